@@ -1,0 +1,22 @@
+cmake_minimum_required(VERSION 3.26)
+project(relac LANGUAGES CXX)
+
+option(RELAC_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.SABIModule)
+find_package(Threads REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS native/*.cpp)
+Python_add_library(_core MODULE USE_SABI 3.11 WITH_SOABI ${sources})
+target_compile_features(_core PRIVATE cxx_std_17)
+target_compile_options(_core PRIVATE -Wall -Wextra)
+target_link_libraries(_core PRIVATE Threads::Threads)
+set_target_properties(_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
+
+if(RELAC_SANITIZE)
+  target_compile_options(_core PRIVATE -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_link_options(_core PRIVATE -fsanitize=address,undefined)
+endif()
+
+install(TARGETS _core LIBRARY DESTINATION relac)
+install(DIRECTORY data/ DESTINATION relac/data)

@@ -1,0 +1,50 @@
+"""Exact inference for relational probabilistic models, by compilation to arithmetic circuits.
+
+The names in `__all__` are the whole public interface.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from relac._errors import (
+        EvidenceError,
+        ImpossibleEvidenceError,
+        InputError,
+        LimitError,
+        QueryError,
+        RelacError,
+        RelacWarning,
+    )
+    from relac.models._model import Model
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "EvidenceError",
+    "ImpossibleEvidenceError",
+    "InputError",
+    "LimitError",
+    "Model",
+    "QueryError",
+    "RelacError",
+    "RelacWarning",
+]
+
+# Names are imported on first use, so that evaluating a circuit loads no parser, grounder or compiler.
+_MODULES = {
+    "Model": "relac.models._model",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'relac' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(_MODULES.get(name, "relac._errors")), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

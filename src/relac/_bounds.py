@@ -1,0 +1,10 @@
+"""Limits on the size and nesting of input, well above real use. docs/limits.md lists them."""
+
+# Entries in one table, and in all the tables of one file.
+MAX_TABLE_ENTRIES = 10**8
+# States of one variable.
+MAX_STATES = 10**6
+# Brackets, formulas or elements inside one another.
+MAX_NESTING = 200
+# Entries in a joint or family table of an answer.
+MAX_JOINT_ENTRIES = 2**20

@@ -1,0 +1,60 @@
+"""The errors and warnings that users see."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+
+
+class RelacError(Exception):
+    """Base of every error that a user can cause. The message starts with the file and line, where there are any."""
+
+    def __init__(self, cause: str, file: str | None = None, line: int | None = None) -> None:
+        super().__init__(_located(cause, file, line))
+        self.cause = cause
+        self.file = file
+        self.line = line
+
+
+class InputError(RelacError):
+    """A model, domain, circuit or option is unreadable or invalid, or a file cannot be written."""
+
+
+class EvidenceError(RelacError):
+    """An evidence set names an unknown atom or state, or leaves out an observed atom."""
+
+
+class ImpossibleEvidenceError(EvidenceError):
+    """An evidence set has probability zero."""
+
+
+class QueryError(RelacError):
+    """The circuit cannot answer this query. The message says how to compile one that can."""
+
+
+class LimitError(RelacError):
+    """A limit of time, memory or size was reached."""
+
+
+class RelacWarning(UserWarning):
+    """The input was accepted, but may not mean what its author thinks."""
+
+
+def _located(cause: str, file: str | None, line: int | None) -> str:
+    place = ":".join(str(part) for part in (file, line) if part)
+    return f"{place}: {cause}" if file else f"line {line}: {cause}" if line else cause
+
+
+def warn(cause: str, file: str | None = None, line: int | None = None) -> None:
+    warnings.warn(_located(cause, file, line), RelacWarning, stacklevel=2)
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A clause to append to a message, or nothing when no known word is close."""
+    import difflib
+
+    # Matching is slow, so very long words and lists are cut short.
+    folded = {name.casefold(): name for name in islice(known, 20_000)}
+    close = difflib.get_close_matches(word[:200].casefold(), folded, n=1)
+    return f"; did you mean {folded[close[0]]!r}?" if close else ""

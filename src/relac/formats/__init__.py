@@ -1,0 +1,1 @@
+"""Readers and writers of model files. Private: the public names are those of `relac` itself."""

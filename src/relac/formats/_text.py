@@ -1,0 +1,77 @@
+"""Turns the bytes of any text file into text, in one place."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+from dataclasses import dataclass
+
+from relac._errors import InputError, warn
+from relac._files import PathLike, open_to_read
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.:-]+)["']""", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's text, with every line ending in "\\n"."""
+
+    file: str
+    text: str
+
+    def line_at(self, offset: int) -> int:
+        return self.text.count("\n", 0, offset) + 1
+
+    def error(self, cause: str, offset: int) -> InputError:
+        return InputError(cause, self.file, self.line_at(offset))
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that the first bytes of a file show, if they show one."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:256:2].count(0), head[1:256:2].count(0)
+    if max(even, odd) * 4 >= len(head[:256]) > 1 and min(even, odd) * 8 <= max(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    declared = _DECLARED.match(head)
+    name = declared[1].decode().lower() if declared else None
+    # A declaration that could be read as ASCII is not in a wide encoding, whatever it says.
+    return None if name is None or name.startswith(("utf", "ucs")) else name
+
+
+def decode(data: bytes, file: str, encoding: str | None = None) -> Source:
+    """Without a given or marked encoding, the text is UTF-8 or else, with a warning, Windows-1252."""
+    encoding = encoding or marked_encoding(data[:512])
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown text encoding {encoding!r}", file, 1) from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        if encoding:
+            raise InputError(f"not valid {encoding} text", file, line) from None
+        text = data.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            warn("not UTF-8, so read as Windows-1252; if that is wrong, pass --text-encoding", file, line)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # DOS editors end a file with Ctrl-Z.
+    source = Source(file, text.removeprefix("\ufeff").removesuffix("\x1a"))
+    if "\0" in source.text:
+        raise source.error("not a text file", source.text.index("\0"))
+    return source
+
+
+def read_source(path: PathLike, encoding: str | None = None) -> Source:
+    with open_to_read(path) as file:
+        return decode(file.read(), os.fspath(path), encoding)

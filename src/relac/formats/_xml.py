@@ -1,0 +1,65 @@
+"""XML as a tree with line numbers. No entity is ever declared, expanded or loaded."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from xml.parsers import expat
+
+from relac._bounds import MAX_NESTING
+from relac._errors import InputError
+from relac.formats._text import Source
+
+# The text is decoded already, and JavaBayes writes a declaration that is not well formed.
+_DECLARATION = re.compile(r"\s*<\?xml\b[^>]*>", re.IGNORECASE)
+
+
+class Element:
+    __slots__ = ("attributes", "children", "line", "pieces", "tag")
+
+    def __init__(self, tag: str, attributes: dict[str, str], line: int) -> None:
+        self.tag = tag
+        self.attributes = attributes
+        self.line = line
+        self.children: list[Element] = []
+        self.pieces: list[str] = []
+
+    @property
+    def text(self) -> str:
+        return "".join(self.pieces).strip()
+
+    def find_all(self, tag: str) -> Iterator[Element]:
+        return (child for child in self.children if child.tag == tag)
+
+
+def parse_xml(source: Source) -> Element:
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    open_elements = [Element("", {}, 0)]
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        if len(open_elements) > MAX_NESTING:
+            raise InputError(
+                f"elements nest deeper than the limit of {MAX_NESTING}", source.file, parser.CurrentLineNumber
+            )
+        element = Element(tag, attributes, parser.CurrentLineNumber)
+        open_elements[-1].children.append(element)
+        open_elements.append(element)
+
+    def refuse_entity(name: str, *_: object) -> None:
+        raise InputError(
+            f"XML entity {name!r} is not supported; write its text out", source.file, parser.CurrentLineNumber
+        )
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: open_elements.pop()
+    parser.CharacterDataHandler = lambda text: open_elements[-1].pieces.append(text)
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
+    text = source.text
+    if declaration := _DECLARATION.match(text):
+        text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
+    try:
+        parser.Parse(text.encode(errors="replace"), True)
+    except expat.ExpatError as error:
+        raise InputError(f"not well-formed XML: {expat.ErrorString(error.code)}", source.file, error.lineno) from None
+    return open_elements[0].children[0]

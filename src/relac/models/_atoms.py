@@ -1,0 +1,104 @@
+"""How atoms and states are spelled, and how a user's spelling is matched."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+from relac._errors import EvidenceError, did_you_mean
+
+BOOLEAN = ("false", "true")
+WILDCARD = "_"
+
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_PADDING = re.compile(rf"({_QUOTED})|\s*([(),\[\]|])\s*")
+_STRUCTURE = re.compile(rf"(?<=[(,\[|])(?:{_QUOTED})|[(),\[\]]")
+_TRUTH_WORDS = {
+    "true": True,
+    "1": True,
+    "1.0": True,
+    "yes": True,
+    "false": False,
+    "0": False,
+    "0.0": False,
+    "no": False,
+}
+_TRUTH_PAIRS = ({"false", "true"}, {"no", "yes"}, {"0", "1"})
+
+
+def spell(predicate: str, arguments: Iterable[str]) -> str:
+    return f"{predicate}({','.join(arguments)})"
+
+
+def canonical(atom: str) -> str:
+    """The form in which spellings are compared: no padding, composed accents, no empty parentheses.
+
+    >>> canonical(" calls( a, b ) "), canonical("storm()")
+    ('calls(a,b)', 'storm')
+    """
+    text = unicodedata.normalize("NFC", " ".join(atom.split()))
+    if " " in text:
+        text = _PADDING.sub(lambda match: match[1] or match[2], text)
+    return text.removesuffix("()")
+
+
+def split_atom(atom: str) -> tuple[str, list[str]]:
+    """The predicate and the top-level arguments.
+
+    >>> split_atom("on(f(a, b), _)")
+    ('on', ['f(a,b)', '_'])
+    """
+    text = canonical(atom)
+    opening = text.find("(")
+    if opening <= 0 or not text.endswith(")"):
+        return text, []
+    arguments, depth, start = [], 0, opening + 1
+    for match in _STRUCTURE.finditer(text, start, len(text) - 1):
+        depth += (match[0] in "([") - (match[0] in ")]")
+        if match[0] == "," and depth == 0:
+            arguments.append(text[start : match.start()])
+            start = match.end()
+    return text[:opening], [*arguments, text[start:-1]]
+
+
+class NameIndex:
+    """Finds a name by its exact spelling, or else by its canonical form where that is unambiguous."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = names
+        self.exact = {name: index for index, name in enumerate(names) if name}
+
+    @cached_property
+    def _canonical(self) -> dict[str, int | None]:
+        found: dict[str, int | None] = {}
+        for name, index in self.exact.items():
+            key = canonical(name)
+            found[key] = None if key in found else index
+        return found
+
+    def find(self, name: str) -> int | None:
+        index = self.exact.get(name)
+        return index if index is not None else self._canonical.get(canonical(name))
+
+
+def find_state(atom: str, states: Sequence[str], value: object) -> int:
+    """The position of the state that `value` names. A state's own name always wins over a looser reading."""
+    text = str(value)
+    if text in states:
+        return states.index(text)
+    text = unicodedata.normalize("NFC", text.strip())
+    trimmed = [unicodedata.normalize("NFC", state.strip()) for state in states]
+    folded = [state.casefold() for state in trimmed]
+    if trimmed.count(text) == 1:
+        return trimmed.index(text)
+    if folded.count(text.casefold()) == 1:
+        return folded.index(text.casefold())
+    # Spreadsheets and data frames turn a column of whole numbers with gaps into floats.
+    if re.fullmatch(r"-?\d+\.0+", text) and text.partition(".")[0] in trimmed:
+        return trimmed.index(text.partition(".")[0])
+    if len(states) == 2 and set(folded) in _TRUTH_PAIRS and text.casefold() in _TRUTH_WORDS:
+        return [_TRUTH_WORDS[state] for state in folded].index(_TRUTH_WORDS[text.casefold()])
+    listed = ", ".join(states[:12]) + (", ..." if len(states) > 12 else "")
+    raise EvidenceError(f"{atom} has no state {text!r} (its states are {listed}){did_you_mean(text, states)}")

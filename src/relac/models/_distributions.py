@@ -1,0 +1,61 @@
+"""The local functions of a network: conditional distributions and undirected weights."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from relac.models._arrays import Floats
+from relac.models._expressions import Expression, Number, value_of
+
+# Pairs of (position in the scope, state), sorted by position.
+Context = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One axis for each variable of the scope; a family's child is the last.
+
+    `expressions` holds, by flat index, the entries that depend on named parameters. Those are never treated as
+    zero, one or equal to another entry, whatever their present value.
+    """
+
+    values: Floats
+    expressions: Mapping[int, Expression] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, entries: Sequence[Number], shape: Sequence[int]) -> Table:
+        values = np.array([value_of(entry) for entry in entries], dtype=np.float64).reshape(shape)
+        return cls(values, {at: entry for at, entry in enumerate(entries) if isinstance(entry, Expression)})
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """Contexts that are exclusive and covering. In `contexts[i]`, row `rows[i]` of `values` applies.
+
+    In a family, contexts test the parents and a row has an entry for each state of the child. In an undirected
+    factor, they test any variable of the scope and a row has one entry.
+    """
+
+    contexts: tuple[Context, ...]
+    rows: tuple[int, ...]
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Noisy:
+    """Noisy-max or noisy-min by state position; on false and true, noisy-or or noisy-and.
+
+    Parent i in state s draws a state of the child from `effects[i][s]`, and `leak` is one more draw. The child is
+    the greatest or the least of them.
+    """
+
+    operator: Literal["max", "min"]
+    effects: tuple[Floats, ...]
+    leak: Floats
+
+
+Distribution = Table | Rules | Noisy

@@ -1,0 +1,145 @@
+"""Ground networks: variables, and factors over them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from relac.models._arrays import Bools, Ints, starts_of
+from relac.models._atoms import BOOLEAN, NameIndex
+from relac.models._distributions import Distribution, Table
+
+AUXILIARY = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """Variable v is called `names[v]` and has the states `state_sets[state_set_of[v]]`."""
+
+    names: Sequence[str]
+    state_sets: tuple[tuple[str, ...], ...]
+    state_set_of: Ints
+
+    @classmethod
+    def of(cls, names: Sequence[str], states: Sequence[tuple[str, ...]]) -> Variables:
+        sets: dict[tuple[str, ...], int] = {}
+        set_of = np.array([sets.setdefault(each, len(sets)) for each in states], dtype=np.int32)
+        return cls(tuple(names), tuple(sets), set_of)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def states(self, variable: int) -> tuple[str, ...]:
+        return self.state_sets[self.state_set_of[variable]]
+
+    def take(self, chosen: Ints) -> Variables:
+        listed = chosen.tolist()
+        return Variables.of([self.names[v] for v in listed], [self.states(v) for v in listed])
+
+    @cached_property
+    def cardinalities(self) -> Ints:
+        return np.array([len(states) for states in self.state_sets], dtype=np.int32)[self.state_set_of]
+
+    @cached_property
+    def named(self) -> Bools:
+        return np.array([name != AUXILIARY for name in self.names], dtype=bool)
+
+    @cached_property
+    def index(self) -> NameIndex:
+        return NameIndex(self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class GroundNetwork:
+    """The product of its factors, each a distribution applied to a scope of distinct variables.
+
+    A directed factor is the family of the last variable of its scope. A variable has at most one family; one with
+    none (observed and cut off from its parents, or in an undirected model) adds no weight of its own. Factors may
+    come in any order, and many may share one distribution.
+    """
+
+    variables: Variables
+    scope_starts: Ints
+    scopes: Ints
+    directed: Bools
+    distribution_of: Ints
+    distributions: tuple[Distribution, ...]
+
+    @property
+    def factor_count(self) -> int:
+        return len(self.directed)
+
+    def scope(self, factor: int) -> Ints:
+        return self.scopes[self.scope_starts[factor] : self.scope_starts[factor + 1]]
+
+    def distribution(self, factor: int) -> Distribution:
+        return self.distributions[self.distribution_of[factor]]
+
+    @cached_property
+    def scope_lists(self) -> list[list[int]]:
+        """Every scope, for loops that cannot be vectorised."""
+        flat, starts = self.scopes.tolist(), self.scope_starts.tolist()
+        return [flat[starts[factor] : starts[factor + 1]] for factor in range(self.factor_count)]
+
+    @cached_property
+    def family_of(self) -> Ints:
+        """The directed factor of each variable, or -1."""
+        families = np.full(len(self.variables), -1, dtype=np.int64)
+        factors = np.flatnonzero(self.directed)
+        families[self.scopes[self.scope_starts[factors + 1] - 1]] = factors
+        return families
+
+
+class GroundNetworkBuilder:
+    """Collects variables and factors, in any order, without checking them."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.states: list[tuple[str, ...]] = []
+        self._scopes: list[int] = []
+        self._sizes: list[int] = []
+        self._directed: list[bool] = []
+        self._distribution_of: list[int] = []
+        self._distributions: list[Distribution] = []
+        self._numbers: dict[object, int] = {}
+
+    def variable(self, name: str = AUXILIARY, states: tuple[str, ...] = BOOLEAN) -> int:
+        self.names.append(name)
+        self.states.append(states)
+        return len(self.names) - 1
+
+    def family(self, child: int, parents: Sequence[int], distribution: Distribution) -> None:
+        self.factor([*parents, child], distribution, directed=True)
+
+    def factor(self, scope: Sequence[int], distribution: Distribution, directed: bool = False) -> None:
+        self._scopes += scope
+        self._sizes.append(len(scope))
+        self._directed.append(directed)
+        self._distribution_of.append(self._number(distribution, directed))
+
+    def _number(self, distribution: Distribution, directed: bool) -> int:
+        """Equal tables are kept once, so that later stages can treat all their factors together."""
+        number = self._numbers.get((distribution, directed))
+        if number is None:
+            key: object = (distribution, directed)
+            if isinstance(distribution, Table):
+                values = distribution.values
+                key = (values.shape, values.tobytes(), tuple(distribution.expressions.items()), directed)
+            number = self._numbers.setdefault(key, len(self._distributions))
+            if number == len(self._distributions):
+                self._distributions.append(distribution)
+                self._numbers[distribution, directed] = number
+        return number
+
+    def build(self) -> GroundNetwork:
+        return GroundNetwork(
+            Variables.of(self.names, self.states),
+            starts_of(self._sizes),
+            np.array(self._scopes, dtype=np.int32),
+            np.array(self._directed, dtype=bool),
+            np.array(self._distribution_of, dtype=np.int32),
+            tuple(self._distributions),
+        )

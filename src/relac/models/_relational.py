@@ -1,0 +1,162 @@
+"""What every relational language hands to first-order Bayes-ball. Individuals are integers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from relac.models._atoms import BOOLEAN, NameIndex, spell
+from relac.models._intset import INFINITY, IntSet
+
+# A logical variable or an individual.
+Term = str | int
+Point = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A type. `labels[i]` names individual i and those past its end have no name; with None, i is called str(i)."""
+
+    name: str
+    members: IntSet
+    labels: Sequence[str] | None
+
+    @cached_property
+    def named(self) -> IntSet:
+        return self.members if self.labels is None else self.members & IntSet.range(0, len(self.labels))
+
+    @cached_property
+    def _index(self) -> NameIndex:
+        return NameIndex(self.labels or ())
+
+    def find(self, label: str) -> int | None:
+        if self.labels is None:
+            found = int(label) if label.removeprefix("-").isdecimal() and len(label) < 20 else None
+        else:
+            found = self._index.find(label)
+        return found if found is not None and found in self.members else None
+
+    def label(self, individual: int) -> str:
+        if self.labels is None:
+            return str(individual)
+        return self.labels[individual] if individual < len(self.labels) else f"#{individual + 1}"
+
+
+@dataclass(frozen=True, eq=False)
+class Predicate:
+    """One random variable for each tuple of its domains. Predicates are told apart by identity."""
+
+    name: str
+    domains: tuple[Domain, ...]
+    states: tuple[str, ...] = BOOLEAN
+    # Each of its atoms is a function of its parents.
+    functional: bool = False
+    # A factor or choice node, which users cannot name.
+    auxiliary: bool = False
+    # With arity 0, it is spelled "storm()" rather than "storm".
+    parenthesised: bool = False
+
+    def atom_name(self, point: Point) -> str:
+        if not point and not self.parenthesised:
+            return self.name
+        return spell(self.name, [domain.label(each) for domain, each in zip(self.domains, point, strict=True)])
+
+
+class Relation:
+    """A known relation: its tuples, with indexes made on demand."""
+
+    def __init__(self, name: str, tuples: Iterable[Point]) -> None:
+        self.name = name
+        self.tuples = tuples if isinstance(tuples, set | frozenset) else set(tuples)
+        self._indexes: dict[tuple[int, ...], dict[Point, list[Point]]] = {}
+
+    def index(self, positions: tuple[int, ...]) -> Mapping[Point, list[Point]]:
+        """The tuples, grouped by their values at `positions`."""
+        if positions not in self._indexes:
+            groups: dict[Point, list[Point]] = {}
+            for row in self.tuples:
+                groups.setdefault(tuple([row[position] for position in positions]), []).append(row)
+            self._indexes[positions] = groups
+        return self._indexes[positions]
+
+    @cached_property
+    def members(self) -> IntSet:
+        """The individuals of a unary relation."""
+        return IntSet.of(row[0] for row in self.tuples)
+
+
+@dataclass(frozen=True)
+class Holds:
+    relation: Relation
+    arguments: tuple[Term, ...]
+
+
+@dataclass(frozen=True)
+class Member:
+    term: Term
+    values: IntSet
+
+
+@dataclass(frozen=True)
+class Gap:
+    """`right` - `left` is in `gaps`. See EQUAL and its neighbours."""
+
+    left: Term
+    right: Term
+    gaps: IntSet
+
+
+@dataclass(frozen=True)
+class Not:
+    operand: Condition
+
+
+@dataclass(frozen=True)
+class And:
+    operands: tuple[Condition, ...]
+
+
+@dataclass(frozen=True)
+class Or:
+    operands: tuple[Condition, ...]
+
+
+Condition = Holds | Member | Gap | Not | And | Or
+TRUE = And(())
+FALSE = Or(())
+
+EQUAL = IntSet.range(0, 1)
+UNEQUAL = ~EQUAL
+LESS = IntSet.range(1, INFINITY)
+LESS_OR_EQUAL = IntSet.range(0, INFINITY)
+SUCCESSOR = IntSet.range(1, 2)
+
+
+@dataclass(frozen=True)
+class Atom:
+    predicate: Predicate
+    arguments: tuple[Term, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Dependency:
+    """`body` is a parent of `head` under every substitution that meets `condition`.
+
+    `variables` has the range of each logical variable. Arguments are also held to their predicates' domains.
+    """
+
+    head: Atom
+    body: Atom
+    condition: Condition
+    variables: Mapping[str, IntSet]
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """The structure of a relational model's equivalent Bayesian network."""
+
+    predicates: tuple[Predicate, ...]
+    dependencies: tuple[Dependency, ...]
+    # Undirected factors, which act as observed children of their atoms.
+    factors: tuple[Predicate, ...] = ()
