@@ -77,6 +77,6 @@ def _factors(polynomial: Polynomial, sizes: list[int]) -> list[Factor]:
         if isinstance(distribution, Rules):
             rows, table = table, np.empty([sizes[v] for v in scope], dtype=np.int64)
             for context, row in zip(distribution.contexts, distribution.rows, strict=True):
-                table[tuple(dict(context).get(at, slice(None)) for at in range(len(scope)))] = rows[row]
+                table[tuple(dict(context).get(at, slice(None)) for at in range(len(scope)))] = rows[row].squeeze()
         factors.append((scope, table))
     return factors
