@@ -8,3 +8,5 @@ MAX_STATES = 10**6
 MAX_NESTING = 200
 # Entries in a joint or family table of an answer.
 MAX_JOINT_ENTRIES = 2**20
+# Steps in checking that the contexts of one distribution are exclusive and covering.
+MAX_CONTEXT_WORK = 2 * 10**7
