@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         RelacError,
         RelacWarning,
     )
+    from relac.formats._registry import read_model
     from relac.models._model import Model
 
 __version__ = "0.1.0"
@@ -31,11 +32,13 @@ __all__ = [
     "QueryError",
     "RelacError",
     "RelacWarning",
+    "read_model",
 ]
 
 # Names are imported on first use, so that evaluating a circuit loads no parser, grounder or compiler.
 _MODULES = {
     "Model": "relac.models._model",
+    "read_model": "relac.formats._registry",
 }
 
 

@@ -10,3 +10,5 @@ MAX_NESTING = 200
 MAX_JOINT_ENTRIES = 2**20
 # Steps in checking that the contexts of one distribution are exclusive and covering.
 MAX_CONTEXT_WORK = 2 * 10**7
+# Variables of one table, which is as many axes as every numpy function takes. Rules and noisy families have no limit.
+MAX_TABLE_AXES = 32

@@ -1,0 +1,145 @@
+"""The checks that every network passes, whichever file or object it comes from."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from relac._bounds import MAX_STATES, MAX_TABLE_AXES, MAX_TABLE_ENTRIES
+from relac._errors import InputError, LimitError, did_you_mean
+from relac.models._arrays import Floats
+from relac.models._distributions import Distribution, Table
+from relac.models._model import NetworkModel
+from relac.models._network import GroundNetworkBuilder
+
+Shape = tuple[int, ...]
+
+
+class Assembly:
+    """Collects variables, then factors over them. Row sums and cycles are checked when the model is compiled.
+
+    `line` is where the piece being added was written; errors and factors take it.
+    """
+
+    def __init__(self, file: str | None = None) -> None:
+        self.file = file
+        self.line = 0
+        self._builder = GroundNetworkBuilder()
+        self.names = self._builder.names
+        self.states = self._builder.states
+        self._numbers: dict[str, int] = {}
+        self._sizes: list[int] = []
+        self._checked_states: set[tuple[str, ...]] = set()
+        self._variable_lines: list[int] = []
+        self._factor_lines: list[int] = []
+        self._children: set[int] = set()
+        self._undirected = False
+        self._entries = 0
+
+    def error(self, cause: str) -> InputError:
+        return InputError(cause, self.file, self.line or None)
+
+    def unsupported(self, name: str, kind: str) -> InputError:
+        return self.error(f"{name} is {kind}; relac reads only networks of discrete chance nodes")
+
+    def variable(self, name: str, states: tuple[str, ...]) -> int:
+        if not name:
+            raise self.error("a variable has no name")
+        if name in self._numbers:
+            raise self.error(f"variable {name} is declared twice")
+        if states not in self._checked_states:
+            self._check_states(name, states)
+        self._numbers[name] = variable = self._builder.variable(name, states)
+        self._sizes.append(len(states))
+        self._variable_lines.append(self.line)
+        return variable
+
+    def _check_states(self, name: str, states: tuple[str, ...]) -> None:
+        if not states:
+            raise self.error(f"variable {name} has no states")
+        if len(states) > MAX_STATES:
+            raise self.too_large(f"variable {name} has more states", MAX_STATES)
+        if "" in states:
+            raise self.error(f"a state of {name} has no name")
+        if len(set(states)) < len(states):
+            raise self.error(f"variable {name} has two states called {_repeated(states)!r}")
+        self._checked_states.add(states)
+
+    def too_large(self, excess: str, limit: int) -> LimitError:
+        return LimitError(f"{excess} than the limit of {limit:,}", self.file, self.line or None)
+
+    def scope(self, names: Sequence[str]) -> list[int]:
+        """The variables of one factor. A family's child is the last."""
+        try:
+            scope = [self._numbers[name] for name in names]
+        except KeyError as error:
+            raise self.error(f"unknown variable {error.args[0]!r}{did_you_mean(error.args[0], self.names)}") from None
+        if len(set(scope)) < len(scope):
+            raise self.error(f"{_repeated(names)} occurs twice in one table")
+        return scope
+
+    def shape(self, scope: Iterable[int]) -> Shape:
+        return tuple([self._sizes[variable] for variable in scope])
+
+    def state(self, variable: int, name: str) -> int:
+        states = self.states[variable]
+        if name not in states:
+            raise self.error(f"{self.names[variable]} has no state {name!r}{did_you_mean(name, states)}")
+        return states.index(name)
+
+    def title(self, scope: Sequence[int], directed: bool = True) -> str:
+        """What messages call a factor."""
+        if directed:
+            return f"the table of {self.names[scope[-1]]}"
+        return f"the factor over {', '.join(self.names[variable] for variable in scope[:10]) or 'no variables'}"
+
+    def check_room(self, shape: Shape, title: str) -> None:
+        """Call before making a table that is larger than its text."""
+        if len(shape) > MAX_TABLE_AXES:
+            raise self.too_large(f"{title} has more variables", MAX_TABLE_AXES)
+        if self._entries + math.prod(shape) > MAX_TABLE_ENTRIES:
+            raise self.too_large(f"with {title}, the network has more table entries", MAX_TABLE_ENTRIES)
+
+    def numbers(self, values: Floats, shape: Shape, title: str) -> Floats:
+        """`values` in `shape`, once they are known to be as many as that takes, finite and not negative."""
+        self.check_room(shape, title)
+        if values.size != math.prod(shape):
+            product = f" ({' x '.join(map(str, shape))})" if len(shape) > 1 else ""
+            raise self.error(f"{title} has {values.size:,} numbers, but needs {math.prod(shape):,}{product}")
+        if not 0 <= values.min() <= values.max() < math.inf:
+            wrong = values[~((values >= 0) & (values < math.inf))][0]
+            raise self.error(f"{title} holds {wrong}; numbers must be finite and not negative")
+        self._entries += values.size
+        return values.reshape(shape)
+
+    def table(self, scope: Sequence[int], values: Floats, directed: bool = True) -> Table:
+        """Add a factor from its entries, with the last variable fastest."""
+        table = Table(self.numbers(values, self.shape(scope), self.title(scope, directed)))
+        self.factor(scope, table, directed)
+        return table
+
+    def factor(self, scope: Sequence[int], distribution: Distribution, directed: bool = True) -> None:
+        """Add a factor whose entries have been through `numbers`."""
+        if not directed:
+            self._undirected = True
+        elif scope[-1] in self._children:
+            raise self.error(f"{self.names[scope[-1]]} has two tables")
+        else:
+            self._children.add(scope[-1])
+        self._builder.factor(scope, distribution, directed)
+        self._factor_lines.append(self.line)
+
+    def model(self, undirected: bool = False) -> NetworkModel:
+        """Unless the network is undirected, every variable needs its family."""
+        if not self.names:
+            raise self.error("the network has no variables")
+        if not (undirected or self._undirected) and len(self._children) < len(self.names):
+            variable = min(set(range(len(self.names))) - self._children)
+            self.line = self._variable_lines[variable]
+            raise self.error(f"{self.names[variable]} has no table")
+        return NetworkModel(self._builder.build(), self.file, tuple(self._factor_lines) if self.file else None)
+
+
+def _repeated(names: Iterable[str]) -> str:
+    return Counter(names).most_common(1)[0][0]

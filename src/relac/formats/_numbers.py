@@ -1,0 +1,40 @@
+"""Reads lists of numbers in bulk."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from relac._errors import InputError
+from relac.models._arrays import Floats
+
+# Text is split this many characters at a time, because a word takes eight times the memory of its number.
+_PIECE = 2**20
+_SPACE = re.compile(r"\s")
+_WORD = re.compile(r"\S+")
+_NUMBER = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+
+
+def parse_numbers(text: str, file: str, line: int) -> Floats:
+    """The numbers of `text`, which starts on `line`, separated by white space."""
+    # Python's float takes 1_000, which no format does.
+    if "_" not in text:
+        try:
+            return _convert(text)
+        except ValueError:
+            pass
+    word = next(word for word in _WORD.finditer(text) if not _NUMBER.fullmatch(word[0]))
+    advice = "; write decimals with a point, and separate numbers with spaces" if "," in word[0] else ""
+    raise InputError(
+        f"expected a number, found {word[0][:40]!r}{advice}", file, line + text.count("\n", 0, word.start())
+    )
+
+
+def _convert(text: str) -> Floats:
+    pieces, start = [], 0
+    while space := _SPACE.search(text, start + _PIECE):
+        pieces.append(np.array(text[start : space.start()].split(), dtype=np.float64))
+        start = space.start()
+    last = np.array(text[start:].split(), dtype=np.float64)
+    return np.concatenate([*pieces, last]) if pieces else last

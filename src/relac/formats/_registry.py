@@ -1,0 +1,113 @@
+"""Tells the formats apart, and hands each file to its reader. A reader is imported only when it is needed."""
+
+from __future__ import annotations
+
+import os
+import re
+from importlib import import_module
+
+from relac._errors import InputError
+from relac._files import PathLike, open_to_read
+from relac.formats._text import Source, decode, read_source
+from relac.models._model import Model
+
+# Format F is read by `read_F` in the module `_F`.
+_BY_EXTENSION = {
+    ".net": "net",
+    ".hugin": "net",
+    ".bif": "bif",
+    ".xmlbif": "xmlbif",
+    ".bifxml": "xmlbif",
+    ".xdsl": "xdsl",
+    ".uai": "uai",
+    ".rbn": "rbn",
+    ".pl": "problog",
+    ".plp": "problog",
+    ".problog": "problog",
+    ".lpad": "problog",
+    ".cpl": "problog",
+    ".pbn": "pbn",
+}
+# How the network formats begin, after any comments. These are sure enough to overrule an extension.
+_COMMENTS = r"(?:\s++|(?:%|#|//)[^\n]*+|/\*.*?\*/)*+"
+_OPENINGS = {
+    "xmlbif": r"\s*+<.*?<(?i:BIF|NETWORK)\b",
+    "xdsl": r"\s*+<.*?<smile\b",
+    "uai": rf"{_COMMENTS}(?i:BAYES|MARKOV)\s{_COMMENTS}\d",
+    "net": rf"{_COMMENTS}(?:net|(?:class|(?:discrete\s++|continuous\s++)?node)\s++\w++){_COMMENTS}\{{",
+    "bif": rf'{_COMMENTS}(?:network|variable)\b\s*+(?:"[^"]*+"|[^\s{{(]*+){_COMMENTS}\{{',
+}
+# What shows a language in a file whose extension does not.
+_SIGNS = {
+    "pbn": r"^[ \t]*+(?:domain|random|relation)[ \t]++\w",
+    "problog": r"[\w)][ \t]*+(?:::|:-)|^query\(",
+    "rbn": r"^[ \t]*+[\[\]@\w]++[ \t]*+\([^()\n]*+\)\s*+=",
+}
+# Only this many characters are looked at to tell a format.
+_HEAD = 2**16
+
+_A_CIRCUIT = "a compiled circuit, not a model; use `relac eval` or `load_circuit`"
+_A_DOMAIN = "a domain, not a model; give the .rbn file first and its domain second"
+_NOT_MODELS = {
+    ".ac": _A_CIRCUIT,
+    ".lmap": _A_CIRCUIT,
+    ".nnf": _A_CIRCUIT,
+    ".rdef": _A_DOMAIN,
+    ".rst": _A_DOMAIN,
+    **dict.fromkeys((".inst", ".evid", ".jsonl", ".csv", ".tsv", ".parquet"), "evidence, not a model"),
+}
+_NOT_MODELS_BY_CONTENT = {
+    (b"nnf ",): _A_CIRCUIT,
+    (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ"): "compressed; unpack it first",
+}
+
+
+def read_model(path: PathLike, domain: PathLike | None = None, *, text_encoding: str | None = None) -> Model:
+    """Read a network (.net, .bif, XMLBIF, .xdsl, .uai), a .pl or .pbn model, or an .rbn model with its `domain`.
+
+    The format is told by the extension, or by the content where that is not enough. Text is taken to be UTF-8 unless
+    the file shows otherwise or `text_encoding` is given.
+    """
+    source = _model_source(os.fspath(path), text_encoding)
+    format = _format_of(source)
+    if format == "rbn" and domain is None:
+        raise InputError("an .rbn model needs a DOMAIN: give its .rdef or .rst file too", source.file)
+    if format != "rbn" and domain is not None:
+        raise InputError(f"only an .rbn model takes a DOMAIN, and {source.file} is not one", os.fspath(domain))
+    reader = getattr(import_module(f"relac.formats._{format}"), f"read_{format}")
+    return reader(source) if domain is None else reader(source, read_source(domain, text_encoding))
+
+
+def _extension(file: str) -> str:
+    return os.path.splitext(file)[1].lower()
+
+
+def _model_source(file: str, text_encoding: str | None) -> Source:
+    if os.path.isdir(file):
+        raise InputError("this is a directory; name the model file in it", file)
+    with open_to_read(file) as stream:
+        head = stream.read(_HEAD)
+        by_content = (kind for marks, kind in _NOT_MODELS_BY_CONTENT.items() if head.startswith(marks))
+        if kind := next(by_content, _NOT_MODELS.get(_extension(file))):
+            raise InputError(f"this file is {kind}", file)
+        source = decode(head + stream.read(), file, text_encoding)
+    if not source.text or source.text.isspace():
+        raise InputError("the file is empty", file)
+    return source
+
+
+def _format_of(source: Source) -> str:
+    head, named = source.text[:_HEAD], _BY_EXTENSION.get(_extension(source.file))
+    if named and (named in _SIGNS or re.match(_OPENINGS[named], head, re.DOTALL)):
+        return named
+    for format, opening in _OPENINGS.items():
+        if re.match(opening, head, re.DOTALL):
+            return format
+    if named:
+        return named
+    for format, sign in _SIGNS.items():
+        if re.search(sign, head, re.MULTILINE):
+            return format
+    raise InputError(
+        "cannot tell the format; relac reads .net, .bif, XMLBIF, .xdsl, .uai, .rbn, .pl and .pbn models", source.file
+    )

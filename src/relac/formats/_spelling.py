@@ -1,0 +1,45 @@
+"""Names that a format does not allow: a legal stand-in for other tools, and an escaped copy for relac."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+# The attributes, or properties, that hold the escaped copies.
+EXACT_NAME = "relac_name"
+EXACT_STATES = "relac_states"
+
+# Tools disagree on backslash escapes, and some end a property at a semicolon even inside quotes.
+_UNSAFE = re.compile(r'["\\;{}%~\x00-\x1f\x7f\ud800-\udfff]')
+_ESCAPED = re.compile(r"~([0-9a-f]{1,4})~")
+_NOT_IDENTIFIER = re.compile(r"[^A-Za-z0-9_]+")
+
+
+def escaped(name: str) -> str:
+    """A quoted string that every tool can skip.
+
+    >>> print(escaped('say "hi"'))
+    "say ~22~hi~22~"
+    """
+    return '"' + _UNSAFE.sub(lambda match: f"~{ord(match[0]):x}~", name) + '"'
+
+
+def unescaped(text: str) -> str:
+    return _ESCAPED.sub(lambda match: chr(int(match[1], 16)), text) if "~" in text else text
+
+
+def stand_ins(names: Sequence[str], legal: re.Pattern[str]) -> list[str]:
+    """Each legal name as it is, and for each other one an identifier like it that is not taken."""
+    taken = {name for name in names if legal.fullmatch(name)}
+    tried: dict[str, int] = {}
+    result = []
+    for name in names:
+        if not legal.fullmatch(name):
+            stem = _NOT_IDENTIFIER.sub("_", name).strip("_")
+            name = stem = stem if stem[:1].isalpha() and legal.fullmatch(stem) else f"x_{stem}"
+            while name in taken:
+                tried[stem] = tried.get(stem, 1) + 1
+                name = f"{stem}_{tried[stem]}"
+            taken.add(name)
+        result.append(name)
+    return result
