@@ -1,0 +1,274 @@
+// Cuts CSV and JSON Lines into codes of distinct cells, and writes rows of numbers as text.
+// Python then reads each distinct cell once, however many rows hold it.
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <string>
+#include <string_view>
+
+#include "binding.hpp"
+
+namespace relac {
+namespace {
+
+using Text = std::string_view;
+using Bytes = std::vector<uint8_t>;
+using Codes = std::vector<int32_t>;
+using Offsets = std::vector<int64_t>;
+constexpr size_t NOWHERE = Text::npos;
+
+Text text_of(Span<const uint8_t> data) { return {reinterpret_cast<const char*>(data.data), data.size}; }
+
+// Numbers the distinct (column, text) pairs in the order they are met.
+class DistinctCells {
+public:
+    Codes columns;
+    Bytes texts;  // each ends with a NUL
+
+    int32_t code(int32_t column, Text text) {
+        size_t slot = first_slot(column, text);
+        for (; slots[slot] >= 0; slot = (slot + 1) & (slots.size() - 1))
+            if (columns[slots[slot]] == column && text_at(slots[slot]) == text) return slots[slot];
+        const auto added = slots[slot] = static_cast<int32_t>(columns.size());
+        columns.push_back(column);
+        texts.insert(texts.end(), text.begin(), text.end());
+        texts.push_back(0);
+        starts.push_back(texts.size());
+        if (columns.size() * 4 > slots.size()) grow();
+        return added;
+    }
+
+private:
+    Codes slots = Codes(4096, -1);
+    std::vector<size_t> starts{0};
+
+    Text text_at(int32_t code) const {
+        return {reinterpret_cast<const char*>(texts.data()) + starts[code], starts[code + 1] - starts[code] - 1};
+    }
+
+    size_t first_slot(int32_t column, Text text) const {
+        return (std::hash<Text>{}(text) + static_cast<size_t>(column) * 0x9E3779B1u) & (slots.size() - 1);
+    }
+
+    void grow() {
+        slots.assign(slots.size() * 4, -1);
+        for (int32_t code = 0; code < static_cast<int32_t>(columns.size()); ++code) {
+            size_t slot = first_slot(columns[code], text_at(code));
+            while (slots[slot] >= 0) slot = (slot + 1) & (slots.size() - 1);
+            slots[slot] = code;
+        }
+    }
+};
+
+// Row r starts on line lines[r], counted from 0, has widths[r] cells, and those not empty are codes[starts[r]:starts[r + 1]].
+struct Rows {
+    Codes codes, lines, widths;
+    Offsets starts{0};
+    DistinctCells cells;
+
+    void finish_row(int32_t line, int32_t width) {
+        lines.push_back(line);
+        widths.push_back(width);
+        starts.push_back(static_cast<int64_t>(codes.size()));
+    }
+
+    auto release() {
+        return std::make_tuple(std::move(codes), std::move(starts), std::move(lines), std::move(widths),
+                               std::move(cells.columns), std::move(cells.texts));
+    }
+};
+
+struct Scanner {
+    Text text;
+    char delimiter = '\n';
+    size_t longest_quoted = 0;
+    size_t at = 0;
+    int32_t line = 0;
+    std::string unquoted{};
+
+    bool is_space(char c) const { return c == ' ' || c == '\r' || (c == '\t' && delimiter != '\t'); }
+    bool ends_cell(size_t p) const { return p == text.size() || text[p] == delimiter || text[p] == '\n'; }
+    size_t line_end() const { return std::min(text.find('\n', at), text.size()); }
+
+    size_t after_spaces(size_t p) const {
+        while (p < text.size() && is_space(text[p])) ++p;
+        return p;
+    }
+
+    bool at_line_end() const {
+        const size_t p = after_spaces(at);
+        return p == text.size() || text[p] == '\n';
+    }
+
+    void next_line() {
+        at = std::min(line_end() + 1, text.size());
+        ++line;
+    }
+
+    bool accept(char c) {
+        at = after_spaces(at);
+        return at < text.size() && text[at] == c && ++at;
+    }
+
+    // A quote that is not closed at the end of a cell is plain text, so that it spoils one row and not all that follow.
+    size_t closing_quote() const {
+        const Text window = text.substr(0, at + longest_quoted);
+        size_t p = window.find('"', at + 1);
+        while (p != NOWHERE && p + 1 < text.size() && text[p + 1] == '"') p = window.find('"', p + 2);
+        return p != NOWHERE && ends_cell(after_spaces(p + 1)) ? p : NOWHERE;
+    }
+
+    Text csv_cell() {
+        const size_t first = at = after_spaces(at);
+        if (const size_t close = at < text.size() && text[at] == '"' ? closing_quote() : NOWHERE; close != NOWHERE) {
+            unquoted.clear();
+            for (size_t p = first + 1; p < close; p += 1 + (text[p] == '"')) {
+                unquoted += text[p];
+                line += text[p] == '\n';
+            }
+            at = after_spaces(close + 1);
+            return unquoted;
+        }
+        while (!ends_cell(at)) ++at;
+        size_t last = at;
+        while (last > first && is_space(text[last - 1])) --last;
+        return text.substr(first, last - first);
+    }
+
+    bool json_string() {
+        if (!accept('"')) return false;
+        for (; at < text.size() && text[at] != '\n'; ++at) {
+            if (text[at] == '"') return ++at;
+            if (text[at] == '\\' && at + 1 < text.size() && text[at + 1] != '\n') ++at;
+        }
+        return false;
+    }
+
+    // Only finds where the value ends. Python checks it.
+    bool json_scalar() {
+        const size_t first = at = after_spaces(at);
+        if (at < text.size() && text[at] == '"') return json_string();
+        while (at < text.size() && !std::strchr(",{}[]\" \t\r\n", text[at])) ++at;
+        return at > first;
+    }
+
+    bool json_object(Rows& rows) {
+        if (!accept('{')) return false;
+        if (accept('}')) return at_line_end();
+        do {
+            const size_t first = after_spaces(at);
+            if (!json_string() || !accept(':') || !json_scalar()) return false;
+            rows.codes.push_back(rows.cells.code(0, text.substr(first, at - first)));
+        } while (accept(','));
+        return accept('}') && at_line_end();
+    }
+};
+
+// The size, lines and number of the first `most` records that end within `limit` bytes.
+std::tuple<int64_t, int32_t, int64_t> whole_records(Span<const uint8_t> data, int delimiter, int64_t longest_quoted,
+                                                    int64_t most, int64_t limit) {
+    Scanner scanner{text_of(data), static_cast<char>(delimiter), static_cast<size_t>(longest_quoted)};
+    int64_t size = 0, records = 0;
+    int32_t lines = 0;
+    while (records < most && scanner.at < data.size) {
+        if (longest_quoted && scanner.text.substr(0, scanner.line_end()).find('"', scanner.at) != NOWHERE) {
+            do scanner.csv_cell();
+            while (scanner.accept(scanner.delimiter));
+        }
+        scanner.next_line();
+        if (static_cast<int64_t>(scanner.at) > limit) break;
+        size = static_cast<int64_t>(scanner.at);
+        lines = scanner.line;
+        ++records;
+    }
+    return {size, lines, records};
+}
+
+auto cut_csv(Span<const uint8_t> data, int delimiter, int64_t longest_quoted) {
+    Scanner scanner{text_of(data), static_cast<char>(delimiter), static_cast<size_t>(longest_quoted)};
+    Rows rows;
+    for (; scanner.at < data.size; scanner.next_line()) {
+        if (scanner.at_line_end()) continue;
+        const int32_t line = scanner.line;
+        int32_t column = 0;
+        do {
+            const Text cell = scanner.csv_cell();
+            if (!cell.empty()) rows.codes.push_back(rows.cells.code(column, cell));
+            ++column;
+        } while (scanner.accept(scanner.delimiter));
+        rows.finish_row(line, column);
+    }
+    return rows.release();
+}
+
+// A cell is one `"key": value` member. A line that is not an object of plain values has width -1 and no cells.
+auto cut_json_lines(Span<const uint8_t> data) {
+    Scanner scanner{text_of(data)};
+    Rows rows;
+    for (; scanner.at < data.size; scanner.next_line()) {
+        if (scanner.at_line_end()) continue;
+        const size_t before = rows.codes.size();
+        const bool flat = scanner.json_object(rows);
+        if (!flat) rows.codes.resize(before);
+        rows.finish_row(scanner.line, flat ? static_cast<int32_t>(rows.codes.size() - before) : -1);
+    }
+    return rows.release();
+}
+
+// Cell c puts states[c] in column columns[c] of its row of `matrix`; columns past its width are only checked for repeats.
+// Returns for each row its first cell that repeats a column or has a state below -1, or else -1.
+Codes place_cells(Span<const int32_t> codes, Span<const int64_t> starts, Span<const int32_t> columns,
+                  Span<const int32_t> states, Span<int32_t> matrix, int64_t width) {
+    const auto rows = static_cast<int32_t>(starts.size - 1);
+    Codes faults(rows, -1);
+    Codes last_row(columns.size ? *std::max_element(columns.begin(), columns.end()) + 1 : 0, -1);
+    for (int32_t row = 0; row < rows; ++row) {
+        for (int64_t cell = starts[row]; cell < starts[row + 1] && faults[row] < 0; ++cell) {
+            const int32_t code = codes[cell], column = columns[code];
+            if (states[code] < -1 || last_row[column] == row) faults[row] = code;
+            else if (column < width) matrix[row * width + column] = states[code];
+            last_row[column] = row;
+        }
+    }
+    return faults;
+}
+
+// The shortest text that reads back as the same double, with a point or exponent so that it reads back as a float.
+char* write_number(char* out, double value) {
+    if (value == 0 || value == 1) return std::copy_n(value == 0 ? "0.0" : "1.0", 3, out);
+    char* end = std::to_chars(out, out + 28, value).ptr;
+    return value != std::trunc(value) || std::find(out, end, 'e') != end ? end : std::copy_n(".0", 2, end);
+}
+
+// Writes each row of `values` between the first `is_word.size + 1` words. A value is a number, or where `is_word` the
+// index of a word; one that is not finite is written as word `missing`. Returns the text and where each row starts.
+std::tuple<Bytes, Offsets> write_rows(Span<const double> values, int64_t rows, Span<const uint8_t> is_word,
+                                      Span<const uint8_t> words, Span<const int64_t> word_starts, int64_t missing) {
+    Bytes text;
+    text.reserve(rows * (word_starts[is_word.size + 1] + is_word.size * 22));
+    Offsets starts{0};
+    const auto write_word = [&](size_t word) {
+        text.insert(text.end(), words.data + word_starts[word], words.data + word_starts[word + 1]);
+    };
+    for (const double* value = values.data; rows > 0; --rows) {
+        for (size_t column = 0; column < is_word.size; ++column, ++value) {
+            write_word(column);
+            char digits[32];
+            if (!std::isfinite(*value)) write_word(missing);
+            else if (is_word[column]) write_word(static_cast<size_t>(*value));
+            else text.insert(text.end(), digits, write_number(digits, *value));
+        }
+        write_word(is_word.size);
+        starts.push_back(static_cast<int64_t>(text.size()));
+    }
+    return {std::move(text), std::move(starts)};
+}
+
+RELAC_EXPORT(whole_records);
+RELAC_EXPORT(cut_csv);
+RELAC_EXPORT(cut_json_lines);
+RELAC_EXPORT(place_cells);
+RELAC_EXPORT(write_rows);
+
+}  // namespace
+}  // namespace relac
