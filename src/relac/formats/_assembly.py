@@ -9,7 +9,8 @@ from collections.abc import Iterable, Sequence
 from relac._bounds import MAX_STATES, MAX_TABLE_AXES, MAX_TABLE_ENTRIES
 from relac._errors import InputError, LimitError, did_you_mean
 from relac.models._arrays import Floats
-from relac.models._distributions import Distribution, Table
+from relac.models._contexts import ContextFault, complete_contexts
+from relac.models._distributions import Context, Distribution, Rules, Table
 from relac.models._model import NetworkModel
 from relac.models._network import GroundNetworkBuilder
 
@@ -30,7 +31,9 @@ class Assembly:
         self.states = self._builder.states
         self._numbers: dict[str, int] = {}
         self._sizes: list[int] = []
-        self._checked_states: set[tuple[str, ...]] = set()
+        # The position of each state, by list of states and by variable.
+        self._state_lists: dict[tuple[str, ...], dict[str, int]] = {}
+        self._positions: list[dict[str, int]] = []
         self._variable_lines: list[int] = []
         self._factor_lines: list[int] = []
         self._children: set[int] = set()
@@ -48,14 +51,13 @@ class Assembly:
             raise self.error("a variable has no name")
         if name in self._numbers:
             raise self.error(f"variable {name} is declared twice")
-        if states not in self._checked_states:
-            self._check_states(name, states)
+        self._positions.append(self._state_lists.get(states) or self._new_state_list(name, states))
         self._numbers[name] = variable = self._builder.variable(name, states)
         self._sizes.append(len(states))
         self._variable_lines.append(self.line)
         return variable
 
-    def _check_states(self, name: str, states: tuple[str, ...]) -> None:
+    def _new_state_list(self, name: str, states: tuple[str, ...]) -> dict[str, int]:
         if not states:
             raise self.error(f"variable {name} has no states")
         if len(states) > MAX_STATES:
@@ -64,7 +66,7 @@ class Assembly:
             raise self.error(f"a state of {name} has no name")
         if len(set(states)) < len(states):
             raise self.error(f"variable {name} has two states called {_repeated(states)!r}")
-        self._checked_states.add(states)
+        return self._state_lists.setdefault(states, {state: position for position, state in enumerate(states)})
 
     def too_large(self, excess: str, limit: int) -> LimitError:
         return LimitError(f"{excess} than the limit of {limit:,}", self.file, self.line or None)
@@ -83,10 +85,10 @@ class Assembly:
         return tuple([self._sizes[variable] for variable in scope])
 
     def state(self, variable: int, name: str) -> int:
-        states = self.states[variable]
-        if name not in states:
-            raise self.error(f"{self.names[variable]} has no state {name!r}{did_you_mean(name, states)}")
-        return states.index(name)
+        positions = self._positions[variable]
+        if name not in positions:
+            raise self.error(f"{self.names[variable]} has no state {name!r}{did_you_mean(name, positions)}")
+        return positions[name]
 
     def title(self, scope: Sequence[int], directed: bool = True) -> str:
         """What messages call a factor."""
@@ -118,6 +120,23 @@ class Assembly:
         table = Table(self.numbers(values, self.shape(scope), self.title(scope, directed)))
         self.factor(scope, table, directed)
         return table
+
+    def rules(self, scope: Sequence[int], contexts: Sequence[Context], rows: Floats, directed: bool = True) -> None:
+        """Add a factor with a row for each context. One more row, if there is one, applies everywhere else."""
+        title = self.title(scope, directed)
+        rows = self.numbers(rows, rows.shape, title)
+        try:
+            completed = complete_contexts(contexts, self.shape(scope), has_else=len(rows) > len(contexts))
+        except ContextFault as fault:
+            verdict = "two rows" if fault.overlapping else "no row"
+            raise self.error(f"{title} has {verdict} for {self.describe(scope, fault.assignment)}") from None
+        except LimitError as error:
+            raise LimitError(f"{title}: {error.cause}", self.file, self.line or None) from None
+        self.factor(scope, Rules(*completed, rows), directed)
+
+    def describe(self, scope: Sequence[int], context: Iterable[tuple[int, int]]) -> str:
+        tests = (f"{self.names[scope[at]]}={self.states[scope[at]][state]}" for at, state in context)
+        return ", ".join(tests) or "any case"
 
     def factor(self, scope: Sequence[int], distribution: Distribution, directed: bool = True) -> None:
         """Add a factor whose entries have been through `numbers`."""

@@ -8,21 +8,19 @@ from itertools import pairwise
 
 from relac.formats._assembly import Assembly, Shape
 from relac.formats._numbers import parse_numbers
-from relac.formats._spelling import EXACT_NAME, EXACT_STATES, unescaped
+from relac.formats._spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted
 from relac.formats._text import Source
 from relac.models._atoms import BOOLEAN
 from relac.models._distributions import Table
 from relac.models._model import NetworkModel
 
 # A whole block is one match, so Python does no work per token.
-_STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
-_STRING_OR_COMMENT = re.compile(rf"({_STRING})|%[^\n]*+", re.DOTALL)
-_BLOCK = re.compile(rf'([^{{}}";]*+)\{{([^}}"]*+(?:{_STRING}[^}}"]*+)*+)\}}\s*+', re.DOTALL)
+_STRING_OR_COMMENT = re.compile(rf"({STRING})|%[^\n]*+", re.DOTALL)
+_BLOCK = re.compile(rf'([^{{}}";]*+)\{{([^}}"]*+(?:{STRING}[^}}"]*+)*+)\}}\s*+', re.DOTALL)
 # The second branch matches where no attribute does, and gives an empty name.
-_ATTRIBUTE = re.compile(rf'\s*+(?:([\w.$-]++)\s*+=([^;="]*+(?:{_STRING}[^;="]*+)*+);|\S.*+)', re.DOTALL)
+_ATTRIBUTE = re.compile(rf'\s*+(?:([\w.$-]++)\s*+=([^;="]*+(?:{STRING}[^;="]*+)*+);|\S.*+)', re.DOTALL)
 _POTENTIAL = re.compile(r"potential\s*+\(([^|()]*+)(?:\|([^|()]*+))?\)\s*+")
-_ITEM = re.compile(rf'{_STRING}|[^\s(),"]++', re.DOTALL)
-_ESCAPE = re.compile(r'\\([n"\\])')
+_ITEM = re.compile(rf'{STRING}|[^\s(),"]++', re.DOTALL)
 _UNSUPPORTED = {
     "continuous": "a continuous node",
     "decision": "a decision node",
@@ -142,10 +140,7 @@ class _Reader:
 
 def _items(value: str) -> tuple[str, ...]:
     """The strings or numbers of an attribute's value."""
-    items = (item[1:-1] if item[0] == '"' else item for item in _ITEM.findall(value))
-    if "\\" in value:
-        return tuple(_ESCAPE.sub(lambda match: "\n" if match[1] == "n" else match[1], item) for item in items)
-    return tuple(items)
+    return tuple(map(unquoted, _ITEM.findall(value)))
 
 
 def _unlabelled_states(labels: tuple[str, ...], attributes: dict[str, str]) -> tuple[str, ...]:

@@ -9,10 +9,22 @@ from collections.abc import Sequence
 EXACT_NAME = "relac_name"
 EXACT_STATES = "relac_states"
 
+# A quoted string of .net and BIF.
+STRING = r'"[^"\\]*+(?:\\[\s\S][^"\\]*+)*+"'
+
+_BACKSLASHED = re.compile(r'\\([n"\\])')
 # Tools disagree on backslash escapes, and some end a property at a semicolon even inside quotes.
 _UNSAFE = re.compile(r'["\\;{}%~\x00-\x1f\x7f\ud800-\udfff]')
 _ESCAPED = re.compile(r"~([0-9a-f]{1,4})~")
 _NOT_IDENTIFIER = re.compile(r"[^A-Za-z0-9_]+")
+
+
+def unquoted(word: str) -> str:
+    """The text of a quoted string, or a bare word as it is."""
+    if not word.startswith('"'):
+        return word
+    text = word[1:-1]
+    return _BACKSLASHED.sub(lambda match: "\n" if match[1] == "n" else match[1], text) if "\\" in text else text
 
 
 def escaped(name: str) -> str:
