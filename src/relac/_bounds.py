@@ -12,3 +12,9 @@ MAX_JOINT_ENTRIES = 2**20
 MAX_CONTEXT_WORK = 2 * 10**7
 # Variables of one table, which is as many axes as every numpy function takes. Rules and noisy families have no limit.
 MAX_TABLE_AXES = 32
+# Individuals in a .pbn domain, and the size of the numbers that name them.
+MAX_INDIVIDUALS = 10**18
+# Arguments of a .pbn predicate or relation, and logical variables in one clause.
+MAX_LOGICAL_VARIABLES = 32
+# States of a .pbn predicate that has a combining rule.
+MAX_COMBINED_STATES = 1000

@@ -1,0 +1,88 @@
+"""Parametrized Bayesian networks: clauses with context rules, combining rules, and undirected factors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from relac.models._arrays import Ints
+from relac.models._distributions import Rules
+from relac.models._model import Model
+from relac.models._relational import Atom, Condition, Dependency, Domain, Predicate, Schema
+
+
+@dataclass(frozen=True)
+class Operator:
+    """A combining rule on the positions of `size` states. On false and true, `or` is max and `and` is min."""
+
+    kind: Literal["max", "min", "xor", "sum"]
+    size: int
+
+    @property
+    def neutral(self) -> int:
+        return self.size - 1 if self.kind == "min" else 0
+
+    def table(self) -> Ints:
+        """The result for each pair of states."""
+        combine = {"max": np.maximum, "min": np.minimum, "xor": np.bitwise_xor, "sum": np.add}[self.kind]
+        states = np.arange(self.size)
+        return np.minimum(combine(states[:, None], states), self.size - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Clause:
+    """Each substitution of `variables` that meets `condition` draws a value for `head`, or (None) adds a weight.
+
+    The contexts of `rules` test the atoms of `body` by position. Its rows are as written.
+    """
+
+    head: Atom | None
+    body: tuple[Atom, ...]
+    rules: Rules
+    variables: Mapping[str, Domain]
+    condition: Condition
+    line: int
+
+    @cached_property
+    def node(self) -> Predicate:
+        """Its factor nodes in the equivalent Bayesian network, one for each substitution."""
+        name = f"clause@{self.line}" if self.head else f"factor@{self.line}"
+        functional = bool(self.head and (np.count_nonzero(self.rules.values, axis=1) == 1).all())
+        return Predicate(name, tuple(self.variables.values()), functional=functional, auxiliary=True)
+
+    def dependencies(self) -> list[Dependency]:
+        node = Atom(self.node, tuple(self.variables))
+        ranges = {name: domain.members for name, domain in self.variables.items()}
+        edges = [(node, atom) for atom in self.body] + ([(self.head, node)] if self.head else [])
+        return [Dependency(child, parent, self.condition, ranges) for child, parent in edges]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ParametrizedModel(Model):
+    file: str
+    domains: tuple[Domain, ...]
+    # The line that declares each predicate.
+    predicates: Mapping[Predicate, int]
+    operators: Mapping[Predicate, Operator]
+    clauses: tuple[Clause, ...]
+
+    @cached_property
+    def schema(self) -> Schema:
+        return Schema(
+            (*self.predicates, *(clause.node for clause in self.clauses)),
+            tuple(dependency for clause in self.clauses for dependency in clause.dependencies()),
+            tuple(clause.node for clause in self.clauses if clause.head is None),
+        )
+
+    def _summary(self) -> dict[str, object]:
+        return {
+            "kind": "parametrized Bayesian network",
+            "domains": [f"{each.name}: {each.members.size:,} ({each.named.size:,} named)" for each in self.domains],
+            "predicates": len(self.predicates),
+            "clauses": sum(clause.head is not None for clause in self.clauses),
+            "factors": sum(clause.head is None for clause in self.clauses),
+        }
