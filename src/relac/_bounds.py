@@ -18,3 +18,9 @@ MAX_INDIVIDUALS = 10**18
 MAX_LOGICAL_VARIABLES = 32
 # States of a .pbn predicate that has a combining rule.
 MAX_COMBINED_STATES = 1000
+# Arguments of one .rbn relation or macro, and variables of one quantifier.
+MAX_ARITY = 32
+# Subformulas in an .rbn model once its macros are expanded.
+MAX_SUBFORMULAS = 10**6
+# Tuples that the products, args="[s,t]", of one .rdef file stand for.
+MAX_PRODUCT_TUPLES = 10**7

@@ -1,0 +1,50 @@
+"""Builds conditions in negation normal form, with constants folded away."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from relac.models._relational import FALSE, TRUE, And, Condition, Gap, Holds, Member, Not, Or
+
+
+def all_of(conditions: Iterable[Condition]) -> Condition:
+    parts = dict.fromkeys(part for each in conditions for part in (each.operands if isinstance(each, And) else [each]))
+    return FALSE if FALSE in parts else next(iter(parts)) if len(parts) == 1 else And(tuple(parts))
+
+
+def any_of(conditions: Iterable[Condition]) -> Condition:
+    parts = dict.fromkeys(part for each in conditions for part in (each.operands if isinstance(each, Or) else [each]))
+    return TRUE if TRUE in parts else next(iter(parts)) if len(parts) == 1 else Or(tuple(parts))
+
+
+def negation(condition: Condition) -> Condition:
+    match condition:
+        case And(operands):
+            return any_of(list(map(negation, operands)))
+        case Or(operands):
+            return all_of(list(map(negation, operands)))
+        case Not(operand):
+            return operand
+        case Member(term, values):
+            return Member(term, ~values)
+        case Gap(left, right, gaps):
+            return Gap(left, right, ~gaps)
+    return Not(condition)
+
+
+def variables_of(condition: Condition) -> set[str]:
+    found: set[object] = set()
+    pending = [condition]
+    while pending:
+        match pending.pop():
+            case And(operands) | Or(operands):
+                pending += operands
+            case Not(operand):
+                pending.append(operand)
+            case Member(term):
+                found.add(term)
+            case Gap(left, right):
+                found.update((left, right))
+            case Holds(_, arguments):
+                found.update(arguments)
+    return {term for term in found if isinstance(term, str)}

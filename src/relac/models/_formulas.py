@@ -1,0 +1,151 @@
+"""Relational Bayesian networks: probability formulas over one input structure, with macros expanded.
+
+A formula is a number, not an event. Objects are 0 to `RbnModel.objects` - 1, and quantified variables range over all
+of them. No quantified variable has the name of one that is in scope already.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from relac.models._model import Model
+from relac.models._relational import Condition, Point, Predicate
+
+FUNCTIONS = ("n-or", "mean", "esum", "invsum", "l-reg", "ll-reg", "sum", "prod")
+
+
+@dataclass(frozen=True, eq=False)
+class Constant:
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """`name` starts with # for a probability, or with $ for any real number."""
+
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class RandomAtom:
+    """The position of the atom's state: 0 or 1 for a Boolean one."""
+
+    predicate: Predicate
+    arguments: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """A predefined relation as numbers: truth values, positions of states, or reals. NaN stands for unknown."""
+
+    name: str
+    listed: Mapping[Point, float]
+    default: float
+
+
+@dataclass(frozen=True, eq=False)
+class KnownAtom:
+    values: Values
+    arguments: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Indicator:
+    """1 where the condition holds, else 0."""
+
+    condition: Condition
+
+
+@dataclass(frozen=True, eq=False)
+class Equals:
+    """1 where the two have the same value, else 0. Each is an atom or a constant."""
+
+    left: Formula
+    right: Formula
+
+
+@dataclass(frozen=True, eq=False)
+class Convex:
+    """`weight` * `then` + (1 - `weight`) * `otherwise`."""
+
+    weight: Formula
+    then: Formula
+    otherwise: Formula
+
+
+@dataclass(frozen=True, eq=False)
+class Combination:
+    """One of FUNCTIONS over each of `formulas`, under each assignment to `variables` that meets `condition`.
+
+    Arithmetic and logic are combinations without variables: `*` and `&` are prod, `+` is sum and `|` is n-or.
+    """
+
+    function: str
+    formulas: tuple[Formula, ...]
+    variables: tuple[str, ...]
+    condition: Condition
+
+
+Formula = Constant | Parameter | RandomAtom | KnownAtom | Indicator | Equals | Convex | Combination
+
+
+def subformulas(formula: Formula) -> tuple[Formula, ...]:
+    match formula:
+        case Equals(left, right):
+            return left, right
+        case Convex(weight, then, otherwise):
+            return weight, then, otherwise
+        case Combination():
+            return formula.formulas
+    return ()
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """One formula for the probability of true or, with `softmax`, one for the log-weight of each state."""
+
+    predicate: Predicate
+    variables: tuple[str, ...]
+    formulas: tuple[Formula, ...]
+    softmax: bool
+    line: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RbnModel(Model):
+    file: str
+    definitions: tuple[Definition, ...]
+    objects: int
+    # The named parameters, with their # or $.
+    parameters: tuple[str, ...]
+    # How many evidence cases the domain file holds. They are no part of the model.
+    cases: int
+
+    def _summary(self) -> dict[str, object]:
+        predicates = [definition.predicate for definition in self.definitions]
+        return {
+            "kind": "relational Bayesian network",
+            "relations": [f"{each.name}/{len(each.domains)}" for each in predicates],
+            "objects": self.objects,
+            "atoms": sum(math.prod(domain.members.size for domain in each.domains) for each in predicates),
+            "parameters": list(self.parameters),
+            "cases": self.cases,
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RbnWithoutDomain(Model):
+    """An .rbn file on its own, which can be described but not grounded."""
+
+    file: str
+    relations: tuple[str, ...]
+    parameters: tuple[str, ...]
+
+    def _summary(self) -> dict[str, object]:
+        return {
+            "kind": "relational Bayesian network, without a domain",
+            "relations": list(self.relations),
+            "parameters": list(self.parameters),
+        }
