@@ -18,7 +18,9 @@ if TYPE_CHECKING:
         RelacError,
         RelacWarning,
     )
-    from relac.formats._registry import read_model
+    from relac.formats._builder import NetworkBuilder
+    from relac.formats._objects import from_pgmpy, from_pyagrum
+    from relac.formats._registry import read_model, write_model
     from relac.models._model import Model
 
 __version__ = "0.1.0"
@@ -29,15 +31,23 @@ __all__ = [
     "InputError",
     "LimitError",
     "Model",
+    "NetworkBuilder",
     "QueryError",
     "RelacError",
     "RelacWarning",
+    "from_pgmpy",
+    "from_pyagrum",
     "read_model",
+    "write_model",
 ]
 
 # Names are imported on first use, so that evaluating a circuit loads no parser, grounder or compiler.
 _MODULES = {
     "Model": "relac.models._model",
+    "from_pyagrum": "relac.formats._objects",
+    "from_pgmpy": "relac.formats._objects",
+    "NetworkBuilder": "relac.formats._builder",
+    "write_model": "relac.formats._registry",
     "read_model": "relac.formats._registry",
 }
 

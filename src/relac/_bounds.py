@@ -24,3 +24,5 @@ MAX_ARITY = 32
 MAX_SUBFORMULAS = 10**6
 # Tuples that the products, args="[s,t]", of one .rdef file stand for.
 MAX_PRODUCT_TUPLES = 10**7
+# Entries in all the tables of a network that is written to a file, where rules and noisy families become tables.
+MAX_WRITTEN_ENTRIES = 2 * 10**7

@@ -7,9 +7,10 @@ import re
 from importlib import import_module
 
 from relac._errors import InputError
-from relac._files import PathLike, open_to_read
+from relac._files import PathLike, open_to_read, write_atomically
 from relac.formats._text import Source, decode, read_source
-from relac.models._model import Model
+from relac.models._model import Model, NetworkModel
+from relac.models._network import GroundNetwork
 
 # Format F is read by `read_F` in the module `_F`.
 _BY_EXTENSION = {
@@ -76,6 +77,31 @@ def read_model(path: PathLike, domain: PathLike | None = None, *, text_encoding:
         raise InputError(f"only an .rbn model takes a DOMAIN, and {source.file} is not one", os.fspath(domain))
     reader = getattr(import_module(f"relac.formats._{format}"), f"read_{format}")
     return reader(source) if domain is None else reader(source, read_source(domain, text_encoding))
+
+
+def write_model(model: Model, path: PathLike, format: str | None = None) -> None:
+    """Write a network as "net", "bif" or "uai"; by default, as the extension of `path` says.
+
+    Every number reads back exactly, and so does every name except in UAI, which numbers variables and states.
+    """
+    if not isinstance(model, NetworkModel):
+        raise InputError("write_model takes a network; to write a relational model's, use `relac ground -o`")
+    write_network(model.network, path, format)
+
+
+def write_network(network: GroundNetwork, path: PathLike, format: str | None = None) -> None:
+    from relac.formats._tabulate import tabulated
+    from relac.formats._writers import WRITERS
+
+    file = os.fspath(path)
+    writer = WRITERS.get(format.lower().lstrip(".") if format else _BY_EXTENSION.get(_extension(file), ""))
+    if not writer:
+        raise InputError(f"cannot write a network as {format or _extension(file)!r}; use .net, .bif or .uai", file)
+    if not len(network.variables):
+        raise InputError("the network has no variables, so there is nothing to write", file)
+    lines = writer(tabulated(network))
+    with write_atomically(path) as stream:
+        stream.writelines(f"{line}\n".encode() for line in lines)
 
 
 def _extension(file: str) -> str:

@@ -11,6 +11,8 @@ EXACT_STATES = "relac_states"
 
 # A quoted string of .net and BIF.
 STRING = r'"[^"\\]*+(?:\\[\s\S][^"\\]*+)*+"'
+# A name that Hugin and Ace accept.
+IDENTIFIER = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 
 _BACKSLASHED = re.compile(r'\\([n"\\])')
 # Tools disagree on backslash escapes, and some end a property at a semicolon even inside quotes.
