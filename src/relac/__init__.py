@@ -9,6 +9,7 @@ from importlib import import_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from relac._api import compile_model
     from relac._errors import (
         EvidenceError,
         ImpossibleEvidenceError,
@@ -35,6 +36,7 @@ __all__ = [
     "QueryError",
     "RelacError",
     "RelacWarning",
+    "compile_model",
     "from_pgmpy",
     "from_pyagrum",
     "read_model",
@@ -43,6 +45,7 @@ __all__ = [
 
 # Names are imported on first use, so that evaluating a circuit loads no parser, grounder or compiler.
 _MODULES = {
+    "compile_model": "relac._api",
     "Model": "relac.models._model",
     "from_pyagrum": "relac.formats._objects",
     "from_pgmpy": "relac.formats._objects",

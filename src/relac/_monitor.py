@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from relac._errors import LimitError
+from relac._errors import InputError, LimitError
 
 _TICK_SECONDS = 0.05
 _DEFAULT_SHARE_OF_MEMORY = 0.75
@@ -144,3 +145,12 @@ def format_size(size: float) -> str:
             return f"{size:.4g} {unit}"
         size /= 1024
     return f"{size:.4g} TB"
+
+
+def parse_size(text: str) -> int:
+    """Bytes in a size such as "500MB", "1.5G" or "4096". Units are powers of 1024."""
+    match = re.fullmatch(r"\s*(\d{1,20}(?:\.\d{0,20})?)\s*(?:([kmgt])i?)?b?\s*", text.lower(), re.ASCII)
+    size = int(float(match[1]) * 1024 ** " kmgt".index(match[2] or " ")) if match else 0
+    if not size:
+        raise InputError(f"{text!r} is not a size such as 500MB or 4GB")
+    return size

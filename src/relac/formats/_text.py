@@ -27,9 +27,10 @@ class Source:
 
     file: str
     text: str
+    first_line: int = 1
 
     def line_at(self, offset: int) -> int:
-        return self.text.count("\n", 0, offset) + 1
+        return self.text.count("\n", 0, offset) + self.first_line
 
     def error(self, cause: str, offset: int) -> InputError:
         return InputError(cause, self.file, self.line_at(offset))
@@ -49,7 +50,7 @@ def marked_encoding(head: bytes) -> str | None:
     return None if name is None or name.startswith(("utf", "ucs")) else name
 
 
-def decode(data: bytes, file: str, encoding: str | None = None) -> Source:
+def decode(data: bytes, file: str, encoding: str | None = None, first_line: int = 1) -> Source:
     """Without a given or marked encoding, the text is UTF-8 or else, with a warning, Windows-1252."""
     encoding = encoding or marked_encoding(data[:512])
     try:
@@ -57,7 +58,7 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> Source:
     except LookupError:
         raise InputError(f"unknown text encoding {encoding!r}", file, 1) from None
     except UnicodeError as error:
-        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + first_line
         if encoding:
             raise InputError(f"not valid {encoding} text", file, line) from None
         text = data.decode("cp1252", errors="replace")
@@ -66,7 +67,7 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> Source:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # DOS editors end a file with Ctrl-Z.
-    source = Source(file, text.removeprefix("\ufeff").removesuffix("\x1a"))
+    source = Source(file, text.removeprefix("\ufeff").removesuffix("\x1a"), first_line)
     if "\0" in source.text:
         raise source.error("not a text file", source.text.index("\0"))
     return source

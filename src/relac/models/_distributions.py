@@ -59,3 +59,11 @@ class Noisy:
 
 
 Distribution = Table | Rules | Noisy
+
+
+def is_deterministic(distribution: Distribution) -> bool:
+    """Whether, as a family's distribution, it makes the child a function of its parents."""
+    if isinstance(distribution, Table) and distribution.expressions:
+        return False
+    rows = (*distribution.effects, distribution.leak) if isinstance(distribution, Noisy) else (distribution.values,)
+    return all(np.count_nonzero(values) * values.shape[-1] == values.size for values in rows)

@@ -1,0 +1,109 @@
+"""The offline route as one call: model to circuit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+
+from relac._errors import InputError, did_you_mean
+from relac._monitor import Monitor, parse_size
+from relac.circuits._circuit import Circuit, circuit_of
+from relac.compile._route import compile_grounding
+from relac.grounding._route import ground
+from relac.models._model import Model
+from relac.models._request import Request
+
+BACKENDS = ("auto", "ddnnf", "sdd", "eliminate", "lifted")
+ENCODINGS = ("auto", "primula", "general")
+
+
+def compile_model(
+    model: Model,
+    *,
+    query: str | Iterable[str] = (),
+    observe: str | Iterable[str] = (),
+    optional: str | Iterable[str] = (),
+    evidence: Mapping[str, object] | None = None,
+    likelihood: bool = False,
+    families: bool = False,
+    backend: str = "auto",
+    encoding: str = "auto",
+    parameters: Mapping[str, float] | None = None,
+    normalize: bool = False,
+    time_limit: float | None = None,
+    memory_limit: int | str | None = None,
+) -> Circuit:
+    """Compile the part of `model` that `query` needs, or all of it. In an atom, `_` matches any object.
+
+    Args:
+        query: Atoms whose marginals are wanted.
+        observe: Atoms that every evidence set will give. They block paths, so they shrink the circuit.
+        optional: Atoms that an evidence set may or may not give.
+        evidence: Values known now, which are compiled in.
+        likelihood: With a query, also keep what P(e) needs.
+        families: Keep a leaf for each table entry, for quick family marginals and for gradients by entry.
+        backend: "auto", "ddnnf", "sdd", "eliminate" or "lifted".
+        encoding: The CNF of "ddnnf" and "sdd": "auto", "primula" or "general".
+        parameters: Values of named parameters.
+        normalize: Rescale every row, however far its sum is from 1.
+        time_limit: Seconds, after which LimitError is raised.
+        memory_limit: Bytes, or a size such as "4GB", for the whole process. The default is below the machine's.
+    """
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
+        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
+    request = Request(
+        query=_atoms("query", query),
+        observe=_atoms("observe", observe),
+        optional=_atoms("optional", optional),
+        given=_by_name("evidence", evidence),
+        likelihood=likelihood,
+        parameters={name: _finite(name, value) for name, value in _by_name("parameters", parameters).items()},
+        normalize=normalize,
+    )
+    monitor = Monitor(time_limit, None if memory_limit is None else parse_size(str(memory_limit)))
+    with monitor.watching():
+        return compile_request(model, request, monitor, backend=backend, encoding=encoding, families=families)
+
+
+def compile_request(
+    model: Model,
+    request: Request,
+    monitor: Monitor,
+    *,
+    backend: str = "auto",
+    encoding: str = "auto",
+    families: bool = False,
+) -> Circuit:
+    for option, value, known in (("back end", backend, BACKENDS), ("encoding", encoding, ENCODINGS)):
+        if value not in known:
+            raise InputError(f"no {option} {value!r} (there are {', '.join(known)}){did_you_mean(str(value), known)}")
+    if encoding != "auto" and backend in ("eliminate", "lifted"):
+        raise InputError(f"the {backend} back end makes no CNF, so --encoding does not apply")
+    compiled = compile_grounding(ground(model, request, monitor), backend, encoding, families, monitor)
+    return circuit_of(compiled, monitor)
+
+
+def _atoms(option: str, atoms: object) -> tuple[str, ...]:
+    listed = (
+        ()
+        if atoms is None
+        else tuple(atoms)
+        if isinstance(atoms, Iterable) and not isinstance(atoms, str)
+        else (atoms,)
+    )
+    if not all(isinstance(atom, str) for atom in listed):
+        raise InputError(f"{option} takes atoms as text, such as 'alarm(holmes)'")
+    return listed
+
+
+def _by_name(option: str, values: Mapping[str, object] | None) -> dict[str, object]:
+    if values is not None and not isinstance(values, Mapping):
+        raise InputError(f"{option} takes a mapping from names to values, not {type(values).__name__}")
+    return {str(name): value for name, value in (values or {}).items()}
+
+
+def _finite(name: str, value: object) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"parameter {name} must be a finite number, not {value!r}")
+    return float(value)

@@ -1,0 +1,66 @@
+"""From a ground network to a compiled circuit, through the chosen back end."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from relac._monitor import Monitor
+from relac.compile._families import families_of
+from relac.encoders._leaves import Polynomial, polynomial_of
+from relac.grounding._noisy import decompose_noisy
+from relac.models._compiled import Compiled, Graph
+from relac.models._distributions import is_deterministic
+from relac.models._network import GroundNetwork
+from relac.models._request import Grounding
+
+
+def polynomial_for(grounding: Grounding, families: bool = False) -> Polynomial:
+    return polynomial_of(replace(grounding, network=decompose_noisy(grounding.network)), families)
+
+
+def compile_grounding(grounding: Grounding, backend: str, encoding: str, families: bool, monitor: Monitor) -> Compiled:
+    polynomial = polynomial_for(grounding, families)
+    graph, backend, reason = _run(polynomial, backend, encoding, monitor)
+    network = polynomial.network
+    named = network.variables.named.nonzero()[0]
+    return Compiled(
+        graph=graph,
+        variables=network.variables.take(named),
+        parameters=polynomial.parameters,
+        families=families_of(polynomial),
+        roles=grounding.roles,
+        backend=backend,
+        reason=reason,
+        ground_atoms=len(named),
+        undirected=not network.directed.all(),
+        random_auxiliaries=_has_random_auxiliaries(network),
+    )
+
+
+def _run(polynomial: Polynomial, backend: str, encoding: str, monitor: Monitor) -> tuple[Graph, str, str]:
+    # Each back end has dependencies of its own, which the others should not wait for.
+    if backend == "auto":
+        from relac.compile._auto import compile_auto
+
+        return compile_auto(polynomial, encoding, monitor)
+    if backend == "ddnnf":
+        from relac.compile._ddnnf import compile_ddnnf
+
+        graph = compile_ddnnf(polynomial, encoding, monitor)
+    elif backend == "sdd":
+        from relac.compile._sdd import compile_sdd
+
+        graph = compile_sdd(polynomial, encoding, monitor)
+    else:
+        from relac.compile._eliminate import compile_eliminate
+
+        graph = compile_eliminate(polynomial, monitor)
+    return graph, backend, "it was asked for"
+
+
+def _has_random_auxiliaries(network: GroundNetwork) -> bool:
+    families = network.family_of[~network.variables.named]
+    if (families < 0).any():
+        return True
+    numbers = set(network.distribution_of[families].tolist())
+    return not all(is_deterministic(network.distributions[number]) for number in numbers)

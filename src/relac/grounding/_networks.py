@@ -1,0 +1,162 @@
+"""Prunes a network that is already ground, with the same Bayes-ball as relational models."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from relac._errors import InputError, did_you_mean
+from relac._monitor import Monitor
+from relac.grounding._bayes_ball import Node
+from relac.grounding._constraints import Constraint
+from relac.grounding._cycles import check_acyclic
+from relac.grounding._outline import atoms_by_role
+from relac.grounding._requisite import Requisite, run_request
+from relac.grounding._rows import rescale_rows
+from relac.models._arrays import ranges, starts_of
+from relac.models._atoms import WILDCARD, split_atom
+from relac.models._distributions import is_deterministic
+from relac.models._model import NetworkModel
+from relac.models._network import GroundNetwork
+from relac.models._outline import Group, Outline, Part
+from relac.models._relational import Point, Predicate
+from relac.models._request import Grounding, Request
+
+# Each atom's one argument is the number of a variable or of an undirected factor.
+_RANDOM = Predicate("variables", ())
+_FUNCTIONAL = Predicate("variables", (), functional=True)
+_FACTOR = Predicate("factors", (), auxiliary=True)
+
+
+class _Atoms:
+    """A ground network as a Structure and a Vocabulary."""
+
+    def __init__(self, network: GroundNetwork) -> None:
+        self._network = network
+        self._variables = network.variables
+        deterministic = list(map(is_deterministic, network.distributions))
+        numbers = network.distribution_of.tolist()
+        self._families = network.family_of.tolist()
+        self._kinds = [_FUNCTIONAL if f >= 0 and deterministic[numbers[f]] else _RANDOM for f in self._families]
+
+    @cached_property
+    def _children(self) -> list[list[tuple[Predicate, int]]]:
+        children: list[list[tuple[Predicate, int]]] = [[] for _ in self._kinds]
+        for factor, scope in enumerate(self._network.scope_lists):
+            directed = self._network.directed[factor]
+            for parent in scope[:-1] if directed else scope:
+                children[parent].append((self._kinds[scope[-1]], scope[-1]) if directed else (_FACTOR, factor))
+        return children
+
+    def nodes(self, variables: Iterable[int]) -> list[Node]:
+        return _grouped((self._kinds[variable], variable) for variable in variables)
+
+    def parents(self, predicate: Predicate, constraint: Constraint) -> list[Node]:
+        scopes = self._network.scope_lists
+        if predicate is _FACTOR:
+            return self.nodes(v for (factor,) in constraint.points for v in scopes[factor])
+        families = (self._families[variable] for (variable,) in constraint.points)
+        return self.nodes(v for factor in families if factor >= 0 for v in scopes[factor][:-1])
+
+    def children(self, predicate: Predicate, constraint: Constraint) -> list[Node]:
+        return _grouped(child for (variable,) in constraint.points for child in self._children[variable])
+
+    def find(self, atom: str) -> tuple[Predicate, Point]:
+        variable = self._variables.index.find(atom)
+        if variable is None:
+            raise InputError(f"the network has no variable {atom!r}{did_you_mean(atom, self._variables.names)}")
+        return self._kinds[variable], (variable,)
+
+    def select(self, pattern: str) -> list[Node]:
+        name, words = split_atom(pattern)
+        if WILDCARD not in words or self._variables.index.find(pattern) is not None:
+            return self.nodes(self.find(pattern)[1])
+        found = self.nodes(
+            variable
+            for variable, (own_name, arguments) in enumerate(map(split_atom, self._variables.names))
+            if own_name == name
+            and len(arguments) == len(words)
+            and all(word in (WILDCARD, argument) for word, argument in zip(words, arguments, strict=True))
+        )
+        if not found:
+            raise InputError(f"{pattern} matches no variable of the network")
+        return found
+
+    def name(self, predicate: Predicate, point: Point) -> str:
+        return self._variables.names[point[0]]
+
+    def states(self, predicate: Predicate, point: Point) -> tuple[str, ...]:
+        return self._variables.states(point[0])
+
+    def pattern(self, pattern: str) -> None:
+        return None
+
+
+def vocabulary(model: NetworkModel) -> _Atoms:
+    return _Atoms(model.network)
+
+
+def _grouped(atoms: Iterable[tuple[Predicate, int]]) -> list[Node]:
+    groups: dict[Predicate, list[Point]] = {}
+    for predicate, number in atoms:
+        groups.setdefault(predicate, []).append((number,))
+    return [(predicate, Constraint(points)) for predicate, points in groups.items()]
+
+
+def _prepare(model: NetworkModel, request: Request, monitor: Monitor) -> tuple[GroundNetwork, Requisite | None]:
+    """The checked network, and its requisite part unless the request is simply for all of it."""
+    monitor.stage("checking the network")
+    if request.parameters:
+        raise InputError(f"the model has no named parameter {next(iter(request.parameters))!r}", model.file)
+    network = rescale_rows(model, request.normalize)
+    check_acyclic(network, model.file)
+    if not (request.query or request.observe or request.optional or request.given):
+        return network, None
+    atoms = _Atoms(network)
+    factors = _grouped((_FACTOR, factor) for factor in np.flatnonzero(~network.directed).tolist())
+    return network, run_request(atoms, atoms, atoms.nodes(range(len(network.variables))), factors, request, monitor)
+
+
+def ground(model: NetworkModel, request: Request, monitor: Monitor) -> Grounding:
+    network, requisite = _prepare(model, request, monitor)
+    if requisite is None:
+        return Grounding(network)
+    if request.query:
+        kept = sorted(v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.atoms(kind))
+        families = network.family_of[[v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.top(kind)]]
+        factors = sorted([*families[families >= 0].tolist(), *(factor for (factor,) in requisite.top(_FACTOR))])
+        network = _part_of(network, kept, factors)
+    return Grounding(network, requisite.roles())
+
+
+def _part_of(network: GroundNetwork, variables: list[int], factors: list[int]) -> GroundNetwork:
+    renumbered = np.full(len(network.variables), -1, dtype=np.int32)
+    renumbered[variables] = np.arange(len(variables))
+    sizes = np.diff(network.scope_starts)[factors]
+    used, distribution_of = np.unique(network.distribution_of[factors], return_inverse=True)
+    return GroundNetwork(
+        network.variables.take(np.array(variables, dtype=np.int64)),
+        starts_of(sizes),
+        renumbered[network.scopes[ranges(network.scope_starts[factors], sizes)]],
+        network.directed[factors],
+        distribution_of.astype(np.int32),
+        tuple(network.distributions[number] for number in used.tolist()),
+    )
+
+
+def outline(model: NetworkModel, request: Request, monitor: Monitor) -> Outline:
+    network, requisite = _prepare(model, request, monitor)
+    names = network.variables.names
+    parts = {} if requisite else {v: (Part("hidden", 1, name),) for v, name in enumerate(names)}
+    for kind in (_RANDOM, _FUNCTIONAL):
+        for role, atoms in atoms_by_role(kind, requisite).items() if requisite else ():
+            parts |= {v: (Part(role, 1, names[v]),) for (v,) in atoms}
+    scopes = list(zip(network.scope_lists, network.directed.tolist(), strict=True))
+    return Outline(
+        tuple(Group(name, 1, parts.get(v, ())) for v, name in enumerate(names)),
+        tuple((parent, scope[-1]) for scope, directed in scopes if directed for parent in scope[:-1]),
+        tuple(dict.fromkeys(pair for scope, directed in scopes if not directed for pair in combinations(scope, 2))),
+    )

@@ -1,0 +1,146 @@
+"""Applies a request to a model: runs the balls, and says what that makes of each atom."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from relac._errors import InputError
+from relac._monitor import Monitor
+from relac.grounding._bayes_ball import Atoms, Marks, Node, SchemaStructure, Structure, ancestors, bayes_ball
+from relac.grounding._constraints import Constraint
+from relac.grounding._selection import TypedVocabulary, Vocabulary
+from relac.models._atoms import WILDCARD, find_state, split_atom
+from relac.models._relational import Point, Predicate, Schema
+from relac.models._request import Request, Roles
+
+# A wider --optional pattern would ground most of a large model, so its atoms join only where a ball reaches them.
+MAX_STARTING_OPTIONAL = 10_000
+# A low estimate of what one ground atom takes on its way to a circuit.
+_BYTES_PER_ATOM = 500
+
+_NO_ATOMS = Constraint()
+
+
+@dataclass(frozen=True, eq=False)
+class Requisite:
+    """The first-order requisite network.
+
+    Ground a variable for each of `atoms(predicate)`, and a family for each of `top(predicate)`. An undirected
+    factor's marks may include tuples that fail its own condition.
+    """
+
+    request: Request
+    vocabulary: Vocabulary
+    marks: Marks
+    query: Atoms
+    observed: Atoms
+    optional: Atoms
+    given: Mapping[tuple[Predicate, Point], int]
+
+    def top(self, predicate: Predicate) -> Constraint:
+        return self.marks.top.get(predicate, _NO_ATOMS)
+
+    def evidence(self, predicate: Predicate) -> Constraint:
+        """The observed and given atoms that are requisite, with their families or without."""
+        return self.marks.evidence.get(predicate, _NO_ATOMS)
+
+    def atoms(self, predicate: Predicate) -> Constraint:
+        return self.top(predicate) | self.evidence(predicate) if self.evidence(predicate) else self.top(predicate)
+
+    def reserve(self, monitor: Monitor) -> None:
+        """Raise LimitError, before anything is allocated, if the grounding cannot fit."""
+        counts = {predicate: constraint.count() for predicate, constraint in self.marks.top.items()}
+        total = sum(counts.values())
+        if named := [predicate for predicate in counts if not predicate.auxiliary]:
+            most = max(named, key=counts.__getitem__)
+            monitor.reserve(total * _BYTES_PER_ATOM, f"{total:,} ground nodes, {counts[most]:,} of them {most.name},")
+
+    def roles(self) -> Roles:
+        request, vocabulary = self.request, self.vocabulary
+        patterns = {text: vocabulary.pattern(text) for text in (*request.observe, *request.optional) if request.query}
+        listed = _union(node for text, wide in patterns.items() if not wide for node in vocabulary.select(text))
+        outside = [(p, point) for p, point in (*_each(listed), *self.given) if not self._holds(p, point)]
+        required = {predicate: self.evidence(predicate) & atoms for predicate, atoms in self.observed.items()}
+        return Roles(
+            queried=frozenset(vocabulary.name(*atom) for atom in _each(self.query)) if request.query else None,
+            observed=frozenset(vocabulary.name(*atom) for atom in _each(required) if atom not in self.given),
+            given={vocabulary.name(*atom): state for atom, state in self.given.items()},
+            ignored={vocabulary.name(*atom): vocabulary.states(*atom) for atom in outside},
+            ignored_patterns=tuple(dict.fromkeys(filter(None, patterns.values()))),
+            pruned=bool(request.query),
+            has_likelihood=request.likelihood or not request.query,
+        )
+
+    def _holds(self, predicate: Predicate, point: Point) -> bool:
+        return point in self.top(predicate) or point in self.evidence(predicate)
+
+
+def find_requisite(schema: Schema, request: Request, monitor: Monitor) -> Requisite:
+    """For a model with explicit domains."""
+    named = [_all_of(predicate) for predicate in schema.predicates if not predicate.auxiliary]
+    factors = [_all_of(predicate) for predicate in schema.factors]
+    return run_request(SchemaStructure(schema), TypedVocabulary(schema.predicates), named, factors, request, monitor)
+
+
+def run_request(
+    structure: Structure,
+    vocabulary: Vocabulary,
+    everything: Iterable[Node],
+    factors: Iterable[Node],
+    request: Request,
+    monitor: Monitor,
+) -> Requisite:
+    """`everything` is what is compiled when there is no query, and `factors` are the undirected factors."""
+    monitor.stage("finding the requisite network")
+    query = _union(node for text in request.query for node in vocabulary.select(text))
+    observed = _union(node for text in request.observe for node in vocabulary.select(text))
+    optional = [node for text in request.optional for node in vocabulary.select(text)]
+    given = _resolve_given(vocabulary, request, monitor)
+    known: dict[Predicate, list[Point]] = defaultdict(list)
+    for predicate, point in given:
+        known[predicate].append(point)
+    evidence = _union([*observed.items(), *factors, *((p, Constraint(points)) for p, points in known.items())])
+
+    if not request.query:
+        marks = ancestors(structure, everything, evidence)
+    elif request.likelihood:
+        marks = ancestors(structure, [*query.items(), *optional], evidence)
+    else:
+        narrow = [node for node in optional if node[1].count() <= MAX_STARTING_OPTIONAL]
+        marks = bayes_ball(structure, _union([*query.items(), *narrow]), evidence, _union(optional))
+    return Requisite(request, vocabulary, marks, query, observed, _union(optional), given)
+
+
+def _resolve_given(vocabulary: Vocabulary, request: Request, monitor: Monitor) -> dict[tuple[Predicate, Point], int]:
+    """A pattern gives its value to each atom that has none of its own."""
+    exact: dict[tuple[Predicate, Point], int] = {}
+    by_pattern: dict[tuple[Predicate, Point], int] = {}
+    for text, value in request.given.items():
+        if WILDCARD in text and WILDCARD in split_atom(text)[1]:
+            selected = _union(vocabulary.select(text))
+            monitor.reserve(sum(each.count() for each in selected.values()) * _BYTES_PER_ATOM, f"the atoms {text}")
+            given, atoms = by_pattern, list(_each(selected))
+        else:
+            given, atoms = exact, [vocabulary.find(text)]
+        for atom in atoms if value is not None else ():
+            state = find_state(text, vocabulary.states(*atom), value)
+            if given.setdefault(atom, state) != state:
+                raise InputError(f"{vocabulary.name(*atom)} is given two different values")
+    return by_pattern | exact
+
+
+def _all_of(predicate: Predicate) -> Node:
+    return predicate, Constraint.product([domain.members for domain in predicate.domains])
+
+
+def _union(nodes: Iterable[Node]) -> dict[Predicate, Constraint]:
+    grouped: dict[Predicate, list[Constraint]] = defaultdict(list)
+    for predicate, constraint in nodes:
+        grouped[predicate].append(constraint)
+    return {predicate: Constraint.unite(constraints) for predicate, constraints in grouped.items()}
+
+
+def _each(atoms: Atoms) -> Iterator[tuple[Predicate, Point]]:
+    return ((predicate, point) for predicate, constraint in atoms.items() for point in constraint)

@@ -1,0 +1,46 @@
+"""Hands each kind of model to its own grounder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib import import_module
+from types import ModuleType
+
+from relac._errors import InputError
+from relac._monitor import Monitor
+from relac.grounding._cycles import check_acyclic
+from relac.grounding._selection import Vocabulary
+from relac.models._model import Model, NetworkModel
+from relac.models._outline import Outline
+from relac.models._request import Grounding, Request
+
+# By the name of the model's class. Each module has `ground`, `outline` and `vocabulary`, called as below.
+_GROUNDERS = {
+    "NetworkModel": "relac.grounding._networks",
+}
+
+
+def ground(model: Model, request: Request, monitor: Monitor) -> Grounding:
+    """The requisite network, ground."""
+    grounding: Grounding = _grounder(model).ground(model, request, monitor)
+    # A written network is checked whole, before it is pruned.
+    if not isinstance(model, NetworkModel):
+        check_acyclic(grounding.network, getattr(model, "file", None))
+    return grounding
+
+
+def outline(model: Model, request: Request, monitor: Monitor) -> Outline:
+    """The requisite network at the first-order level."""
+    return _grounder(model).outline(model, request, monitor)
+
+
+def atom_states(model: Model) -> Callable[[str], tuple[str, ...]]:
+    """A function that gives the states of an atom, or raises InputError if the model has no such atom."""
+    vocabulary: Vocabulary = _grounder(model).vocabulary(model)
+    return lambda atom: vocabulary.states(*vocabulary.find(atom))
+
+
+def _grounder(model: Model) -> ModuleType:
+    if type(model).__name__ not in _GROUNDERS:
+        raise InputError(f"expected a model, such as read_model returns, not {type(model).__name__}")
+    return import_module(_GROUNDERS[type(model).__name__])
