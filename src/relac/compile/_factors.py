@@ -1,0 +1,184 @@
+"""Sparse tables of circuit nodes, and their product with variables summed out."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, compress
+from typing import NamedTuple
+
+import numpy as np
+
+from relac._monitor import Monitor
+from relac.models._arrays import Bools, Ints, ranges, starts_of
+from relac.models._compiled import ZERO
+
+# Up to this many terms, numpy's overhead outweighs the work of a join, so it is kept for the next one like it.
+_REMEMBERED_TERMS = 512
+# A join's index arrays, and the nodes that its terms become.
+_BYTES_PER_TERM = 96
+
+Scope = tuple[int, ...]
+Shape = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Where a table is not zero: flat indices, in increasing order."""
+
+    shape: Shape
+    keys: Ints
+
+    @cached_property
+    def densities(self) -> list[float]:
+        """The share that is not zero when only the last axis and some others are kept; bit i keeps axis i."""
+        possible = np.zeros(self.shape, dtype=bool)
+        possible.flat[self.keys] = True
+        projections = [possible]
+        for axis in range(len(self.shape) - 1):
+            projections = [each.any(axis, keepdims=True) for each in projections] + projections
+        return [np.count_nonzero(each) / each.size for each in projections]
+
+    def rekeyed(self, strides: list[int]) -> Ints:
+        """For each key, the sum of its states times `strides`."""
+        result = np.zeros(len(self.keys), dtype=np.int64)
+        rest, run = self.keys, 1
+        for axis in reversed(range(len(strides))):
+            if run == 1:
+                stride = strides[axis]
+            run *= self.shape[axis]
+            # Axes that stay next to each other move together.
+            if axis and strides[axis - 1] == stride * run:
+                continue
+            higher = rest // run
+            if stride:
+                result += (rest - higher * run) * stride
+            rest, run = higher, 1
+        return result
+
+
+class Factor(NamedTuple):
+    scope: Scope
+    support: Support
+    # One for each key of the support.
+    entries: Ints
+
+
+def sparse(table: Ints) -> tuple[Support, Ints]:
+    keys = np.flatnonzero(table != ZERO)
+    return Support(table.shape, keys), table.ravel()[keys].astype(np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Join:
+    """The entries of two factors to multiply in pairs, with a row of `starts` for each entry of the result."""
+
+    left: Ints
+    right: Ints
+    starts: Ints
+    # The number of entries in each of the two factors.
+    counts: tuple[int, int]
+
+    def only(self, rows: Bools) -> Join:
+        """The other entries of the result become zero."""
+        lengths = np.diff(self.starts)
+        terms = np.repeat(rows, lengths)
+        return Join(self.left[terms], self.right[terms], starts_of(lengths * rows), self.counts)
+
+    @cached_property
+    def used(self) -> list[Bools | None]:
+        """The entries of each factor that are in some pair, or None if all are."""
+        masks = [np.zeros(count, dtype=bool) for count in self.counts]
+        masks[0][self.left] = masks[1][self.right] = True
+        return [None if mask.all() else mask for mask in masks]
+
+
+def joins_of(factors: list[Factor], steps: list[list[int]], monitor: Monitor) -> list[Join]:
+    """What each step multiplies and adds, without the entries that later steps would only multiply by zero."""
+    joiner, joins = _Joiner(factors, monitor), []
+    live = {number: (factor.scope, factor.support) for number, factor in enumerate(factors)}
+    for number, (left, right) in enumerate(steps, len(factors)):
+        join, live[number] = joiner.join(*live.pop(left), *live.pop(right))
+        joins.append(join)
+    used: dict[int, Bools | None] = {}
+    for step, (left, right) in reversed(list(enumerate(steps))):
+        if (rows := used.pop(len(factors) + step, None)) is not None:
+            joins[step] = joins[step].only(rows)
+        used[left], used[right] = joins[step].used
+    return joins
+
+
+class _Joiner:
+    """Joins each factor once, and sums a variable out when no other factor mentions it."""
+
+    def __init__(self, factors: list[Factor], monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._mentions = dict(Counter(chain.from_iterable(factor.scope for factor in factors)))
+        self._joins: dict[tuple[Support, Support, Shape, tuple[bool, ...]], tuple[Join, Support]] = {}
+        self._supports: dict[tuple[Shape, bytes], Support] = {}
+
+    def join(self, scope: Scope, left: Support, other: Scope, right: Support) -> tuple[Join, tuple[Scope, Support]]:
+        mentions = self._mentions
+        for v in other:
+            if v in scope:
+                mentions[v] -= 1
+            else:
+                scope += (v,)
+        kept = tuple([mentions[v] > 1 for v in scope])
+        layout = (left, right, tuple(map(scope.index, other)), kept)
+        if layout in self._joins:
+            join, support = self._joins[layout]
+        else:
+            join, support = _join(*layout, self._monitor)
+            if len(join.left) <= _REMEMBERED_TERMS:
+                support = self._supports.setdefault((support.shape, support.keys.tobytes()), support)
+                self._joins[layout] = join, support
+        return join, (tuple(compress(scope, kept)), support)
+
+
+def _join(left: Support, right: Support, axes: Shape, kept: tuple[bool, ...], monitor: Monitor) -> tuple[Join, Support]:
+    """The product has the axes of `left` and then the others of `right`, whose own axes are at `axes`."""
+    own = len(left.shape)
+    shape = left.shape + tuple(size for axis, size in zip(axes, right.shape, strict=True) if axis >= own)
+    shared, values = _strides(shape, tuple(axis < own and axis in axes for axis in range(len(shape))))
+    lefts, rights = _matches(left.rekeyed(shared[:own]), right.rekeyed([shared[a] for a in axes]), values, monitor)
+    strides, size = _strides(shape, kept)
+    keys = left.rekeyed(strides[:own])[lefts] + right.rekeyed([strides[a] * (a >= own) for a in axes])[rights]
+    keys, order = _sorted(keys, size)
+    firsts = np.ones(len(keys) + 1, dtype=bool)
+    firsts[1:-1] = keys[1:] != keys[:-1]
+    starts = np.flatnonzero(firsts)
+    support = Support(tuple(size for size, keep in zip(shape, kept, strict=True) if keep), keys[starts[:-1]])
+    return Join(lefts[order], rights[order], starts, (len(left.keys), len(right.keys))), support
+
+
+def _strides(shape: Shape, chosen: tuple[bool, ...]) -> tuple[list[int], int]:
+    """The strides of a table over the chosen axes, with 0 for the others, and its size."""
+    sizes = [size if keep else 1 for size, keep in zip(shape, chosen, strict=True)]
+    return [math.prod(sizes[axis + 1 :]) * keep for axis, keep in enumerate(chosen)], math.prod(sizes)
+
+
+def _matches(left: Ints, right: Ints, values: int, monitor: Monitor) -> tuple[Ints, Ints]:
+    """Every i and j such that left[i] == right[j]; both are below `values`."""
+    if values > 8 * (len(left) + len(right)):
+        distinct, ranks = np.unique(np.concatenate([left, right]), return_inverse=True)
+        left, right, values = ranks[: len(left)], ranks[len(left) :], len(distinct)
+    counts = np.bincount(right, minlength=values)
+    lengths = counts[left]
+    if (terms := int(lengths.sum())) > _REMEMBERED_TERMS:
+        monitor.reserve(_BYTES_PER_TERM * terms, "the next table")
+    return np.repeat(np.arange(len(left)), lengths), _sorted(right, values)[1][ranges(starts_of(counts)[left], lengths)]
+
+
+def _sorted(keys: Ints, bound: int) -> tuple[Ints, Ints]:
+    """The keys in stable order, and where each came from."""
+    bits = len(keys).bit_length()
+    if bound << bits >= 2**63:
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order
+    # Sorting keys with their positions in the low bits is several times faster than argsort.
+    packed = keys << bits | np.arange(len(keys))
+    packed.sort()
+    return packed >> bits, packed & ((1 << bits) - 1)
