@@ -58,7 +58,7 @@ _NOT_MODELS = {
     **dict.fromkeys((".inst", ".evid", ".jsonl", ".csv", ".tsv", ".parquet"), "evidence, not a model"),
 }
 _NOT_MODELS_BY_CONTENT = {
-    (b"nnf ",): _A_CIRCUIT,
+    (b"\x89RELAC", b"nnf "): _A_CIRCUIT,
     (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ"): "compressed; unpack it first",
 }
 
@@ -70,13 +70,24 @@ def read_model(path: PathLike, domain: PathLike | None = None, *, text_encoding:
     the file shows otherwise or `text_encoding` is given.
     """
     source = _model_source(os.fspath(path), text_encoding)
-    format = _format_of(source)
-    if format == "rbn" and domain is None:
+    if domain is None and _format_of(source) == "rbn":
         raise InputError("an .rbn model needs a DOMAIN: give its .rdef or .rst file too", source.file)
-    if format != "rbn" and domain is not None:
-        raise InputError(f"only an .rbn model takes a DOMAIN, and {source.file} is not one", os.fspath(domain))
+    return _read(source, domain, text_encoding)
+
+
+def read_to_describe(path: PathLike, domain: PathLike | None = None, *, text_encoding: str | None = None) -> Model:
+    """As `read_model`, but an .rbn model may come without its domain. Such a model cannot be compiled."""
+    return _read(_model_source(os.fspath(path), text_encoding), domain, text_encoding)
+
+
+def _read(source: Source, domain: PathLike | None, text_encoding: str | None) -> Model:
+    format = _format_of(source)
     reader = getattr(import_module(f"relac.formats._{format}"), f"read_{format}")
-    return reader(source) if domain is None else reader(source, read_source(domain, text_encoding))
+    if format == "rbn":
+        return reader(source, None if domain is None else read_source(domain, text_encoding))
+    if domain is not None:
+        raise InputError(f"only an .rbn model takes a DOMAIN, and {source.file} is not one", os.fspath(domain))
+    return reader(source)
 
 
 def write_model(model: Model, path: PathLike, format: str | None = None) -> None:
