@@ -1,0 +1,65 @@
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from relac import InputError
+from relac._files import write_atomically
+
+WRITER = """
+import os, resource, signal, sys
+from relac import InputError
+from relac._files import write_atomically
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+try:
+    with write_atomically(sys.argv[1]) as file:
+        file.write(bytes(int(sys.argv[2])))
+        file.flush()
+        os.kill(os.getpid(), signal.SIGKILL)
+except InputError as error:
+    print(error)
+"""
+
+
+@pytest.fixture
+def old(tmp_path):
+    (tmp_path / "out").write_text("old")
+    return tmp_path / "out"
+
+
+def write_in_child(path, size):
+    return subprocess.run([sys.executable, "-c", WRITER, path, str(size)], capture_output=True, text=True)
+
+
+def test_a_kill_during_a_write_leaves_the_old_file_whole(old):
+    assert write_in_child(old, 1000).returncode == -signal.SIGKILL
+    assert old.read_text() == "old"
+
+
+def test_running_out_of_room_is_an_error_that_leaves_only_the_old_file(old):
+    assert "out: cannot write" in write_in_child(old, 10**6).stdout
+    assert (old.read_text(), os.listdir(old.parent)) == ("old", ["out"])
+
+
+def test_ctrl_c_leaves_only_the_old_file(old):
+    with pytest.raises(KeyboardInterrupt), write_atomically(old) as file:
+        file.write(b"new")
+        raise KeyboardInterrupt
+    assert (old.read_text(), os.listdir(old.parent)) == ("old", ["out"])
+
+
+def test_a_link_and_the_file_mode_survive(old):
+    old.chmod(0o600)
+    link = old.with_name("link")
+    link.symlink_to(old)
+    with write_atomically(link) as file:
+        file.write(b"new")
+    assert (link.is_symlink(), old.read_text(), old.stat().st_mode & 0o777) == (True, "new", 0o600)
+
+
+def test_a_missing_folder_is_named(tmp_path):
+    with pytest.raises(InputError, match="nowhere/out: cannot write"), write_atomically(tmp_path / "nowhere" / "out"):
+        pass
