@@ -26,3 +26,5 @@ MAX_SUBFORMULAS = 10**6
 MAX_PRODUCT_TUPLES = 10**7
 # Entries in all the tables of a network that is written to a file, where rules and noisy families become tables.
 MAX_WRITTEN_ENTRIES = 2 * 10**7
+# Boxes in a picture.
+MAX_DRAWN_NODES = 1500

@@ -1,0 +1,39 @@
+"""Writes the picture of a model or a circuit, in the format that the file's extension names."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+
+from relac._errors import InputError
+from relac._files import PathLike, write_atomically
+from relac._monitor import Monitor
+from relac.circuits._circuit import Circuit
+from relac.drawing._picture import Picture
+from relac.drawing._render import to_dot, to_png, to_svg
+from relac.drawing._subjects import circuit_picture, network_picture
+from relac.grounding._route import outline
+from relac.models._model import Model
+from relac.models._request import Request
+
+_RENDERERS: dict[str, Callable[[Picture], bytes | str]] = {".svg": to_svg, ".png": to_png, ".dot": to_dot}
+
+
+def draw_model(model: Model, request: Request, monitor: Monitor, path: PathLike) -> None:
+    requisite = outline(model, request, monitor)
+    monitor.stage("drawing")
+    has_roles = any(part.role != "hidden" for group in requisite.groups for part in group.parts)
+    _write(network_picture(requisite, has_roles), path)
+
+
+def draw_circuit(circuit: Circuit, path: PathLike) -> None:
+    _write(circuit_picture(circuit._compiled), path)
+
+
+def _write(picture: Picture, path: PathLike) -> None:
+    render = _RENDERERS.get(os.path.splitext(path)[1].lower())
+    if render is None:
+        raise InputError(f"a picture's name must end in {', '.join(_RENDERERS)}", os.fspath(path))
+    image = render(picture)
+    with write_atomically(path) as file:
+        file.write(image.encode() if isinstance(image, str) else image)
