@@ -9,7 +9,8 @@ find_package(Threads REQUIRED)
 file(GLOB sources CONFIGURE_DEPENDS native/*.cpp)
 Python_add_library(_core MODULE USE_SABI 3.11 WITH_SOABI ${sources})
 target_compile_features(_core PRIVATE cxx_std_17)
-target_compile_options(_core PRIVATE -Wall -Wextra)
+# Fused multiply-add would make answers depend on the processor and on the SIMD width.
+target_compile_options(_core PRIVATE -Wall -Wextra -ffp-contract=off)
 target_link_libraries(_core PRIVATE Threads::Threads)
 set_target_properties(_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
 

@@ -36,7 +36,8 @@ def to_svg(picture: Picture) -> str:
             f'rx="{_CORNER}" fill="{style.fill}" stroke="{style.stroke}" stroke-width="{style.thickness}"{dashes}/>'
         )
     lines += [
-        f'<text x="{text.x:.1f}" y="{text.y:.1f}" font-size="{text.size}" fill="{text.colour}">{escape(text.text)}</text>'
+        f'<text x="{text.x:.1f}" y="{text.y:.1f}" font-size="{text.size}" fill="{text.colour}">'
+        f"{escape(text.text)}</text>"
         for text in scene.texts
     ]
     return "\n".join([*lines, "</svg>\n"])
