@@ -19,6 +19,8 @@ if TYPE_CHECKING:
         RelacError,
         RelacWarning,
     )
+    from relac.circuits._answers import Answer, Batch
+    from relac.circuits._circuit import Circuit, load_circuit
     from relac.formats._builder import NetworkBuilder
     from relac.formats._objects import from_pgmpy, from_pyagrum
     from relac.formats._registry import read_model, write_model
@@ -27,6 +29,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Answer",
+    "Batch",
+    "Circuit",
     "EvidenceError",
     "ImpossibleEvidenceError",
     "InputError",
@@ -39,12 +44,17 @@ __all__ = [
     "compile_model",
     "from_pgmpy",
     "from_pyagrum",
+    "load_circuit",
     "read_model",
     "write_model",
 ]
 
 # Names are imported on first use, so that evaluating a circuit loads no parser, grounder or compiler.
 _MODULES = {
+    "Answer": "relac.circuits._answers",
+    "Batch": "relac.circuits._answers",
+    "Circuit": "relac.circuits._circuit",
+    "load_circuit": "relac.circuits._circuit",
     "compile_model": "relac._api",
     "Model": "relac.models._model",
     "from_pyagrum": "relac.formats._objects",

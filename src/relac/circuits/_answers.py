@@ -1,0 +1,247 @@
+"""The answers to one evidence set and to many. Their fields are those of `relac eval --format jsonl`."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relac.circuits._evidence import Errors
+from relac.circuits._wide import scaled
+from relac.models._arrays import Bools, Floats, Ints, starts_of
+from relac.models._network import Variables
+
+Marginals = dict[str, dict[str, float]]
+Record = dict[str, Any]
+
+# Up to this many variables, building every marginal's dict costs about as much as the call that computed them.
+_EAGER_VARIABLES = 64
+
+
+class Report:
+    """The variables that answers report, and the columns of their states."""
+
+    def __init__(self, everything: Variables, reported: Ints) -> None:
+        self.everything = everything
+        self.reported = reported
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.everything.names[variable] for variable in self.reported.tolist())
+
+    @cached_property
+    def places(self) -> dict[str, tuple[int, tuple[str, ...]]]:
+        """Each variable's first column and states."""
+        firsts = starts_of(self.everything.cardinalities[self.reported]).tolist()
+        states = map(self.everything.states, self.reported.tolist())
+        return dict(zip(self.names, zip(firsts, states, strict=False), strict=True))
+
+    @cached_property
+    def columns(self) -> tuple[tuple[str, str], ...]:
+        return tuple((name, state) for name, (_, states) in self.places.items() for state in states)
+
+    def marginals(self, row: Floats) -> Marginals:
+        values = iter(row.tolist())
+        return {name: dict(zip(states, values, strict=False)) for name, (_, states) in self.places.items()}
+
+
+class _LazyMarginals(dict[str, dict[str, float]]):
+    """Looks up one variable without building the others. Any other use fills it first."""
+
+    def __init__(self, report: Report, row: Floats) -> None:
+        self._pending: tuple[Report, Floats] | None = (report, row)
+        # The json module takes an empty dict at its word.
+        dict.__setitem__(self, report.names[0], self[report.names[0]])
+
+    def __missing__(self, name: str) -> dict[str, float]:
+        if not (pending := self._pending):
+            raise KeyError(name)
+        first, states = pending[0].places[name]
+        return dict(zip(states, pending[1][first : first + len(states)].tolist(), strict=True))
+
+    def __reduce__(self) -> tuple[type, tuple[Marginals]]:
+        return dict, (dict(self),)
+
+    def _fill(self) -> None:
+        if pending := self._pending:
+            dict.update(self, pending[0].marginals(pending[1]))
+            self._pending = None
+
+
+def _filling(name: str) -> Callable[..., object]:
+    def method(*arguments: object, **options: object) -> object:
+        for argument in arguments:
+            if isinstance(argument, _LazyMarginals):
+                argument._fill()
+        return getattr(dict, name)(*arguments, **options)
+
+    return method
+
+
+for _name in vars(dict).keys() - {"__class_getitem__", "__getattribute__", "__getitem__", "__init__", "__new__"}:
+    if callable(getattr(dict, _name)) and _name != "fromkeys":
+        setattr(_LazyMarginals, _name, _filling(_name))
+
+
+def probabilities(mantissas: Floats, exponents: Ints) -> tuple[Floats, Floats]:
+    """The numbers as doubles, and their natural logs, which stay right where the doubles underflow."""
+    plain = scaled(mantissas, exponents)
+    with np.errstate(divide="ignore"):
+        return plain, np.where(np.abs(exponents) < 1000, np.log(plain), np.log(mantissas) + exponents * math.log(2))
+
+
+class Batch:
+    """The answers to many evidence sets, as arrays with a row for each. `batch[i]` is one set's Answer.
+
+    `marginals` has a column for each (atom, state) of `columns`. A row in `errors` holds NaN, except that an
+    impossible set has probability 0. `families`, `joint`, `gradient` and `mpe` are None unless asked for; they are
+    shaped as in an Answer, with an array of sets in place of each number, table or assignment.
+    """
+
+    def __init__(self, report: Report, value: tuple[Floats, Ints], marginals: Floats, errors: Errors) -> None:
+        self._report = report
+        self._value = value
+        # The table that the sets came from, if any.
+        self._table: object = None
+        self.marginals = marginals
+        self.errors = errors
+        self.families: Record | None = None
+        self.joint: Record | None = None
+        self.gradient: Record | None = None
+        self.mpe: Record | None = None
+
+    @cached_property
+    def _probabilities(self) -> tuple[Floats, Floats]:
+        return probabilities(*self._value)
+
+    @property
+    def probability(self) -> Floats:
+        """P(e), or NaN where pruning removed what it needs."""
+        return self._probabilities[0]
+
+    @property
+    def log_probability(self) -> Floats:
+        return self._probabilities[1]
+
+    @property
+    def impossible(self) -> Bools:
+        """Which sets have probability exactly zero."""
+        return self._value[0] == 0
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self._report.names
+
+    @property
+    def columns(self) -> tuple[tuple[str, str], ...]:
+        return self._report.columns
+
+    def to_frame(self) -> Any:
+        """The answers as a table, of the same kind as the one that was evaluated."""
+        from relac.tables._frames import answers_frame
+
+        return answers_frame(self, self._table)
+
+    def __len__(self) -> int:
+        return len(self.marginals)
+
+    def __getitem__(self, row: int) -> Answer:
+        return Answer(self, range(len(self))[operator.index(row)])
+
+    def __iter__(self) -> Iterator[Answer]:
+        return (Answer(self, row) for row in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"<Batch of {len(self):,} sets, {len(self.variables):,} variables, {len(self.errors):,} errors>"
+
+
+class Answer:
+    """The answer to one evidence set. A field is None if it was not asked for, or cannot be known."""
+
+    def __init__(self, batch: Batch, row: int) -> None:
+        self._batch = batch
+        self._row = row
+
+    @property
+    def error(self) -> str | None:
+        """Why a set of a batch has no answer."""
+        return self._batch.errors.get(self._row)
+
+    @property
+    def probability(self) -> float | None:
+        """P(e), compiled-in evidence included."""
+        return _plain(self._batch.probability[self._row])
+
+    @property
+    def log_probability(self) -> float | None:
+        """The natural log of P(e). It stays right when `probability` underflows to 0."""
+        return _plain(self._batch.log_probability[self._row])
+
+    @cached_property
+    def marginals(self) -> Marginals | None:
+        """P(state | e), by atom and state."""
+        report, row = self._batch._report, self._batch.marginals[self._row]
+        if self.error:
+            return None
+        return report.marginals(row) if len(report.reported) <= _EAGER_VARIABLES else _LazyMarginals(report, row)
+
+    @cached_property
+    def families(self) -> Record | None:
+        """{child: {"parents", "table"}}, each table holding P(parents, child | e) with the child last."""
+        return self._pick(self._batch.families)
+
+    @cached_property
+    def joint(self) -> Record | None:
+        """{"variables", "table"}, the table holding their joint distribution given the evidence."""
+        return self._pick(self._batch.joint)
+
+    @cached_property
+    def gradient(self) -> Record | None:
+        """The derivatives of log P(e): {"parameters": {name: number}, "tables": {child: {"parents", "table"}}}."""
+        return self._pick(self._batch.gradient)
+
+    @cached_property
+    def mpe(self) -> Record | None:
+        """The most probable explanation: {"assignment", "probability", "log_probability", "over_auxiliaries"}."""
+        mpe, variables = self._pick(self._batch.mpe), self._batch._report.everything
+        if mpe is not None:
+            states = (variables.states(variable)[state] for variable, state in enumerate(mpe["assignment"]))
+            mpe["assignment"] = dict(zip(variables.names, states, strict=True))
+        return mpe
+
+    def to_dict(self) -> Record:
+        """Plain data, ready for `json.dumps`."""
+        marginals = None if self.error else self._batch._report.marginals(self._batch.marginals[self._row])
+        record = {"probability": self.probability, "log_probability": self.log_probability, "marginals": marginals}
+        extras = {key: getattr(self, key) for key in ("families", "joint", "gradient", "mpe", "error")}
+        return record | {key: value for key, value in extras.items() if value is not None}
+
+    def _pick(self, part: Any) -> Any:
+        if self.error:
+            return None
+        if isinstance(part, dict):
+            return {key: self._pick(value) for key, value in part.items()}
+        return _plain(part[self._row]) if isinstance(part, np.ndarray) else part
+
+    def __eq__(self, other: object) -> bool:
+        return self.to_dict() == other.to_dict() if isinstance(other, Answer) else NotImplemented
+
+    def __repr__(self) -> str:
+        return f"Answer({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
+
+    def _repr_html_(self) -> str:
+        from relac.drawing._html import answer_html
+
+        return answer_html(self)
+
+
+def _plain(numbers: Any) -> Any:
+    """Python numbers or nested lists, with None for what JSON cannot hold."""
+    if isinstance(numbers, float):
+        return float(numbers) if math.isfinite(numbers) else None
+    finite = np.isfinite(numbers)
+    return (numbers if finite.all() else np.where(finite, numbers.astype(object), np.array(None))).tolist()

@@ -1,0 +1,277 @@
+"""The circuit as users hold it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+
+from relac._errors import EvidenceError, ImpossibleEvidenceError, InputError, LimitError, QueryError
+from relac._files import PathLike, write_atomically
+from relac._monitor import Monitor
+from relac.circuits._answers import Answer, Batch, Report
+from relac.circuits._evidence import Errors, Evidence, Resolver
+from relac.circuits._file import FORMAT_VERSION, is_ace, map_file, parse, serialise
+from relac.circuits._formulas import Formulas, flatten
+from relac.circuits._layout import lay_out
+from relac.circuits._native_engine import draw_samples
+from relac.circuits._queries import IMPOSSIBLE, Evaluator, Questions
+from relac.circuits._reweight import reweight
+from relac.circuits._sets import Sets, with_soft_evidence
+from relac.models._arrays import Ints, starts_of
+from relac.models._compiled import Compiled, Parameters
+
+ENGINES = ("native", "numpy")
+# Distinct `query` options whose variables are remembered.
+_MAX_REPORTS = 64
+
+
+class Options(TypedDict, total=False):
+    """The options of `Circuit.evaluate`."""
+
+    soft: Mapping[str, object] | None
+    query: str | Iterable[str] | None
+    families: bool
+    joint: str | Iterable[str] | None
+    gradient: bool
+    mpe: bool
+    engine: str
+    threads: int | None
+
+
+class Circuit:
+    """A compiled model. It never changes, and can be shared between threads and sent to other processes."""
+
+    def __init__(self, compiled: Compiled, formulas: Formulas) -> None:
+        """Use `compile_model` or `load_circuit`."""
+        self._compiled = compiled
+        self._formulas = formulas
+        self._evaluator = Evaluator(compiled, formulas)
+        self._reports: dict[tuple[str, ...] | None, Report] = {}
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        """The atoms in the circuit, in the order of the columns of an evidence matrix."""
+        return tuple(self._compiled.variables.names)
+
+    @cached_property
+    def states(self) -> dict[str, tuple[str, ...]]:
+        """Each variable's states, in the order of their numbers."""
+        return {name: self._compiled.variables.states(variable) for variable, name in enumerate(self.variables)}
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The value of each named parameter."""
+        return dict(self._compiled.parameters.named)
+
+    def info(self) -> dict[str, Any]:
+        """Sizes, and how the circuit was compiled."""
+        compiled, graph, roles = self._compiled, self._compiled.graph, self._compiled.roles
+        return {
+            "format_version": FORMAT_VERSION,
+            "backend": compiled.backend,
+            "reason": compiled.reason,
+            "variables": len(self.variables),
+            "nodes": int(graph.leaves) + len(graph.operations),
+            "edges": len(graph.children),
+            "leaves": int(graph.leaves),
+            "ground_atoms": int(compiled.ground_atoms),
+            "queried": len(self._report(None).reported),
+            "observed": len(roles.observed),
+            "given": len(roles.given),
+            "pruned": bool(roles.pruned),
+            "likelihood": bool(roles.has_likelihood),
+            "families": bool(len(compiled.families.entries)),
+            "undirected": bool(compiled.undirected),
+            "parameters": self.parameters,
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write an .ac file. A file already there stays whole until the new one is."""
+        with write_atomically(path) as file:
+            file.writelines(serialise(self._compiled, self._formulas))
+
+    def with_parameters(self, values: Mapping[str, object]) -> Circuit:
+        """A copy with new values of named parameters or, if compiled with `families`, new tables for some atoms."""
+        return Circuit(*reweight(self._compiled, self._formulas, values))
+
+    def encode(self, sets: Iterable[Evidence]) -> Ints:
+        """A matrix of state numbers, sets x `variables`, with -1 where unobserved. Raises on an invalid set."""
+        matrix, errors = self._encode(sets)
+        for row, message in errors.items():
+            raise EvidenceError(f"evidence set {row}: {message}")
+        return matrix
+
+    def evaluate(
+        self,
+        evidence: Evidence | None = None,
+        *,
+        soft: Mapping[str, object] | None = None,
+        query: str | Iterable[str] | None = None,
+        families: bool = False,
+        joint: str | Iterable[str] | None = None,
+        gradient: bool = False,
+        mpe: bool = False,
+        engine: str = "native",
+        threads: int | None = None,
+    ) -> Answer:
+        """P(e) and the marginals, given {atom: state}. Raises EvidenceError if the set is invalid or impossible.
+
+        `soft` gives some atoms a likelihood for each state, and `query` reports only some atoms. `families`, `joint`
+        (the atoms of one table), `gradient` and `mpe` each fill the answer's field of that name.
+        """
+        questions = self._questions(query, families, joint, gradient, mpe, engine, threads)
+        batch = self._answer(self._resolver.encode_one(evidence), {}, soft, questions)
+        if batch.errors:
+            raise (ImpossibleEvidenceError if batch.impossible[0] else EvidenceError)(batch.errors[0])
+        return Answer(batch, 0)
+
+    def evaluate_batch(self, sets: object, **options: Unpack[Options]) -> Batch:
+        """`evaluate` for each row of a matrix from `encode`, a list of dicts, or a pandas, polars or Arrow table.
+
+        An invalid or impossible set is listed in the batch's `errors`, and the others are still answered.
+        """
+        batch = self._evaluate_matrix(*self._encode(sets), **options)
+        batch._table = sets if _is_table(sets) else None
+        return batch
+
+    def sample(self, n: int, evidence: Evidence | None = None, *, seed: int | None = None) -> Ints:
+        """`n` exact, independent samples given the evidence, as a matrix like that of `encode`."""
+        return next(self._sample_blocks(n, evidence, seed, rows=n))
+
+    def _sample_blocks(self, n: int, evidence: Evidence | None, seed: int | None, rows: int) -> Iterator[Ints]:
+        """The rows of `sample`, at most `rows` at a time."""
+        _require_whole_number(n, 0, "the number of samples")
+        if seed is not None:
+            _require_whole_number(seed, 0, "the seed")
+        blocks = draw_samples(self._compiled, Sets(self._resolver.encode_one(evidence)), n, seed, rows)
+        if blocks is None:
+            raise ImpossibleEvidenceError(IMPOSSIBLE)
+        return blocks
+
+    @cached_property
+    def _resolver(self) -> Resolver:
+        return Resolver(self._compiled.variables, self._compiled.roles)
+
+    def _encode(self, sets: Any) -> tuple[Ints, Errors]:
+        if isinstance(sets, np.ndarray) and (sets.dtype != object or sets.ndim != 1):
+            return np.asarray(sets), {}
+        if _is_table(sets):
+            from relac.tables._frames import encode_frame
+
+            return encode_frame(self, sets)
+        if isinstance(sets, Mapping | str | bytes) or not isinstance(sets, Iterable):
+            raise EvidenceError(
+                f"a batch is a list of dicts, an integer array or a table, not a {type(sets).__name__}; "
+                "`evaluate` takes a single set"
+            )
+        listed = list(sets)
+        if listed and all(isinstance(row, list | tuple | np.ndarray) for row in listed):
+            if len(set(map(len, listed))) > 1:
+                raise EvidenceError("the rows of an evidence matrix must be equally long")
+            return np.array(listed), {}
+        return self._resolver.encode(listed)
+
+    def _evaluate_matrix(self, matrix: Ints, errors: Errors, **options: Any) -> Batch:
+        """`evaluate_batch`, for sets that are already encoded, some of them with errors."""
+        soft = options.pop("soft", None)
+        return self._answer(*self._resolver.complete(matrix, errors), soft, self._questions(**options))
+
+    def _answer(self, states: Ints, errors: Errors, soft: Mapping[str, object] | None, questions: Questions) -> Batch:
+        sets = Sets(states)
+        if soft is not None:
+            state_starts = starts_of(self._compiled.variables.cardinalities)
+            sets, soft_errors = with_soft_evidence(states, soft, self._resolver, state_starts)
+            errors = soft_errors | errors
+        try:
+            return self._evaluator.answer(sets, errors, questions)
+        except MemoryError:
+            raise LimitError(f"out of memory for {len(states):,} sets; evaluate fewer at a time") from None
+
+    def _questions(
+        self,
+        query: str | Iterable[str] | None = None,
+        families: bool = False,
+        joint: str | Iterable[str] | None = None,
+        gradient: bool = False,
+        mpe: bool = False,
+        engine: str = "native",
+        threads: int | None = None,
+    ) -> Questions:
+        if engine not in ENGINES:
+            raise InputError(f"unknown engine {engine!r}; choose native or numpy")
+        if threads is not None:
+            _require_whole_number(threads, 1, "the number of threads")
+        queried, joined = _atoms(query), _atoms(joint)
+        report = self._report(queried)
+        children = self._evaluator.tabulated_families(report.reported.tolist(), bool(queried)) if families else None
+        scope = self._resolver.matching(joined, "joint") if joined else None
+        return Questions(report, children, scope, gradient, mpe, engine, threads or 0)
+
+    def _report(self, query: tuple[str, ...] | None) -> Report:
+        report = self._reports.get(query)
+        if report is None:
+            queried = self._compiled.roles.queried
+            reported: Sequence[int] = (
+                self._resolver.matching(query, "query")
+                if query
+                else [variable for variable, name in enumerate(self.variables) if queried is None or name in queried]
+            )
+            if len(self._reports) >= _MAX_REPORTS:
+                self._reports.clear()
+            report = self._reports[query] = Report(self._compiled.variables, np.array(reported, dtype=np.int32))
+        return report
+
+    def __reduce__(self) -> tuple[object, tuple[bytes]]:
+        return _from_bytes, (b"".join(serialise(self._compiled, self._formulas)),)
+
+    def __repr__(self) -> str:
+        return "<Circuit of {variables:,} variables and {edges:,} edges, by {backend}>".format(**self.info())
+
+    def _repr_html_(self) -> str:
+        from relac.drawing._html import circuit_html
+
+        return circuit_html(self)
+
+
+def circuit_of(compiled: Compiled, monitor: Monitor) -> Circuit:
+    formulas, named = flatten(compiled.parameters)
+    # Adding zero turns -0.0 into 0.0, whose bits the native passes rely on.
+    parameters = Parameters(np.asarray(compiled.parameters.values, dtype=np.float64) + 0.0, named=named)
+    graph = lay_out(compiled.graph, compiled.variables, monitor)
+    return Circuit(replace(compiled, graph=graph, parameters=parameters), formulas)
+
+
+def load_circuit(path: PathLike) -> Circuit:
+    """Read an .ac file: relac's own, or Ace's with its .lmap beside it."""
+    data = map_file(path)
+    if is_ace(data):
+        from relac.formats._ace import read_ace
+
+        return circuit_of(read_ace(path), Monitor())
+    return Circuit(*parse(data, os.fspath(path)))
+
+
+def _from_bytes(data: bytes) -> Circuit:
+    return Circuit(*parse(data))
+
+
+def _is_table(sets: object) -> bool:
+    return hasattr(sets, "columns")
+
+
+def _atoms(option: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    if option is None:
+        return None
+    if not isinstance(option, Iterable):
+        raise QueryError(f"query and joint take a list of atoms, not {option!r}")
+    return (option,) if isinstance(option, str) else tuple(map(str, option))
+
+
+def _require_whole_number(value: object, least: int, what: str) -> None:
+    if not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{what} must be a whole number, at least {least}, not {value!r}")

@@ -1,0 +1,113 @@
+"""The .ac file: a header, JSON metadata and aligned arrays. docs/ac-format.md describes it."""
+
+from __future__ import annotations
+
+import json
+import mmap
+import os
+import re
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relac._errors import InputError
+from relac._files import PathLike, open_to_read
+from relac.circuits._contents import ARRAY_TYPES, assemble, disassemble, require
+from relac.circuits._formulas import Formulas
+from relac.models._compiled import Compiled
+
+FORMAT_VERSION = 1
+MAGIC = b"\x89RELAC\r\n"
+
+# The magic number, the version, and the CRC-32 of everything after them.
+_HEADER = struct.Struct("<8sII")
+# The bytes of the file and of the metadata, and the length of each array.
+_SIZES = struct.Struct(f"<{2 + len(ARRAY_TYPES)}Q")
+_ALIGNMENT = 64
+# A smaller file is read, so that overwriting it in place cannot disturb a loaded circuit.
+_MAP_FROM_BYTES = 2**24
+_SNIFF_BYTES = 2**16
+_ACE_HEADER = re.compile(rb"^\W*nnf\s+\d+\s+\d+\s+\d+", re.MULTILINE)
+
+Data = bytes | mmap.mmap
+
+
+def is_circuit(path: PathLike) -> bool:
+    """Whether the file starts as a circuit does, ours or Ace's."""
+    with open_to_read(path) as file:
+        start = file.read(_SNIFF_BYTES)
+    return start.startswith(MAGIC[:6]) or is_ace(start)
+
+
+def is_ace(data: Data) -> bool:
+    # Without its zero bytes, UTF-16 looks like ASCII.
+    return data[:6] != MAGIC[:6] and bool(_ACE_HEADER.search(data[:_SNIFF_BYTES].replace(b"\0", b"")))
+
+
+def map_file(path: PathLike) -> Data:
+    """The whole of a circuit file, or enough of any other file to refuse it."""
+    with open_to_read(path) as file:
+        try:
+            if os.fstat(file.fileno()).st_size >= _MAP_FROM_BYTES:
+                return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            start = file.read(_SNIFF_BYTES)
+            return start + file.read() if start.startswith(MAGIC) else start
+        except OSError as error:
+            raise InputError(f"cannot read: {error.strerror}", os.fspath(path)) from None
+
+
+def serialise(compiled: Compiled, formulas: Formulas) -> list[bytes | memoryview]:
+    """The pieces of the file, in order. The arrays are not copied."""
+    metadata, arrays = disassemble(compiled, formulas)
+    text = json.dumps(metadata, separators=(",", ":"), allow_nan=False).encode()
+    body: list[bytes | memoryview] = [text]
+    size = _HEADER.size + _SIZES.size + len(text)
+    for name, dtype in ARRAY_TYPES.items():
+        array = np.ascontiguousarray(arrays[name], dtype=dtype)
+        body += [bytes(-size % _ALIGNMENT), array.view(np.uint8).data]
+        size += -size % _ALIGNMENT + array.nbytes
+    body.insert(0, _SIZES.pack(size, len(text), *(len(arrays[name]) for name in ARRAY_TYPES)))
+    checksum = 0
+    for piece in body:
+        checksum = zlib.crc32(piece, checksum)
+    return [_HEADER.pack(MAGIC, FORMAT_VERSION, checksum), *body]
+
+
+def parse(data: Data, file: str | None = None) -> tuple[Compiled, Formulas]:
+    """The contents of a file, fully validated. The arrays are views of `data`."""
+    if not len(data) or data[:6] != MAGIC[: min(6, len(data))]:
+        raise InputError("not a circuit file; make one with `relac compile MODEL -o FILE.ac`", file)
+    try:
+        require(len(data) >= _HEADER.size + _SIZES.size, "it is truncated")
+        magic, version, checksum = _HEADER.unpack_from(data)
+        require(magic == MAGIC, "its line ends were changed, as if it were text")
+        if version > FORMAT_VERSION:
+            cause = f"the circuit has format version {version}, and this relac reads version {FORMAT_VERSION}"
+            raise InputError(f"{cause}; upgrade relac or compile the model again", file)
+        require(version == FORMAT_VERSION, f"there is no format version {version}")
+        size, text_size, *lengths = _SIZES.unpack_from(data, _HEADER.size)
+        require(len(data) >= size, f"it is truncated, at {len(data):,} of {size:,} bytes")
+        require(len(data) == size, "it is longer than its header says")
+        require(zlib.crc32(memoryview(data)[_HEADER.size :]) == checksum, "its checksum does not match")
+        return assemble(*_sections(data, text_size, lengths))
+    except ValueError as error:
+        raise InputError(f"damaged circuit file: {error}; compile the model again", file) from None
+
+
+def _sections(data: Data, text_size: int, lengths: list[int]) -> tuple[object, dict[str, NDArray[Any]]]:
+    start = _HEADER.size + _SIZES.size
+    offset = start + text_size
+    arrays = {}
+    for (name, dtype), length in zip(ARRAY_TYPES.items(), lengths, strict=True):
+        offset += -offset % _ALIGNMENT
+        require(offset + length * np.dtype(dtype).itemsize <= len(data), f"the array {name} runs past the end")
+        arrays[name] = np.frombuffer(data, dtype, length, offset)
+        offset += arrays[name].nbytes
+    require(offset == len(data), "its arrays do not fill it")
+    try:
+        return json.loads(data[start : start + text_size].decode()), arrays
+    except (ValueError, RecursionError):
+        raise ValueError("its metadata is not JSON") from None

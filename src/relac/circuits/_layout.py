@@ -1,0 +1,44 @@
+"""From a back end's graph to the one that is stored and evaluated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from relac import _core
+from relac._errors import InputError
+from relac._monitor import Monitor
+from relac.models._arrays import Ints, starts_of
+from relac.models._compiled import Graph
+from relac.models._network import Variables
+
+# The new graph, and the tables that map old nodes to new ones.
+_BYTES_PER_NODE = 18
+_BYTES_PER_EDGE = 4
+
+
+def fields_of(graph: Graph) -> tuple[int, Ints, Ints, Ints, int]:
+    """A graph as native code takes it."""
+    return (
+        graph.leaves,
+        np.ascontiguousarray(graph.operations, dtype=np.uint8),
+        np.ascontiguousarray(graph.starts, dtype=np.int64),
+        np.ascontiguousarray(graph.children, dtype=np.uint32),
+        graph.root,
+    )
+
+
+def lay_out(graph: Graph, variables: Variables, monitor: Monitor) -> Graph:
+    """The same terms, without unreachable, empty or single-child nodes, and never with more edges."""
+    monitor.stage("laying out the circuit")
+    monitor.reserve(_BYTES_PER_NODE * len(graph.operations) + _BYTES_PER_EDGE * len(graph.children), "the circuit")
+    try:
+        tidy = Graph(graph.leaves, *_core.lay_out(*fields_of(graph), monitor.poll))
+        check_graph(tidy, variables)
+    except ValueError as error:
+        raise InputError(f"not a valid circuit: {error}") from None
+    return tidy
+
+
+def check_graph(graph: Graph, variables: Variables) -> None:
+    """Raise ValueError unless indexes are in range, and each term has one indicator of every variable."""
+    _core.check_circuit(*fields_of(graph), starts_of(variables.cardinalities))

@@ -1,0 +1,222 @@
+"""Answers a batch of valid evidence sets: P(e), marginals, and whatever else was asked for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from relac._bounds import MAX_JOINT_ENTRIES
+from relac._errors import LimitError, QueryError, warn
+from relac.circuits._answers import Batch, Record, Report, probabilities
+from relac.circuits._evidence import UNOBSERVED, Errors
+from relac.circuits._formulas import Formulas
+from relac.circuits._native_engine import NativeEngine, most_probable
+from relac.circuits._sets import NOTHING, Engine, Sets, Sweep
+from relac.circuits._tables import Sweeper, by_entry, conditioned_tables, entries_of, family_scope, shape_of
+from relac.models._arrays import Floats, Ints
+from relac.models._compiled import ZERO, Compiled
+
+IMPOSSIBLE = "the evidence is impossible: it has probability zero"
+OUT_OF_RANGE = "a value in the circuit is beyond the range of 2^(-2^61) to 2^(2^61)"
+
+
+class Questions(NamedTuple):
+    report: Report
+    # The children whose families are wanted, and the variables of the joint table.
+    families: Sequence[int] | None
+    joint: Sequence[int] | None
+    gradient: bool
+    mpe: bool
+    engine: str
+    threads: int
+
+
+class Evaluator:
+    def __init__(self, compiled: Compiled, formulas: Formulas) -> None:
+        self._compiled = compiled
+        self._formulas = formulas
+        self._indicators = compiled.graph.leaves - len(compiled.parameters.values)
+        self._engines: dict[str, Engine] = {}
+        self._partitions: dict[tuple[str, bool], Sweep] = {}
+
+    def tabulated_families(self, children: Sequence[int], insist: bool) -> list[int]:
+        """Those of `children` whose families can be reported. Leaving one out is a warning, or if `insist` an error."""
+        compiled = self._compiled
+        able = [
+            child
+            for child in children
+            if compiled.families.known[child]
+            and (len(entries_of(compiled, child)) or self._size(family_scope(compiled, child)) <= MAX_JOINT_ENTRIES)
+        ]
+        if left := sorted(set(children) - set(able)):
+            others = f" and {len(left) - 1} more" if len(left) > 1 else ""
+            advice = "; compile without --query to keep every parent" if compiled.roles.pruned else ""
+            cause = (
+                f"no family marginal for {compiled.variables.names[left[0]]}{others}: the circuit has no table for it, "
+                f"or the table would have over {MAX_JOINT_ENTRIES:,} entries{advice}"
+            )
+            if insist or not able:
+                raise QueryError(f"{cause}; --joint gives the table of any chosen variables")
+            warn(cause)
+        return able
+
+    def answer(self, sets: Sets, errors: Errors, questions: Questions) -> Batch:
+        """Rows in `errors` are evaluated like the others, and then blanked."""
+        extras = questions.families is not None or questions.joint is not None or questions.gradient or questions.mpe
+        leaves = self._leaves_for(questions) if extras else NOTHING
+        sweep = self._engine(questions.engine).sweep(sets, questions.report.reported, leaves, questions.threads)
+        mantissas, exponents = self._normalised(sweep.mantissas, sweep.exponents, questions.engine)
+        invalid = list(errors)
+        errors = _failures(sweep) | errors
+        if not self._compiled.roles.has_likelihood:
+            mantissas = np.where(mantissas == 0, 0.0, np.nan)
+        if errors:
+            errors = dict(sorted(errors.items()))
+            mantissas = mantissas.copy()
+            mantissas[invalid] = sweep.marginals[list(errors)] = np.nan
+        batch = Batch(questions.report, (mantissas, exponents), sweep.marginals, errors)
+        if extras:
+            with np.errstate(all="ignore"):
+                self._add_extras(batch, sets, sweep, leaves, questions)
+        return batch
+
+    def _engine(self, name: str) -> Engine:
+        if name not in self._engines:
+            if name == "native":
+                self._engines[name] = NativeEngine(self._compiled)
+            else:
+                from relac.circuits._numpy_engine import NumpyEngine
+
+                self._engines[name] = NumpyEngine(self._compiled)
+        return self._engines[name]
+
+    def _size(self, scope: Sequence[int]) -> int:
+        return math.prod(shape_of(self._compiled, scope))
+
+    def _leaves_for(self, questions: Questions) -> Ints:
+        """The leaves to differentiate by. Raises for a question that the circuit cannot answer."""
+        compiled = self._compiled
+        if questions.mpe and (compiled.roles.pruned or compiled.backend == "lifted"):
+            cause = "is lifted; compile with --backend ddnnf" if compiled.backend == "lifted" else "is pruned; compile"
+            raise QueryError(f"the MPE assigns the whole model, and this circuit {cause} without --query")
+        if questions.joint is not None and self._size(questions.joint) > MAX_JOINT_ENTRIES:
+            raise LimitError(
+                f"the joint table of these {len(questions.joint)} variables would have over {MAX_JOINT_ENTRIES:,} "
+                "entries; choose fewer, or draw samples"
+            )
+        if questions.gradient:
+            if not compiled.roles.has_likelihood:
+                raise QueryError("the gradient is that of log P(e), which pruning removed; compile with --likelihood")
+            if not len(self._free_leaves) and not compiled.parameters.named:
+                raise QueryError(
+                    "the circuit has no named parameters, and no leaves of their own for the entries of conditional "
+                    "tables; compile with --families"
+                )
+            return self._free_leaves
+        return _distinct_leaves([entries_of(compiled, child) for child in questions.families or ()])
+
+    @cached_property
+    def _free_leaves(self) -> Ints:
+        return _distinct_leaves([self._compiled.families.entries, self._indicators + self._formulas.positions])
+
+    def _partition(self, engine: str, gradient: bool = False) -> Sweep:
+        """The sweep of the empty set, whose value is Z."""
+        if (engine, gradient) not in self._partitions:
+            empty = Sets(np.full((1, len(self._compiled.variables)), UNOBSERVED, dtype=np.int32))
+            leaves = self._free_leaves if gradient else NOTHING
+            self._partitions[engine, gradient] = self._engine(engine).sweep(empty, NOTHING, leaves, 1)
+        return self._partitions[engine, gradient]
+
+    def _normalised(self, mantissas: Floats, exponents: Ints, engine: str) -> tuple[Floats, Ints]:
+        if not self._compiled.undirected or not self._compiled.roles.has_likelihood:
+            return mantissas, exponents
+        partition = self._partition(engine)
+        return mantissas / (partition.mantissas[0] or 1.0), exponents - partition.exponents[0]
+
+    def _add_extras(self, batch: Batch, sets: Sets, sweep: Sweep, leaves: Ints, questions: Questions) -> None:
+        def sweeper(sets: Sets, reported: Ints, leaves: Ints) -> Sweep:
+            return self._engine(questions.engine).sweep(sets, reported, leaves, questions.threads)
+
+        if questions.families is not None:
+            batch.families = self._families(sweeper, sets, sweep, leaves, questions.families)
+        if questions.joint is not None:
+            (table,) = conditioned_tables(self._compiled, sweeper, sets, sweep, [questions.joint])
+            batch.joint = {"variables": self._names(questions.joint), "table": table}
+        if questions.gradient:
+            batch.gradient = self._gradient(sweep.derivatives, questions)
+        if questions.mpe:
+            assignment, mantissas, exponents = most_probable(self._compiled, sets)
+            probability, log_probability = probabilities(*self._normalised(mantissas, exponents, questions.engine))
+            batch.mpe = {
+                "assignment": assignment,
+                "probability": probability,
+                "log_probability": log_probability,
+                "over_auxiliaries": bool(self._compiled.random_auxiliaries),
+            }
+        if batch.errors:
+            _blank([batch.families, batch.joint, batch.gradient, batch.mpe], np.array(list(batch.errors)))
+
+    def _names(self, variables: Sequence[int]) -> list[str]:
+        return [self._compiled.variables.names[variable] for variable in variables]
+
+    def _by_child(self, tables: dict[int, Floats]) -> Record:
+        compiled = self._compiled
+        return {
+            compiled.variables.names[child]: {
+                "parents": self._names(family_scope(compiled, child)[:-1]),
+                "table": table,
+            }
+            for child, table in tables.items()
+        }
+
+    def _families(self, sweeper: Sweeper, sets: Sets, sweep: Sweep, leaves: Ints, children: Sequence[int]) -> Record:
+        compiled = self._compiled
+        others = [child for child in children if not len(entries_of(compiled, child))]
+        scopes = [family_scope(compiled, child) for child in others]
+        conditioned = dict(zip(others, conditioned_tables(compiled, sweeper, sets, sweep, scopes), strict=True))
+        values = compiled.parameters.values[leaves - self._indicators]
+        shares = np.where(values == 0, 0.0, values * sweep.derivatives)
+        return self._by_child(
+            {
+                child: conditioned[child] if child in conditioned else by_entry(compiled, child, leaves, shares, 0.0)
+                for child in children
+            }
+        )
+
+    def _gradient(self, derivatives: Floats, questions: Questions) -> Record:
+        compiled, leaves = self._compiled, self._free_leaves
+        if compiled.undirected:
+            derivatives = derivatives - self._partition(questions.engine, gradient=True).derivatives
+        named = compiled.parameters.named
+        by_formula = derivatives[:, np.searchsorted(leaves, self._indicators + self._formulas.positions)]
+        by_name = self._formulas.gradient(list(named.values()), by_formula)
+        children = [child for child in questions.report.reported.tolist() if len(entries_of(compiled, child))]
+        # A compiled-in zero has no leaf, so its derivative is unknown.
+        tables = {child: by_entry(compiled, child, leaves, derivatives, np.nan) for child in children}
+        return {"parameters": dict(zip(named, by_name.T, strict=True)), "tables": self._by_child(tables)}
+
+
+def _distinct_leaves(parts: list[Ints]) -> Ints:
+    leaves = np.unique(np.concatenate([NOTHING, *parts]))
+    return leaves[leaves != ZERO].astype(np.int32)
+
+
+def _failures(sweep: Sweep) -> Errors:
+    mantissas = sweep.mantissas
+    if len(mantissas) == 1 and mantissas[0] > 0:
+        return {}
+    return {
+        row: IMPOSSIBLE if mantissas[row] == 0 else OUT_OF_RANGE for row in np.flatnonzero(~(mantissas > 0)).tolist()
+    }
+
+
+def _blank(parts: Sequence[object], rows: Ints) -> None:
+    for part in parts:
+        if isinstance(part, dict):
+            _blank(list(part.values()), rows)
+        elif isinstance(part, np.ndarray):
+            part[rows] = np.nan if part.dtype.kind == "f" else UNOBSERVED
