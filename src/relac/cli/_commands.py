@@ -1,0 +1,48 @@
+"""Runs a parsed command line. Each command imports only what it needs."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from importlib import import_module
+
+from relac._errors import InputError
+from relac._monitor import Monitor
+from relac.cli._console import Console
+
+# Command C is the function `run_C` of its module.
+_MODULES = {
+    **dict.fromkeys(("eval", "sample"), "_online"),
+    **dict.fromkeys(("compile", "query", "ground"), "_offline"),
+    **dict.fromkeys(("info", "export", "draw"), "_either"),
+    "examples": "_examples",
+}
+
+
+def run(options: Namespace, monitor: Monitor, console: Console) -> None:
+    if getattr(options, "output", None) is not None:
+        check_output(options.output, options)
+    monitor.stage("reading")
+    command = getattr(import_module(f"relac.cli.{_MODULES[options.command]}"), f"run_{options.command}")
+    command(options, monitor, console)
+
+
+def check_output(path: str, options: Namespace) -> None:
+    """Before any long work, refuse to write where it would fail or destroy an input."""
+    if not path:
+        raise InputError("-o needs a file name")
+    if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
+        raise InputError("cannot write: its folder does not exist", path)
+    if os.path.isdir(path) and options.command not in ("eval", "query", "sample"):
+        raise InputError("cannot write: it is a folder", path)
+    if not os.path.isfile(path):
+        return
+    inputs = [options.file, lmap_of(options.file), getattr(options, "domain", None), *getattr(options, "evidence", ())]
+    for each in filter(None, inputs):
+        source = "/dev/stdin" if each == "-" else each
+        if os.path.exists(source) and os.path.samefile(source, path):
+            raise InputError("this is one of the inputs, so it is not overwritten; choose another -o", path)
+
+
+def lmap_of(circuit: str) -> str:
+    return f"{os.path.splitext(circuit)[0]}.lmap"

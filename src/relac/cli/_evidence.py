@@ -1,0 +1,62 @@
+"""The values that --given and --evidence make known before any evidence set is answered."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from relac._errors import EvidenceError
+from relac.models._atoms import find_state
+from relac.tables._blocks import Reading
+from relac.tables._evidence import Input
+from relac.tables._known import atoms_in, single_set
+
+Value = TypeVar("Value")
+StatesOf = Callable[[str], Sequence[str]]
+
+# Sets read at a time while a file is only searched for its atoms.
+_SURVEY_ROWS = 4096
+
+
+@dataclass
+class Known:
+    given: dict[str, str]
+    # The files whose sets are answered one by one, and the atoms that they observe.
+    inputs: list[Input] = field(default_factory=list)
+    atoms: list[str] = field(default_factory=list)
+
+
+def known_values(options: Namespace, states_of: StatesOf, several: bool = False) -> Known:
+    """A file of one set adds to --given. Any other is an error, unless `several` sets can be answered."""
+    known = Known(by_name(options.given, "--given"))
+    reading = reading_of(options, states_of, _SURVEY_ROWS)
+    for name in options.evidence:
+        source = Input(name, kept=several)
+        file = source.open(reading)
+        values, blocks = single_set(file, reading)
+        if values is None and not several:
+            raise EvidenceError("--evidence takes a file of exactly one set here; `eval` answers several", source.name)
+        if values is None:
+            known.atoms += atoms_in(file, blocks, reading)
+        for atom, state in (values or {}).items():
+            other = known.given.setdefault(atom, state)
+            if other != state and states_of(atom)[find_state(atom, states_of(atom), other)] != state:
+                raise EvidenceError(f"{atom}={state} contradicts {atom}={other}, which is given too", source.name)
+        # A set that is compiled in is still answered from its file if that carries an id.
+        if values is None or (file.id_name and len(options.evidence) == 1):
+            known.inputs.append(source)
+    return known
+
+
+def reading_of(options: Namespace, states_of: StatesOf, rows: int) -> Reading:
+    return Reading(states_of, rows, options.id, options.text_encoding, options.evid_layout)
+
+
+def by_name(pairs: Iterable[tuple[str, Value]], option: str) -> dict[str, Value]:
+    values: dict[str, Value] = {}
+    for name, value in pairs:
+        if values.setdefault(name, value) != value:
+            raise EvidenceError(f"{option} gives {name} two different values")
+    return values

@@ -1,0 +1,136 @@
+"""CSV and TSV evidence: a column is an atom and a row is a set."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relac import _core
+from relac._bounds import MAX_QUOTED_CELL_BYTES
+from relac._errors import EvidenceError, warn
+from relac.tables._blocks import DEFAULT_ID, Block, EvidenceFile, Reading
+from relac.tables._lines import Lines, split_cells
+
+_DELIMITERS = ",;\t|"
+# The first line with which a file tells Excel its delimiter.
+_DECLARED = re.compile(rb'"?sep=([,;\t|])"?\r?\n', re.IGNORECASE)
+_BLANK_LINES = re.compile(rb"(?:[ \t\r]*+\n)*+")
+# How far down the header may be, below a title and notes.
+_MOST_TITLE_LINES = 20
+# How many cells of a line are looked up to tell whether it is the header.
+_SAMPLED_CELLS = 8
+
+
+def read_csv(lines: Lines, reading: Reading) -> EvidenceFile:
+    delimiters = _DELIMITERS
+    if declared := _DECLARED.match(lines.buffer):
+        delimiters = declared[1].decode()
+        lines.skip(declared.end())
+    _skip_blank_lines(lines)
+    if not lines.buffer.strip():
+        raise EvidenceError("the file is empty; a table needs a header that names its atoms", lines.file)
+    delimiter = _find_header(lines, delimiters, reading)
+    line = lines.line
+    names = _names(_next_record(lines, delimiter, take=True), delimiter, reading)
+    id_name = reading.id_column(names, lines.file, line)
+    # pandas and R write their row labels first, under an empty name.
+    if not id_name and not names[0] and _next_record(lines, delimiter)[0] and DEFAULT_ID not in names:
+        names[0] = id_name = DEFAULT_ID
+    reading.check_columns([name for name in names if name], id_name, lines.file, line)
+    while names and not names[-1]:
+        names.pop()
+    table = _Table(lines.file, delimiter, tuple(names), id_name)
+    return EvidenceFile(lines.parts(table.cut, reading.rows, delimiter), id_name, columns=names)
+
+
+def _skip_blank_lines(lines: Lines) -> None:
+    if blank := _BLANK_LINES.match(lines.buffer):
+        lines.skip(blank.end())
+
+
+def _next_record(lines: Lines, delimiter: str, take: bool = False) -> list[str]:
+    size = lines.measure(1, delimiter)[0]
+    cells = _cells(lines.buffer[:size], delimiter)
+    if take:
+        lines.skip(size)
+    return cells
+
+
+def _cells(record: bytes, delimiter: str) -> list[str]:
+    _, _, _, widths, columns, texts = _core.cut_csv(record, ord(delimiter), MAX_QUOTED_CELL_BYTES)
+    filled = dict(zip(columns.tolist(), split_cells(texts), strict=True))
+    return [filled.get(column, "") for column in range(widths.max(initial=1))]
+
+
+def _names(cells: list[str], delimiter: str, reading: Reading) -> list[str]:
+    """The names in a header, with atoms that were cut at their unquoted commas put together again."""
+    names: list[list[str]] = []
+    depth = 0
+    for cell in cells:
+        opened = cell.count("(") - cell.count(")")
+        if depth > 0:
+            names[-1].append(cell)
+            depth += opened
+        else:
+            names.append([cell])
+            depth = opened if delimiter == "," and opened > 0 and not reading.is_atom(cell) else 0
+    joined = [",".join(pieces).strip() for pieces in names]
+    return [name[1:] if name[:1] == "'" and not reading.is_atom(name) else name for name in joined]
+
+
+def _find_header(lines: Lines, delimiters: str, reading: Reading) -> str:
+    """Skip to the first line that names an atom or the id, if one is near, and return its delimiter."""
+    heads = lines.buffer.split(b"\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES]
+    widest = 0
+    for number, head in enumerate(heads):
+        present = [each for each in delimiters if each.encode() in head] or [delimiters[0]]
+        cut = {each: [name for name in _names(_cells(head, each), each, reading) if name] for each in present}
+        known = {each: _count_known(names, reading) for each, names in cut.items()}
+        delimiter = max(present, key=known.__getitem__)
+        if len(present) == 1 and not known[delimiter] and reading.is_atom(head.decode().strip()):
+            return next((each for each in delimiters if each not in present), delimiter)
+        # Below a misspelt header as wide as itself, a row of states may happen to look like atoms.
+        if known[delimiter] and not 1 < len(cut[delimiter]) <= widest:
+            if number:
+                warn(f"skipped the {number} line(s) above this header", lines.file, lines.line + number)
+            lines.skip(sum(map(len, heads[:number])) + number)
+            return delimiter
+        widest = max(widest, 0 if head.startswith(b"#") else max(map(len, cut.values())))
+    return max(delimiters, key=lambda each: heads[0].count(each.encode()))
+
+
+def _count_known(names: list[str], reading: Reading) -> int:
+    return sum(map(reading.is_atom, names[:_SAMPLED_CELLS])) + bool(reading.id_among(names))
+
+
+@dataclass(frozen=True)
+class _Table:
+    file: str
+    delimiter: str
+    names: tuple[str, ...]
+    id_name: str | None
+
+    def cut(self, data: bytes, line: int) -> Block:
+        codes, starts, lines, widths, columns, texts = _core.cut_csv(data, ord(self.delimiter), MAX_QUOTED_CELL_BYTES)
+        count = len(self.names)
+        notes = []
+        if count == 1 and len(lines) and lines[-1] >= len(lines):
+            notes.append(f"{self.file}: blank lines are skipped; write ? for a set with nothing observed")
+        bare = starts[1:] == starts[:-1]
+        if self.id_name and bare.any():
+            starts, lines, widths = starts[np.append(True, ~bare)], lines[~bare], widths[~bare]
+        elif count > 1 and bare.any():
+            notes.append(f"{self.file}: a row of bare separators is answered as a set with nothing observed")
+        names = np.array([*self.names, ""], dtype=object)[np.minimum(columns, count)]
+        block = Block(self.file, names.tolist(), split_cells(texts), codes, starts, lines.astype(np.int64) + line)
+        faults = {
+            row: f"the row has {widths[row]} cell(s) and the header has {count}"
+            for row in np.flatnonzero(widths < count).tolist()
+        }
+        if (nameless := names == "").any():
+            for row, code in zip(*(each.tolist() for each in block.rows_with(nameless)), strict=True):
+                cause = f"column {columns[code] + 1} holds {block.values[code]!r} but has no name in the header"
+                faults.setdefault(row, cause)
+        return replace(block, faults=faults, notes=notes)

@@ -1,0 +1,90 @@
+"""Runs a job on a Dask cluster."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
+
+from relac._errors import InputError, LimitError
+from relac.tables._job import Job, Outcome, Task
+
+try:
+    import distributed
+except ImportError:
+    raise InputError("--scheduler needs Dask; install relac with its dask extra") from None
+
+_CONNECT_SECONDS = 5
+# Tasks started for each thread of the cluster, so that none waits while a result travels.
+_TASKS_A_THREAD = 2
+
+
+@contextmanager
+def cluster(job: Job, address: str) -> Iterator[tuple[Callable[[Task, str | None], Callable[[float], Outcome]], int]]:
+    """Yields what starts a task, and how many to keep started."""
+    with _quiet(), _connect(address) as client:
+        threads = sum(client.nthreads().values())
+        if not threads:
+            raise InputError(f"the Dask scheduler at {address} has no workers")
+        # As the result of a task, the job goes to each worker once, and is made again if all that hold it die.
+        shared = client.submit(_identity, job, pure=False)
+
+        def submit(task: Task, path: str | None) -> Callable[[float], Outcome]:
+            portable = _Opaque([(part.portable(), id_name) for part, id_name in task])
+            future = client.submit(_run, shared, portable, path, pure=False)
+            return lambda seconds: _outcome(future, seconds, address)
+
+        yield submit, threads * _TASKS_A_THREAD
+
+
+class _Opaque:
+    """Keeps Dask from searching an argument for tasks."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+
+def _identity(job: Job) -> Job:
+    return job
+
+
+def _run(job: Job, wrapped: _Opaque, path: str | None) -> Outcome:
+    return job.run(wrapped.task, path)
+
+
+def _outcome(future: Any, seconds: float, address: str) -> Outcome:
+    if not future.done():
+        # A timeout on `result` itself would also cut short the transfer.
+        distributed.wait(future, timeout=seconds)
+    try:
+        return future.result()
+    except distributed.KilledWorker:
+        raise LimitError("one partition killed several Dask workers in turn; they may need more memory") from None
+    except ImportError as error:
+        raise InputError(f"the Dask workers need the same relac and extras as here: {error}") from None
+    except (CancelledError, OSError) as error:
+        raise InputError(f"lost the Dask scheduler at {address}: {error}") from None
+
+
+def _connect(address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs tracebacks for faults that it recovers from or that are raised anyway."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,156 @@
+"""JSON Lines and JSON evidence: an object is a set."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
+
+import numpy as np
+
+from relac import _core
+from relac._bounds import MAX_RECORD_BYTES
+from relac._errors import EvidenceError
+from relac.tables._blocks import Block, EvidenceFile, Pairs, Part, Reading, ReadPart, block_of
+from relac.tables._lines import Lines, split_cells
+
+# Objects are read as tuples of pairs, so that a repeated key is not lost.
+_DECODER = json.JSONDecoder(object_pairs_hook=tuple)
+_SPACE = re.compile(r"\s*")
+_NOT_AN_OBJECT = 'an evidence set must be a JSON object such as {"atom": "state"}'
+
+
+def read_json(lines: Lines, reading: Reading) -> EvidenceFile:
+    """An array of objects, or objects one after another."""
+    return _with_id(_whole_objects(lines, reading.rows), reading)
+
+
+def read_json_lines(lines: Lines, reading: Reading) -> EvidenceFile:
+    first = lines.buffer.lstrip().partition(b"\n")[0].strip()
+    if first == b"{" or re.match(rb"\[\s*(\{|\]|$)", first):
+        return read_json(lines, reading)
+    return _with_id(lines.parts(partial(_cut, lines.file), reading.rows), reading)
+
+
+def _with_id(parts: Iterator[Part], reading: Reading) -> EvidenceFile:
+    first = next(parts, None)
+    if first is None:
+        return EvidenceFile(parts)
+    block = first.read()
+    id_name = reading.id_name or reading.id_among(block.atoms)
+    ids = [value for atom, value in zip(block.atoms, block.values, strict=True) if atom == id_name]
+    whole = all(value is None or (type(value) is int and abs(value) < 2**63) for value in ids)
+    return EvidenceFile(chain([first], parts), id_name, "int64" if ids and whole else "string")
+
+
+def _cut(file: str, data: bytes, line: int) -> Block:
+    codes, starts, lines, widths, _, texts = _core.cut_json_lines(data)
+    members = split_cells(texts)
+    broken = np.zeros(len(members), dtype=bool)
+    try:
+        pairs = _DECODER.decode(f"{{{','.join(members)}}}")
+    except ValueError:
+        each = [_parse(f"{{{member}}}") for member in members]
+        broken[:] = [isinstance(parsed, str) for parsed in each]
+        pairs = [("", None) if isinstance(parsed, str) else parsed[0] for parsed in each]
+    atoms, values = [atom for atom, _ in pairs], [value for _, value in pairs]
+    block = Block(file, atoms, values, codes, starts, lines.astype(np.int64) + line)
+    faulty = np.flatnonzero(widths < 0).tolist() + (block.rows_with(broken)[0].tolist() if broken.any() else [])
+    text = data.split(b"\n") if faulty else []
+    return replace(block, faults={row: str(_parse(text[lines[row]].decode(errors="replace"))) for row in faulty})
+
+
+def _parse(text: str) -> Pairs | str:
+    try:
+        return _as_set(_DECODER.decode(text))
+    except (ValueError, RecursionError) as error:
+        return _why(error)
+
+
+def _as_set(value: object) -> Pairs | str:
+    if not isinstance(value, tuple):
+        return _NOT_AN_OBJECT
+    for atom, state in value:
+        if isinstance(state, tuple | list):
+            return f"the value of {atom!r} must be a state, not a list or an object"
+    return value
+
+
+def _why(error: Exception) -> str:
+    if isinstance(error, json.JSONDecodeError):
+        return f"not valid JSON: {error.msg.removesuffix(' at').lower()} at column {error.colno}"
+    return "brackets nest too deeply" if isinstance(error, RecursionError) else "a number has too many digits"
+
+
+def _whole_objects(lines: Lines, rows: int) -> Iterator[Part]:
+    values = iter(_Values(lines))
+    while some := list(islice(values, rows)):
+        yield ReadPart(block_of(lines.file, [_as_set(value) for value, _ in some], [line for _, line in some]))
+
+
+class _Values:
+    """The values in a JSON file, or the items of its array, each with its line. Only a window of the file is held."""
+
+    def __init__(self, lines: Lines) -> None:
+        self._lines = lines
+        self._text = lines.buffer.decode()
+        self._at = 0
+        self._line = lines.line
+
+    def __iter__(self) -> Iterator[tuple[object, int]]:
+        if self._accept("["):
+            while not self._accept("]"):
+                yield self._value()
+                if not self._accept(",") and self._peek() != "]":
+                    raise self._error("not valid JSON: expecting ',' or ']'")
+            if self._peek():
+                raise self._error("not valid JSON: there is more after the array")
+        while self._peek():
+            yield self._value()
+
+    def _error(self, cause: str, lines_on: int = 0) -> EvidenceError:
+        return EvidenceError(cause, self._lines.file, self._line + lines_on)
+
+    def _move(self, to: int) -> None:
+        self._line += self._text.count("\n", self._at, to)
+        self._at = to
+
+    def _read_more(self) -> bool:
+        if self._lines.ended:
+            return False
+        if len(self._text) - self._at > MAX_RECORD_BYTES:
+            raise self._lines.too_long(self._line)
+        self._lines.skip(len(self._lines.buffer))
+        self._lines.fill()
+        self._text, self._at = self._text[self._at :] + self._lines.buffer.decode(), 0
+        return True
+
+    def _peek(self) -> str:
+        while True:
+            if space := _SPACE.match(self._text, self._at):
+                self._move(space.end())
+            if self._at < len(self._text) or not self._read_more():
+                return self._text[self._at : self._at + 1]
+
+    def _accept(self, mark: str) -> bool:
+        found = self._peek() == mark
+        self._at += found
+        return found
+
+    def _value(self) -> tuple[object, int]:
+        self._peek()
+        while True:
+            try:
+                value, end = _DECODER.raw_decode(self._text, self._at)
+            except (ValueError, RecursionError) as error:
+                stop = getattr(error, "pos", self._at)
+                # The window ends with a whole line, so a value that it cuts short fails at its very end.
+                if stop == len(self._text) and self._read_more():
+                    continue
+                raise self._error(_why(error), self._text.count("\n", self._at, stop)) from None
+            line = self._line
+            self._move(end)
+            return value, line

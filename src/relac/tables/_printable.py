@@ -1,0 +1,25 @@
+"""Users' text, made safe to show on a terminal."""
+
+from __future__ import annotations
+
+import json
+import re
+
+# Control characters, line separators, the marks that reorder text, and bytes that were not decoded.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    r"""
+    >>> print(printable("a\x1b[2Jb\n"))
+    a\x1b[2Jb\n
+    """
+    return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def json_text(value: object, indent: int | None = None) -> str:
+    """JSON in which accents and other scripts stay readable."""
+    if isinstance(value, str) and value.isascii() and "\x7f" not in value:
+        return json.encoder.encode_basestring_ascii(value)
+    lines = json.dumps(value, ensure_ascii=False, indent=indent, default=str).split("\n")
+    return "\n".join(_UNSAFE.sub(lambda match: f"\\u{ord(match[0]):04x}", line) for line in lines)

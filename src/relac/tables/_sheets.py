@@ -1,0 +1,66 @@
+"""Results as every writer takes them: numbers in blocks, and a layout that names the columns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO, Protocol
+
+import numpy as np
+
+from relac.circuits._answers import Batch
+from relac.models._arrays import Floats
+
+ERROR = "error"
+
+
+class Slot:
+    """In a layout's `shape`, stands for the value of the next column."""
+
+
+SLOT = Slot()
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: Sequence[str]
+    # By column, for those whose values are positions of states.
+    states: dict[int, tuple[str, ...]]
+    # A row as JSON: dicts, lists and constants, with a SLOT for each column in turn.
+    shape: dict[str, Any]
+    # Answers may fail, and so have an error column. Samples do not.
+    has_errors: bool
+    id_name: str | None = None
+    id_type: Any = "string"
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Side by side, `groups` hold the layout's columns. A value that is not finite is missing."""
+
+    groups: Sequence[Floats]
+    # A list, or an Arrow array.
+    ids: Any = None
+    errors: dict[int, str] = field(default_factory=dict)
+    # For the readable table: the answers themselves, and what lists where each set came from.
+    batch: Batch | None = None
+    places: Callable[[], list[str]] = list
+
+    def __len__(self) -> int:
+        return len(self.groups[0])
+
+    def values(self) -> Floats:
+        return np.hstack(self.groups, dtype=np.float64)
+
+    def id_list(self) -> list[Any]:
+        return self.ids if isinstance(self.ids, list) else self.ids.to_pylist()
+
+
+class Writer(Protocol):
+    """Any thread or machine can render a sheet. One then writes them all, in order."""
+
+    layout: Layout
+
+    def render(self, sheet: Sheet) -> Any: ...
+
+    def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None: ...

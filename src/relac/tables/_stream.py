@@ -1,0 +1,204 @@
+"""Answers evidence files of any length in order, a block at a time, on threads or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from itertools import chain, count, islice, repeat
+from typing import Any
+
+import numpy as np
+
+from relac._errors import EvidenceError, warn
+from relac._files import write_atomically
+from relac._monitor import Monitor
+from relac.circuits._circuit import Circuit
+from relac.tables._blocks import EvidenceFile, Part, ReadPart, block_of
+from relac.tables._job import Job, Outcome, Task
+from relac.tables._output import Output
+from relac.tables._results import answer_layout, sample_layout
+from relac.tables._sheets import Layout, Sheet
+
+# Values in a block of answers: enough that Python's share of the time is small, few enough to stay near the cache.
+_BLOCK_CELLS = 2**20
+# Edges times sets in a block, so that progress moves and threads share the work evenly.
+_BLOCK_WORK = 2**28
+_MOST_ROWS = 2**16
+# Sets that the widest SIMD pass takes at once.
+_LANES = 16
+# Partitions, which each cost a file or a trip to the scheduler, are this many blocks long.
+_BLOCKS_A_PARTITION = 8
+# Blocks computed ahead, beyond one a thread, so that the threads stay busy while a Parquet row group is written.
+_SPARE_BLOCKS = 6
+_WAIT_SECONDS = 0.05
+
+# Starts a task, and returns what waits a moment for its outcome or raises TimeoutError.
+Submit = Callable[[Task, str | None], Callable[[float], Outcome]]
+
+
+@dataclass(frozen=True)
+class Running:
+    output: Output
+    threads: int | None = None
+    scheduler: str | None = None
+
+    def rows(self, circuit: Circuit, layout: Layout) -> int:
+        cells = max(len(layout.names), len(circuit.variables), 1)
+        rows = min(_BLOCK_CELLS // cells, _BLOCK_WORK // max(1, len(circuit._compiled.graph.children)), _MOST_ROWS)
+        rows = rows // _LANES * _LANES or max(1, min(_LANES, _LANES * _BLOCK_CELLS // cells))
+        return rows * (_BLOCKS_A_PARTITION if self.scheduler or self.output.is_folder else 1)
+
+
+def answer_files(
+    circuit: Circuit,
+    options: Mapping[str, Any],
+    given: Mapping[str, object],
+    open_files: Callable[[int], Sequence[EvidenceFile]],
+    running: Running,
+    monitor: Monitor,
+) -> None:
+    """Raises EvidenceError at the end if some set was not answered. `open_files` takes the most sets in a part."""
+    monitor.stage("evaluating", "sets", "raise the limit, or ask for less")
+    states = _given_states(circuit, given)
+    # A query that the circuit cannot answer is refused here, before anything is read or written.
+    empty = circuit._evaluate_matrix(np.empty((0, len(circuit.variables)), dtype=np.int32), {}, **options)
+    layout = answer_layout(circuit, empty, None)
+    rows = running.rows(circuit, layout)
+    files = open_files(rows) or [EvidenceFile(iter([ReadPart(block_of(None, [[]], [0]))]))]
+    if labelled := [file for file in files if file.id_name]:
+        same = all(file.id_type == labelled[0].id_type for file in labelled)
+        layout = answer_layout(circuit, empty, labelled[0].id_name, labelled[0].id_type if same else "string")
+    job = Job(circuit, options, running.output.writer(layout, circuit), states)
+    tally = _Tally(monitor)
+    output = running.output
+    with output.draft_folder() if output.is_folder else nullcontext() as folder:
+        paths = (os.path.join(folder, output.part_name(n)) for n in count()) if folder else repeat(None)
+        with _outcomes(job, zip(_tasks(files, rows), paths, strict=False), running, monitor) as outcomes:
+            if folder:
+                deque(map(tally.add, outcomes), maxlen=0)
+            else:
+                with output.open() as stream:
+                    job.writer.write(stream, map(tally.add, outcomes))
+    tally.conclude()
+
+
+def write_samples(
+    circuit: Circuit,
+    atoms: Sequence[str],
+    draw: Callable[[int], Iterator[Any]],
+    output: Output,
+    monitor: Monitor,
+) -> None:
+    """`draw` takes the most samples in a block."""
+    monitor.stage("sampling", "samples", "raise the limit, or draw fewer")
+    variables = circuit._resolver.matching(atoms, "query") if atoms else list(range(len(circuit.variables)))
+    layout = sample_layout(circuit, [circuit.variables[variable] for variable in variables])
+    writer = output.writer(layout, circuit)
+    blocks = draw(Running(output).rows(circuit, layout))
+
+    def rendered() -> Iterator[Any]:
+        done = 0
+        for block in blocks:
+            yield writer.render(Sheet([block[:, variables].astype(np.float64)]))
+            monitor.poll(done := done + len(block))
+
+    if output.is_folder:
+        with output.draft_folder() as folder:
+            for number, part in enumerate(rendered()):
+                with write_atomically(os.path.join(folder, output.part_name(number))) as stream:
+                    writer.write(stream, [part])
+    else:
+        with output.open() as stream:
+            writer.write(stream, rendered())
+
+
+def _given_states(circuit: Circuit, given: Mapping[str, object]) -> dict[int, int]:
+    (matrix,), errors = circuit._resolver.encode([given])
+    if errors:
+        raise EvidenceError(f"--given: {errors[0]}")
+    return {variable: int(matrix[variable]) for variable in np.flatnonzero(matrix >= 0).tolist()}
+
+
+def _tasks(files: Iterable[EvidenceFile], rows: int) -> Iterator[Task]:
+    """Small files are answered together, so that they too fill the SIMD lanes."""
+    task: list[tuple[Part, str | None]] = []
+    size = 0
+    for file in files:
+        for part in file.parts:
+            if task and size + part.rows > rows:
+                yield task
+                task, size = [], 0
+            task.append((part, file.id_name))
+            size += part.rows
+    if task:
+        yield task
+
+
+@contextmanager
+def _outcomes(
+    job: Job, tasks: Iterator[tuple[Task, str | None]], running: Running, monitor: Monitor
+) -> Iterator[Iterator[Outcome]]:
+    if running.scheduler:
+        from relac.tables._dask import cluster
+
+        with cluster(job, running.scheduler) as (submit, ahead):
+            yield _in_order(submit, tasks, ahead, monitor)
+        return
+    threads = running.threads or _cores()
+    first = list(islice(tasks, min(threads, _cores())))
+    tasks = chain(first, tasks)
+    if threads == 1 or len(first) < min(threads, max(2, _cores())):
+        yield (job.run(task, path, threads) for task, path in tasks)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(len(first), "relac-table")
+    try:
+        yield _in_order(lambda *task: pool.submit(job.run, *task).result, tasks, len(first) + _SPARE_BLOCKS, monitor)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _in_order(submit: Submit, tasks: Iterator[tuple[Task, str | None]], ahead: int, monitor: Monitor) -> Iterator[Outcome]:
+    started: deque[Callable[[float], Outcome]] = deque()
+    while True:
+        started.extend(submit(*task) for task in islice(tasks, ahead - len(started)))
+        if not started:
+            return
+        try:
+            outcome = started[0](_WAIT_SECONDS)
+        except TimeoutError:
+            monitor.poll()
+        else:
+            started.popleft()
+            yield outcome
+
+
+class _Tally:
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._sets = self._failed = 0
+        self._first_error: str | None = None
+
+    def add(self, outcome: Outcome) -> Any:
+        self._sets += outcome.sets
+        self._failed += outcome.failed
+        self._first_error = self._first_error or outcome.first_error
+        for note in outcome.notes:
+            warn(note)
+        self._monitor.poll(self._sets)
+        return outcome.rendered
+
+    def conclude(self) -> None:
+        if self._first_error and self._sets == 1:
+            raise EvidenceError(self._first_error)
+        if self._first_error:
+            which = "has no answer:" if self._failed == 1 else "have no answer; the first:"
+            raise EvidenceError(f"{self._failed:,} of {self._sets:,} evidence sets {which} {self._first_error}")
