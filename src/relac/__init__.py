@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from relac.formats._objects import from_pgmpy, from_pyagrum
     from relac.formats._registry import read_model, write_model
     from relac.models._model import Model
+    from relac.tables._frames import evaluate_frame
 
 __version__ = "0.1.0"
 
@@ -42,6 +43,7 @@ __all__ = [
     "RelacError",
     "RelacWarning",
     "compile_model",
+    "evaluate_frame",
     "from_pgmpy",
     "from_pyagrum",
     "load_circuit",
@@ -51,6 +53,7 @@ __all__ = [
 
 # Names are imported on first use, so that evaluating a circuit loads no parser, grounder or compiler.
 _MODULES = {
+    "evaluate_frame": "relac.tables._frames",
     "Answer": "relac.circuits._answers",
     "Batch": "relac.circuits._answers",
     "Circuit": "relac.circuits._circuit",

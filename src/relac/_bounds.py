@@ -6,6 +6,9 @@ MAX_TABLE_ENTRIES = 10**8
 MAX_STATES = 10**6
 # Brackets, formulas or elements inside one another.
 MAX_NESTING = 200
+# Bytes in one row of a CSV file or one set of a JSON file, and in one quoted cell of a CSV file.
+MAX_RECORD_BYTES = 2**26
+MAX_QUOTED_CELL_BYTES = 2**16
 # Entries in a joint or family table of an answer.
 MAX_JOINT_ENTRIES = 2**20
 # Steps in checking that the contexts of one distribution are exclusive and covering.

@@ -94,7 +94,10 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     command = words[0]
     summary, *examples = _COMMANDS[command]
     parser = _parser(
-        f"relac {command}", f"{summary[0].upper()}{summary[1:]}.", "\n  ".join(["examples:", *examples]), _USAGE[command]
+        f"relac {command}",
+        f"{summary[0].upper()}{summary[1:]}.",
+        "\n  ".join(["examples:", *examples]),
+        _USAGE[command],
     )
     for add in _OPTIONS[command]:
         add(parser)
@@ -215,7 +218,9 @@ def _reading(parser: _Parser) -> None:
 
 
 def _common(parser: _Parser) -> None:
-    parser.add_argument("--text-encoding", metavar="NAME", type=_values.encoding, help="of input files (default: UTF-8)")
+    parser.add_argument(
+        "--text-encoding", metavar="NAME", type=_values.encoding, help="of input files (default: UTF-8)"
+    )
     group = parser.add_argument_group("limits", "Past a limit relac stops with status 3, and says how far it got.")
     group.add_argument("--time-limit", metavar="SECONDS", type=_values.seconds)
     group.add_argument(

@@ -5,11 +5,10 @@ from __future__ import annotations
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TypeVar
 
-from relac._errors import EvidenceError, InputError, warn
+from relac._errors import warn
 from relac._monitor import Monitor
 from relac.circuits._circuit import Circuit, load_circuit
 from relac.cli._arguments import ANSWER_FORMATS, UsageError

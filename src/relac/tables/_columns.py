@@ -30,7 +30,13 @@ def names_of(table: Any) -> list[str]:
 
 def column_of(table: Any, position: int) -> Any:
     kind = kind_of(table)
-    return table.column(position) if kind == "pyarrow" else table.iloc[:, position] if kind == "pandas" else table[:, position]
+    return (
+        table.column(position)
+        if kind == "pyarrow"
+        else table.iloc[:, position]
+        if kind == "pandas"
+        else table[:, position]
+    )
 
 
 def block_of_table(table: Any, id_name: str | None) -> Block:

@@ -10,9 +10,8 @@ import numpy as np
 from relac import _core
 from relac._errors import EvidenceError
 from relac.circuits._circuit import Circuit
-from relac.circuits._evidence import Errors
+from relac.circuits._evidence import UNOBSERVED, Errors
 from relac.models._arrays import Ints
-from relac.circuits._evidence import UNOBSERVED
 from relac.tables._blocks import DEFAULT_ID, Block, state_in_cell
 
 _REFUSED = -2

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
-from relac._errors import EvidenceError, did_you_mean
+from relac._errors import EvidenceError
 from relac.circuits._circuit import Circuit, Options
 from relac.circuits._evidence import Errors
 from relac.models._arrays import Ints
@@ -93,7 +93,9 @@ def _as_polars(layout: Layout, sheet: Sheet, _: Any) -> Any:
 
     values = sheet.values()
     frame = pl.DataFrame(values, list(layout.names), orient="row").fill_nan(None)
-    frame = frame.with_columns(pl.Series(name, texts, pl.String) for name, texts in _texts(layout, sheet, values).items())
+    frame = frame.with_columns(
+        pl.Series(name, texts, pl.String) for name, texts in _texts(layout, sheet, values).items()
+    )
     return frame if layout.id_name is None else frame.insert_column(0, sheet.ids)
 
 

@@ -138,7 +138,9 @@ class ParquetWriter:
         with suppress(pa.ArrowException, OverflowError):
             if set(map(type, ids)) <= {int, type(None)}:
                 return pa.array(ids, kind, from_pandas=False)
-        raise EvidenceError(f"the first ids are of type {kind} and later ones are not, but a Parquet column has one type")
+        raise EvidenceError(
+            f"the first ids are {kind} and later ones are not, but a Parquet column has one type"
+        )
 
     def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None:
         # Probabilities hardly repeat or compress, and trying costs more than computing them.

@@ -166,7 +166,9 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _in_order(submit: Submit, tasks: Iterator[tuple[Task, str | None]], ahead: int, monitor: Monitor) -> Iterator[Outcome]:
+def _in_order(
+    submit: Submit, tasks: Iterator[tuple[Task, str | None]], ahead: int, monitor: Monitor
+) -> Iterator[Outcome]:
     started: deque[Callable[[float], Outcome]] = deque()
     while True:
         started.extend(submit(*task) for task in islice(tasks, ahead - len(started)))
