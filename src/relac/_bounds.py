@@ -31,3 +31,7 @@ MAX_PRODUCT_TUPLES = 10**7
 MAX_WRITTEN_ENTRIES = 2 * 10**7
 # Boxes in a picture.
 MAX_DRAWN_NODES = 1500
+# Distinct values of a partial result, such as the sum inside l-reg, when an .rbn formula is decomposed.
+MAX_PARTIAL_VALUES = 1000
+# Rows of one table that an .rbn formula is decomposed into.
+MAX_FORMULA_ROWS = 2**20

@@ -33,7 +33,7 @@ def read_rbn(source: Source, domain_source: Source | None) -> Model:
         Definition(predicates[each.name], each.variables, resolver.formulas_of(each), each.softmax, each.line)
         for each in statements
     )
-    return RbnModel(file, definitions, len(structure.objects), parameters, structure.cases)
+    return RbnModel(file, definitions, structure.objects, parameters, structure.cases)
 
 
 def _sort_out(parsed: list[Statement], file: str) -> tuple[list[Statement], Macros]:

@@ -17,6 +17,8 @@ from relac.models._request import Grounding, Request
 # By the name of the model's class. Each module has `ground`, `outline` and `vocabulary`, called as below.
 _GROUNDERS = {
     "NetworkModel": "relac.grounding._networks",
+    "RbnModel": "relac.grounding._rbn",
+    "RbnWithoutDomain": "relac.grounding._rbn",
 }
 
 

@@ -1,13 +1,13 @@
 """Relational Bayesian networks: probability formulas over one input structure, with macros expanded.
 
-A formula is a number, not an event. Objects are 0 to `RbnModel.objects` - 1, and quantified variables range over all
+A formula is a number, not an event. Objects are positions in `RbnModel.objects`. Quantified variables range over all
 of them. No quantified variable has the name of one that is in scope already.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from relac.models._model import Model
@@ -117,7 +117,7 @@ class Definition:
 class RbnModel(Model):
     file: str
     definitions: tuple[Definition, ...]
-    objects: int
+    objects: Sequence[str]
     # The named parameters, with their # or $.
     parameters: tuple[str, ...]
     # How many evidence cases the domain file holds. They are no part of the model.
@@ -128,7 +128,7 @@ class RbnModel(Model):
         return {
             "kind": "relational Bayesian network",
             "relations": [f"{each.name}/{len(each.domains)}" for each in predicates],
-            "objects": self.objects,
+            "objects": len(self.objects),
             "atoms": sum(math.prod(domain.members.size for domain in each.domains) for each in predicates),
             "parameters": list(self.parameters),
             "cases": self.cases,

@@ -1,0 +1,232 @@
+"""Decomposes ground .rbn formulas into families with at most three parents (Jaeger, 2001).
+
+Under multilinear operations only the mean of a subformula matters, so a Boolean node that is true with the right
+probability can stand for it. Such a node is random, and serves one occurrence only. Under any other function the
+subformula's value is needed, so a deterministic node has a state for each value, and is shared.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import Enum
+from itertools import product
+
+import numpy as np
+
+from relac._bounds import MAX_PARTIAL_VALUES, MAX_TABLE_ENTRIES
+from relac._errors import InputError, LimitError
+from relac.grounding._rbn_operations import FOLDS, ONE, ZERO, Bounds, Equality, Value, softmax, value
+from relac.grounding._rbn_terms import MAX_PARENTS, Algebra, Compound, Fault, Form, Local, Term, align, scope_of
+from relac.models._atoms import BOOLEAN
+from relac.models._distributions import Table
+from relac.models._expressions import Expression, Number, value_of
+from relac.models._network import GroundNetworkBuilder
+
+# How far rounding may take a probability outside [0, 1].
+_TOLERANCE = 1e-12
+# A chain whose values never coincide doubles at each link. From here on, it is cheaper to start another.
+_CHAIN_VALUES = 64
+# Joint states kept while checking that a row with an invalid probability can occur.
+_MAX_SEARCH_STATES = 2**16
+
+
+class _Need(Enum):
+    """What the table that replaces a subformula must keep of it."""
+
+    MEAN = 0
+    MEAN_AND_BOUNDS = 1
+    VALUE = 2
+
+
+class Decomposer:
+    """Its errors say "its formula" and the like, and leave naming the atom to the caller."""
+
+    def __init__(self, algebra: Algebra, network: GroundNetworkBuilder) -> None:
+        self._algebra = algebra
+        self._network = network
+        self._equality = Equality()
+        self._tables: dict[Form, Table] = {}
+        # For a form: the table of a node with a state for each of its values, and the values by state.
+        self._value_nodes: dict[Form, tuple[Table, Form]] = {}
+        self._value_entries = 0
+        self._shared: dict[Local, Local] = {}
+        self._deterministic: dict[int, tuple[tuple[int, ...], Table]] = {}
+
+    def define(self, variable: int, term: Term) -> None:
+        """Make `term` the probability that `variable` is true."""
+        term = self._multilinear(term)
+        table = self._table(term, _Need.MEAN if _is_probability(term.bounds) else _Need.VALUE)
+        form = table.form if _is_probability(table.bounds) else self._checked(table)
+        self._network.family(variable, table.scope, self._boolean_table(form))
+
+    def define_softmax(self, variable: int, terms: Sequence[Term]) -> None:
+        logits = self._narrowed([self._table(term, _Need.VALUE) for term in terms], _Need.VALUE)
+        scope = scope_of(logits)
+        shape, columns = align(logits, scope)
+        entries = [entry for row in zip(*columns, strict=True) for entry in softmax([logit for logit, _ in row])]
+        if not all(value_of(entry) >= 0 for entry in entries):
+            raise InputError("a formula of its SOFTMAX is undefined or infinite")
+        self._network.family(variable, scope, Table.of(entries, (*shape, len(terms))))
+
+    def _multilinear(self, term: Term) -> Term:
+        """The term with tables in the place of the other functions, whose bounds are then known much better."""
+        if not isinstance(term, Compound) or term.multilinear:
+            return term
+        if term.operation in FOLDS:
+            return self._algebra.fold(term.operation, list(map(self._multilinear, term.operands)))
+        if term.operation in ("convex", "mean"):
+            return self._algebra.apply(term.operation, list(map(self._multilinear, term.operands)))
+        return self._table(term, _Need.VALUE)
+
+    def _table(self, term: Term, need: _Need) -> Local:
+        if isinstance(term, Local):
+            return term
+        if isinstance(term, Fault):
+            raise InputError(term.cause)
+        if term.crisp:
+            need = _Need.VALUE
+        elif need is _Need.MEAN and not _keeps_probabilities(term):
+            need = _Need.MEAN_AND_BOUNDS
+        if need is _Need.VALUE and term.exact:
+            return term.exact
+        tables = []
+        for operand in term.operands:
+            tables.append(self._table(operand, need))
+        table = self._chain(term.operation, tables, need) if term.operation in FOLDS else None
+        table = table or self._algebra.tabulate(term.operation, self._narrowed(tables, need))
+        if need is _Need.VALUE:
+            term.exact = table
+        return table
+
+    def _chain(self, operation: str, tables: list[Local], need: _Need) -> Local:
+        ends = [tables[0]]
+        for table in tables[1:]:
+            if need is _Need.VALUE and self._is_spreading(ends[-1]):
+                ends.append(table)
+            else:
+                ends[-1] = self._algebra.tabulate(operation, self._narrowed([ends[-1], table], need))
+        result = ends[0]
+        for end in ends[1:]:
+            result = self._algebra.tabulate(operation, self._narrowed([result, end], need))
+        return result
+
+    def _is_spreading(self, table: Local) -> bool:
+        values = table.form.values
+        return len(values) >= _CHAIN_VALUES and 4 * len(set(map(self._equality.key, values))) > 3 * len(values)
+
+    def _narrowed(self, tables: list[Local], need: _Need) -> list[Local]:
+        """Gives the widest tables a node each, until they all fit one family."""
+        while len(scope_of(tables)) > MAX_PARENTS:
+            widest = max(range(len(tables)), key=lambda at: len(tables[at].scope))
+            table = tables[widest]
+            if len(table.scope) == 1:
+                break
+            tables[widest] = self._value_node(table) if need is _Need.VALUE or table.crisp else self._draw(table, need)
+        return tables
+
+    def _draw(self, table: Local, need: _Need) -> Local:
+        """A fresh Boolean node, which picks between two ends so that the mean is the table's value."""
+        form, ends = table.form, (ZERO, ONE)
+        low, high = form.bounds
+        if need is _Need.MEAN_AND_BOUNDS and low < high:
+            shares = tuple([((x - low) / (high - low), (high - x) / (high - low)) for x, _ in form.values])
+            form, ends = self._algebra.form(form.shape, shares, (0.0, 1.0)), (value(low), value(high))
+        variable = self._network.variable()
+        self._network.family(variable, table.scope, self._boolean_table(form))
+        return Local((variable,), self._algebra.form((2,), ends))
+
+    def _value_node(self, table: Local) -> Local:
+        if table not in self._shared:
+            if table.form not in self._value_nodes:
+                self._value_nodes[table.form] = self._by_value(table.form)
+            distribution, form = self._value_nodes[table.form]
+            count = len(form.values)
+            variable = self._network.variable(states=BOOLEAN if count == 2 else tuple(map(str, range(count))))
+            self._network.family(variable, table.scope, distribution)
+            self._deterministic[variable] = table.scope, distribution
+            self._shared[table] = Local((variable,), form)
+        return self._shared[table]
+
+    def _by_value(self, form: Form) -> tuple[Table, Form]:
+        keys = list(map(self._equality.key, form.values))
+        distinct: dict[object, Value] = {}
+        for key, each in zip(keys, form.values, strict=True):
+            distinct.setdefault(key, each)
+        order = sorted(distinct, key=lambda key: value_of(distinct[key][0]))
+        self._value_entries += len(keys) * len(order)
+        if len(order) > MAX_PARTIAL_VALUES:
+            raise LimitError(f"part of its formula has {len(order):,} values, past the limit of {MAX_PARTIAL_VALUES:,}")
+        if self._value_entries > MAX_TABLE_ENTRIES:
+            raise LimitError(f"the tables of partial values have more entries than the limit of {MAX_TABLE_ENTRIES:,}")
+        states = {key: state for state, key in enumerate(order)}
+        table = np.eye(len(order))[[states[key] for key in keys]].reshape(*form.shape, len(order))
+        return Table(table), self._algebra.form((len(order),), tuple([distinct[key] for key in order]), form.bounds)
+
+    def _boolean_table(self, form: Form) -> Table:
+        if form not in self._tables:
+            self._tables[form] = Table.of([entry for each in form.values for entry in _row(each)], (*form.shape, 2))
+        return self._tables[form]
+
+    def _checked(self, table: Local) -> Form:
+        """Refuses values that are not probabilities, except in rows that no state of the parent atoms leads to."""
+        form = table.form
+        valid = [_is_probability((value_of(number),) * 2) for number, _ in form.values]
+        if all(valid):
+            return form
+        possible = self._possible_rows(table)
+        for states, (number, _), is_valid in zip(np.ndindex(form.shape), form.values, valid, strict=True):
+            if is_valid or (possible is not None and states not in possible):
+                continue
+            if np.isnan(value_of(number)):
+                raise InputError("its probability is undefined: ll-reg has a negative sum, or a value overflows")
+            claim = "is" if not table.scope else "can be" if possible else "cannot be shown not to be"
+            raise InputError(f"its probability {claim} {value_of(number):.12g}, which is outside [0, 1]")
+        values = tuple([each if is_valid else ZERO for each, is_valid in zip(form.values, valid, strict=True)])
+        return self._algebra.form(form.shape, values)
+
+    def _possible_rows(self, table: Local) -> set[tuple[int, ...]] | None:
+        """The joint states of the table's variables that some state of the atoms gives. None if that is too hard."""
+        needed, sizes = list(table.scope), dict(zip(table.scope, table.form.shape, strict=True))
+        # The last node that reads each variable.
+        last_use = dict.fromkeys(table.scope, len(self._network.names))
+        for node in needed:
+            parents, distribution = self._deterministic.get(node, ((), None))
+            for axis, parent in enumerate(parents):
+                if distribution and parent not in sizes:
+                    needed.append(parent)
+                    sizes[parent] = distribution.values.shape[axis]
+                last_use[parent] = max(last_use.get(parent, node), node)
+        live: list[int] = []
+        rows: set[tuple[int, ...]] = {()}
+        for node in [*sorted(self._deterministic.keys() & needed), None]:
+            parents = table.scope if node is None else self._deterministic[node][0]
+            atoms = [parent for parent in parents if parent not in live]
+            rows = {row + more for row in rows for more in product(*[range(sizes[atom]) for atom in atoms])}
+            live += atoms
+            columns = list(map(live.index, parents))
+            if node is None:
+                return {tuple([row[at] for at in columns]) for row in rows}
+            if len(rows) > _MAX_SEARCH_STATES:
+                break
+            states = self._deterministic[node][1].values.argmax(axis=-1)
+            kept = [at for at, variable in enumerate(live) if last_use[variable] > node]
+            rows = {(*[row[at] for at in kept], int(states[tuple([row[at] for at in columns])])) for row in rows}
+            live = [*[live[at] for at in kept], node]
+        return None
+
+
+def _is_probability(bounds: Bounds) -> bool:
+    return bounds[0] >= -_TOLERANCE and bounds[1] <= 1 + _TOLERANCE
+
+
+def _keeps_probabilities(term: Compound) -> bool:
+    """Whether it stays a probability when its operands are replaced by any other probabilities."""
+    return term.operation in ("convex", "n-or", "prod") and all(_is_probability(x.bounds) for x in term.operands)
+
+
+def _row(probability: Value) -> tuple[Number, Number]:
+    """P(false) and P(true), without what rounding has added beyond 0 and 1."""
+    true, false = probability
+    if isinstance(true, Expression) or isinstance(false, Expression):
+        return false - min(value_of(false), 0.0), true - min(value_of(true), 0.0)
+    return (1.0, 0.0) if true <= 0 else (0.0, 1.0) if false <= 0 else (min(false, 1.0), min(true, 1.0))
