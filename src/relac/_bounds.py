@@ -35,3 +35,13 @@ MAX_DRAWN_NODES = 1500
 MAX_PARTIAL_VALUES = 1000
 # Rows of one table that an .rbn formula is decomposed into.
 MAX_FORMULA_ROWS = 2**20
+# Symbols in one term of a logic program, and those of them that stand above an unbound variable in a goal.
+MAX_TERM_SIZE = 10**6
+MAX_OPEN_TERM_SIZE = 1000
+# Bits of an integer in a logic program.
+MAX_INTEGER_BITS = 4096
+# Goals or answers that each follow from the one before, and steps of resolution in all, in grounding a logic program.
+MAX_PROOF_DEPTH = 200_000
+MAX_PROOF_STEPS = 5 * 10**6
+# Gates made for the cycles of a logic program.
+MAX_CYCLE_GATES = 2 * 10**6

@@ -19,6 +19,7 @@ _GROUNDERS = {
     "NetworkModel": "relac.grounding._networks",
     "RbnModel": "relac.grounding._rbn",
     "RbnWithoutDomain": "relac.grounding._rbn",
+    "Program": "relac.grounding._problog",
 }
 
 

@@ -1,0 +1,196 @@
+"""A program's equivalent Bayesian network as first-order Bayes-ball sees it, proved only as far as the balls go.
+
+Each choice is a root, and each atom a function of choices and atoms. Evidence is a node of its own below its atom, and
+the atom's children hang from that node, except those on a cycle with it: there it must not block. A ball that falls
+from an atom also falls to the first-order atoms that may be its children, and any evidence among those is then proved.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from relac._monitor import Monitor
+from relac.grounding._bayes_ball import Marks, Node, ancestors, bayes_ball
+from relac.grounding._constraints import Constraint
+from relac.grounding._problog._components import components
+from relac.grounding._problog._forward import FirstOrder, Forward
+from relac.grounding._problog._prover import Atom, Choice, Prover
+from relac.grounding._problog._selection import Selection, instances
+from relac.grounding._problog._theory import Theory
+from relac.grounding._problog._unify import TermIndex, instance, resolve
+from relac.models._program import Procedure
+from relac.models._relational import Predicate
+from relac.models._terms import Terms, is_ground
+
+# The one argument of each is a number: of the prover's atom or choice, or of a first-order atom.
+ATOM = Predicate("atom", (), functional=True)
+EVIDENCE = Predicate("evidence", (), functional=True)
+_CHOICE = Predicate("choice", (), auxiliary=True)
+_UNPROVED = Predicate("unproved", (), functional=True, auxiliary=True)
+
+
+class ProofStructure:
+    def __init__(self, theory: Theory, selection: Selection, monitor: Monitor) -> None:
+        self._theory, self._selection = theory, selection
+        self.assumed = {
+            procedure: {atom: value for atom, value in atoms.items() if theory.can_assume(procedure, value)}
+            for procedure, atoms in selection.evidence.items()
+            if not selection.whole
+        }
+        self.prover = Prover(theory, self.assumed, monitor)
+        # The strongly connected component of each atom whose ancestors are all known.
+        self.component: dict[Atom, list[Atom]] = {}
+        self._wide = [*selection.wide_observed, *selection.wide_optional]
+        self._forward = Forward(theory, [*selection.evidence, *(procedure for procedure, _ in self._wide)])
+        self._evidence_indexes: dict[Procedure, TermIndex[Terms]] = {}
+        self._observed, self._optional = Constraint(), Constraint()
+        self._unproved: list[FirstOrder] = []
+        self._numbers: dict[FirstOrder, int] = {}
+        self._children: dict[Atom | Choice, list[Atom]] = defaultdict(list)
+        # The nodes that a ball has fallen from, and children of theirs that were proved only afterwards.
+        self._fallen: set[Atom | Choice] = set()
+        self._late: list[Atom] = []
+
+    def marks(self, starts: Iterable[Atom]) -> Marks:
+        """Run the balls from atoms that `prove` gave, or `reach` if they are evidence."""
+        starts = list(starts)
+        if self._selection.likelihood:
+            evidence = self._selection.evidence.items()
+            starts += [self.prove(procedure, arguments) for procedure, atoms in evidence for arguments in atoms]
+            return ancestors(self, [_node(ATOM, starts)], {})
+        cut = [atom for atom in starts if self.is_evidence(atom) and atom.procedure in self._theory.random]
+        query = dict([_node(ATOM, set(starts).difference(cut)), self._evidence_node(cut)])
+        return bayes_ball(self, query, {EVIDENCE: self._observed}, {ATOM: self._optional})
+
+    def reach(self, procedure: Procedure, arguments: Terms) -> Atom:
+        """A ground atom with its ancestors proved, as far up as the evidence that can be assumed."""
+        atom = self.prover.atom(procedure, arguments)
+        return atom if atom.assumed else self.prove(procedure, arguments)
+
+    def prove(self, procedure: Procedure, arguments: Terms) -> Atom:
+        """The same, but for an atom that may itself be assumed."""
+        atom = self.prover.atom(procedure, arguments)
+        if atom not in self.component:
+            if not atom.bodies:
+                self.prover.solve(procedure, arguments)
+            for members in components([atom], self._unsettled_parents):
+                self.component.update(dict.fromkeys(members, members))
+                for member in members:
+                    self._link(member)
+        return atom
+
+    def is_evidence(self, atom: Atom) -> bool:
+        return is_ground(atom.arguments) and self._blocks(atom.procedure, atom.arguments)
+
+    def is_cut(self, parent: Atom, child: Atom) -> bool:
+        """Whether the child depends on the evidence about its parent rather than on the parent's proofs."""
+        return self.component.get(parent) is not self.component[child] and self.is_evidence(parent)
+
+    def is_optional(self, atom: Atom) -> bool:
+        """Whether it is in a wide --optional pattern."""
+        return is_ground(atom.arguments) and _covers(self._selection.wide_optional, atom.procedure, atom.arguments)
+
+    def parents(self, predicate: Predicate, constraint: Constraint) -> list[Node]:
+        if predicate is not ATOM:
+            return [(ATOM, constraint)] if predicate is EVIDENCE else []
+        atoms, cut, choices = [], [], []
+        for child in self.atoms(constraint):
+            choices += [body.choice for body in child.bodies if body.choice]
+            for parent in child.parents:
+                (cut if self.is_cut(parent, child) else atoms).append(parent)
+        return [_node(ATOM, atoms), self._evidence_node(cut), _node(_CHOICE, choices)]
+
+    def children(self, predicate: Predicate, constraint: Constraint) -> list[Node]:
+        if not self._forward.relevant:
+            return []
+        if predicate is _UNPROVED:
+            unproved = [child for (number,) in constraint for child in self._fall_from(*self._unproved[number])]
+            atoms, self._late = self._late, []
+            return [self._unproved_node(unproved), self._falling_node(atoms)]
+        sources: list[Atom | Choice]
+        if predicate is _CHOICE:
+            sources = [self.prover.choices[number] for (number,) in constraint]
+            unproved = [head for (number,) in constraint for head in self._heads(self.prover.choices[number])]
+            evidence = []
+        else:
+            sources = [*self.atoms(constraint)]
+            evidence = [atom for atom in self.atoms(constraint) if self.is_evidence(atom)]
+            unproved = [(atom.procedure, atom.arguments) for atom in self.atoms(constraint)]
+        self._fallen.update(sources)
+        atoms = [child for source in sources for child in self._children.get(source, ())]
+        return [self._falling_node(atoms), self._evidence_node(evidence), self._unproved_node(unproved)]
+
+    def atoms(self, constraint: Constraint) -> list[Atom]:
+        return [self.prover.atoms[number] for (number,) in constraint]
+
+    def _unsettled_parents(self, atom: Atom) -> list[Atom]:
+        self.prover.complete(atom)
+        return [parent for parent in atom.parents if not parent.assumed and parent not in self.component]
+
+    def _link(self, child: Atom) -> None:
+        if not self._forward.relevant:
+            return
+        parents: list[Atom | Choice] = [parent for parent in child.parents if not self.is_cut(parent, child)]
+        for parent in parents + [body.choice for body in child.bodies if body.choice]:
+            self._children[parent].append(child)
+            if parent in self._fallen:
+                self._late.append(child)
+
+    def _heads(self, choice: Choice) -> list[FirstOrder]:
+        """The heads of a disjunction, some of which may not have been proved yet."""
+        if choice.event is None or len(choice.probabilities) == 1:
+            return []
+        bindings = dict(zip(choice.event.variables, choice.values, strict=True))
+        return [(procedure, resolve(head, bindings)) for procedure, head in self._theory.heads[choice.event]]
+
+    def _fall_from(self, procedure: Procedure, arguments: Terms) -> Iterator[FirstOrder]:
+        """Prove the evidence among some atoms, and give the children of the rest."""
+        listed = self._selection.evidence.get(procedure, {})
+        if is_ground(arguments):
+            reached = [arguments] if arguments in listed else []
+        else:
+            if procedure not in self._evidence_indexes:
+                self._evidence_indexes[procedure] = TermIndex((each, each) for each in listed)
+            reached = self._evidence_indexes[procedure].matching(arguments)
+        for owner, pattern in self._wide:
+            if owner is procedure and (common := instance(arguments, pattern)) is not None:
+                reached += instances(self.prover, procedure, common)
+        for each in reached:
+            self.prove(procedure, each)
+        if not self._blocks(procedure, arguments):
+            yield from self._forward.children(procedure, arguments)
+
+    def _blocks(self, procedure: Procedure, arguments: Terms) -> bool:
+        selection = self._selection
+        listed = arguments in selection.evidence.get(procedure, ())
+        return listed or _covers(selection.wide_observed, procedure, arguments)
+
+    def _evidence_node(self, atoms: list[Atom]) -> Node:
+        node = _node(EVIDENCE, atoms)
+        self._observed.add(node[1])
+        return node
+
+    def _falling_node(self, atoms: list[Atom]) -> Node:
+        if self._selection.wide_optional:
+            self._optional.add(_node(ATOM, filter(self.is_optional, atoms))[1])
+        return _node(ATOM, atoms)
+
+    def _unproved_node(self, atoms: list[FirstOrder]) -> Node:
+        numbers = []
+        for atom in atoms:
+            if atom[0] in self._forward.relevant and atom not in self._numbers:
+                self._numbers[atom] = len(self._unproved)
+                numbers.append((len(self._unproved),))
+                self._unproved.append(atom)
+        return _UNPROVED, Constraint(numbers)
+
+
+def _node(predicate: Predicate, members: Iterable[Atom | Choice]) -> Node:
+    return predicate, Constraint([(member.number,) for member in members])
+
+
+def _covers(patterns: list[FirstOrder], procedure: Procedure, arguments: Terms) -> bool:
+    return bool(patterns) and any(
+        owner is procedure and instance(arguments, pattern) == arguments for owner, pattern in patterns
+    )

@@ -1,0 +1,73 @@
+"""Turns the ground rules of the requisite atoms into gates."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+from relac._monitor import Monitor
+from relac.grounding._problog._components import components
+from relac.grounding._problog._gates import FALSE, TRUE, Gates
+from relac.grounding._problog._least_model import least_model
+from relac.grounding._problog._prover import Atom, Body, Choice
+from relac.grounding._problog._requisite import RequisiteAtoms
+from relac.grounding._problog._well_founded import Conjunction, well_founded_model
+
+
+class Translation:
+    """`signals` has each atom whose value is computed or observed."""
+
+    def __init__(self, requisite: RequisiteAtoms, monitor: Monitor) -> None:
+        self.gates = Gates()
+        self.signals = {atom: self.gates.input() for atom in requisite.cut}
+        # Atoms on cycles whose values nothing else needs.
+        self._spare: set[Atom] = set()
+        self._requisite, self._monitor = requisite, monitor
+        self._outcomes: dict[Choice, list[int]] = {}
+        self._guarded: set[Choice] = set()
+        top, component = set(requisite.top), requisite.structure.component
+        wanted = set(requisite.declared)
+        wanted.update(up for atom in top for up in atom.parents if component.get(up) is not component[atom])
+        for members in components(requisite.top, lambda atom: [up for up in atom.parents if up in top]):
+            if len(members) == 1 and members[0] not in members[0].parents:
+                self.signals[members[0]] = self.gates.any_of(self._body(b, ()) for b in members[0].bodies)
+            else:
+                self._add_cycles(members, [at for at, atom in enumerate(members) if atom in wanted])
+
+    def is_free(self, atom: Atom) -> bool:
+        """Whether it is random, and its value has to be computed anyway."""
+        return abs(self.signals[atom]) != TRUE and atom not in self._spare
+
+    def _value(self, atom: Atom) -> int:
+        value = self._requisite.given(atom)
+        return self.signals[atom] if value is None else TRUE if value else FALSE
+
+    def _add_cycles(self, members: Sequence[Atom], wanted: Sequence[int]) -> None:
+        unknowns = {atom: at for at, atom in enumerate(members)}
+
+        def conjunction(body: Body) -> Conjunction:
+            inner = (frozenset(unknowns[a] for a in atoms if a in unknowns) for atoms in (body.positive, body.negative))
+            return Conjunction(self._body(body, unknowns), *inner)
+
+        bodies = [[conjunction(body) for body in atom.bodies] for atom in members]
+        if any(body.negative for own in bodies for body in own):
+            values = well_founded_model(self.gates, bodies, [atom.name for atom in members], self._monitor)
+        else:
+            values = least_model(self.gates, [[(b.positive, b.signal) for b in own] for own in bodies], wanted)
+        self.signals.update(zip(members, values, strict=True))
+        self._spare.update(set(members).difference(members[at] for at in wanted))
+
+    def _body(self, body: Body, unknowns: Collection[Atom]) -> int:
+        """The signal of a body without its `unknowns`."""
+        literals = [self._value(atom) for atom in body.positive if atom not in unknowns]
+        literals += [-self._value(atom) for atom in body.negative if atom not in unknowns]
+        condition, choice = self.gates.all_of(literals), body.choice
+        if choice is None:
+            return condition
+        if choice not in self._outcomes:
+            # A choice that is made only when its body holds has no idle outcomes for the compiler to sum over.
+            if not unknowns and len(choice.conditions) == 1:
+                self._guarded.add(choice)
+            guard = condition if choice in self._guarded else TRUE
+            self._outcomes[choice] = self.gates.choose(choice.probabilities, guard)
+        outcome = self._outcomes[choice][body.outcome]
+        return outcome if choice in self._guarded else self.gates.both(condition, outcome)

@@ -1,0 +1,105 @@
+"""Unification, and finding the clauses that a goal may unify with."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, Generic, TypeVar
+
+from relac._bounds import MAX_OPEN_TERM_SIZE
+from relac._errors import LimitError
+from relac.grounding._constraints import _Index
+from relac.models._terms import Compound, Term, Terms, Var, fold, is_ground, is_open, variables_of
+
+# A value may itself hold bound variables.
+Bindings = dict[Var, Term]
+Item = TypeVar("Item")
+
+_STANDARD_VARIABLES = tuple(Var() for _ in range(MAX_OPEN_TERM_SIZE))
+
+
+def _value(term: Term, bindings: Bindings) -> Term:
+    while type(term) is Var and term in bindings:
+        term = bindings[term]
+    return term
+
+
+def resolve(terms: Terms, bindings: Bindings) -> Terms:
+    """The terms with every bound variable replaced."""
+    resolved = []
+    for term in terms:
+        while type(term) is Var and term in bindings:
+            term = bindings[term]
+        resolved.append(_resolve_compound(term, bindings) if type(term) is Compound and term.open else term)
+    return tuple(resolved)
+
+
+def _resolve_compound(compound: Compound, bindings: Bindings) -> Term:
+    def visit(term: Term) -> Compound | list[Term]:
+        term = _value(term, bindings)
+        return term if type(term) is Compound and term.open else [term]
+
+    return fold(compound, visit, lambda functor, arguments: Compound(functor, tuple(arguments)))
+
+
+def unify(lefts: Terms, rights: Terms, bindings: Bindings) -> Bindings | None:
+    """A copy of `bindings`, extended to make the terms equal, if any extension does."""
+    bindings = bindings.copy()
+    pairs = list(zip(lefts, rights, strict=True))
+    while pairs:
+        left, right = pairs.pop()
+        if left is right:
+            continue
+        left, right = _value(left, bindings), _value(right, bindings)
+        if type(right) is Var:
+            left, right = right, left
+        if type(left) is Var:
+            if type(right) is Compound and right.open and left in variables_of(resolve((right,), bindings)):
+                return None
+            if left is not right:
+                bindings[left] = right
+        elif type(left) is Compound and type(right) is Compound and (left.open or right.open):
+            if left.functor != right.functor or len(left.arguments) != len(right.arguments):
+                return None
+            pairs += zip(left.arguments, right.arguments, strict=True)
+        elif left != right:
+            return None
+    return bindings
+
+
+def standardise(terms: Terms) -> Terms:
+    """Renames variables so that terms which differ only in their variables' names become equal."""
+    if is_ground(terms):
+        return terms
+    if sum(term.open if type(term) is Compound else type(term) is Var for term in terms) > MAX_OPEN_TERM_SIZE:
+        raise LimitError(
+            f"a goal with unbound variables has more than {MAX_OPEN_TERM_SIZE:,} symbols, which is the limit"
+        )
+    # Some of the variables may be standard ones already, so they cannot be renamed in one step.
+    apart = rename_apart(terms)
+    return resolve(apart, dict(zip(variables_of(apart), _STANDARD_VARIABLES, strict=False)))
+
+
+def rename_apart(terms: Terms) -> Terms:
+    return terms if is_ground(terms) else resolve(terms, {variable: Var() for variable in variables_of(terms)})
+
+
+def instance(left: Terms, right: Terms) -> Terms | None:
+    """The most general common instance, standardised."""
+    bindings = unify(left, rename_apart(right), {})
+    return None if bindings is None else standardise(resolve(left, bindings))
+
+
+class TermIndex(Generic[Item]):
+    """Finds the items whose terms equal a goal's wherever both are ground."""
+
+    def __init__(self, entries: Iterable[tuple[Terms, Item]]) -> None:
+        self._index: _Index[Item] = _Index()
+        for terms, item in entries:
+            self._index.insert(_known(terms), item)
+
+    def matching(self, terms: Terms) -> list[Item]:
+        return self._index.agreeing(_known(terms))
+
+
+def _known(terms: Terms) -> tuple[Any, ...]:
+    return terms if is_ground(terms) else tuple([None if is_open(term) else term for term in terms])

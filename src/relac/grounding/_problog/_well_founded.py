@@ -1,0 +1,131 @@
+"""Atoms on a cycle through negation: their well-founded model, which must leave none undefined in any world."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from relac._errors import InputError
+from relac._monitor import Monitor
+from relac.grounding._problog._components import components
+from relac.grounding._problog._gates import FALSE, And, Draw, Gates, operands_of
+from relac.grounding._problog._least_model import Monomial, least_model
+
+_CONFLICTS_PER_POLL = 2000
+_SHOWN = 12
+
+
+class Conjunction(NamedTuple):
+    signal: int
+    positive: Monomial
+    negative: Monomial
+
+
+def well_founded_model(
+    gates: Gates, bodies: Sequence[Sequence[Conjunction]], names: Sequence[str], monitor: Monitor
+) -> list[int]:
+    """Van Gelder's alternating fixpoint, run on all worlds at once."""
+
+    def consequences(assumed: list[int]) -> list[int]:
+        terms = [
+            [
+                (body.positive, gates.all_of([body.signal, *(-assumed[u] for u in sorted(body.negative))]))
+                for body in own
+            ]
+            for own in bodies
+        ]
+        return least_model(gates, terms, ())
+
+    def difference(larger: list[int], smaller: list[int]) -> list[int]:
+        return [gates.both(one, -other) for one, other in zip(larger, smaller, strict=True)]
+
+    worlds, true = _Worlds(gates, monitor), [FALSE] * len(bodies)
+    while True:
+        possible = consequences(true)
+        undefined = difference(possible, true)
+        if worlds.find(gates.any_of(undefined)) is None:
+            return true
+        previous, true = true, consequences(possible)
+        stable = -gates.any_of(difference(true, previous))
+        if world := worlds.find(gates.both(stable, gates.any_of(undefined))):
+            raise _undefined([u for u, signal in enumerate(undefined) if signal in world], bodies, names)
+
+
+class _Worlds:
+    """Finds values of the choices that make a signal true."""
+
+    def __init__(self, gates: Gates, monitor: Monitor) -> None:
+        from pysat.solvers import Glucose4
+
+        self._gates, self._monitor = gates.gates, monitor
+        self._solver = Glucose4(bootstrap_with=[[1]])
+        self._encoded = {1}
+
+    def find(self, signal: int) -> set[int] | None:
+        """The signals that are true in one such world."""
+        for number, *_ in components([abs(signal)], self._unencoded_operands):
+            if number not in self._encoded:
+                self._encoded.add(number)
+                self._solver.append_formula(self._clauses(number))
+        satisfiable = None
+        while satisfiable is None:
+            self._monitor.poll()
+            self._solver.conf_budget(_CONFLICTS_PER_POLL)
+            satisfiable = self._solver.solve_limited([signal])
+        if not satisfiable:
+            return None
+        return self._completed(set(self._solver.get_model()))
+
+    def _completed(self, world: set[int]) -> set[int]:
+        """Gives the gates that the solver has not seen their values too."""
+        for number, gate in enumerate(self._gates):
+            if type(gate) is And and number not in self._encoded:
+                world -= {number, -number}
+                world.add(
+                    number if all(each in world or (each < 0 and -each not in world) for each in gate) else -number
+                )
+        return world
+
+    def _unencoded_operands(self, number: int) -> list[int]:
+        return [each for each in operands_of(self._gates[number]) if each not in self._encoded]
+
+    def _clauses(self, number: int) -> list[list[int]]:
+        gate = self._gates[number]
+        if isinstance(gate, And):
+            return [[-number, gate.left], [-number, gate.right], [number, -gate.left, -gate.right]]
+        if not isinstance(gate, Draw):
+            return []
+        outcomes = range(number + 1, number + 1 + len(gate.probabilities))
+        clauses = [[-one, -other] for one, other in combinations(outcomes, 2)]
+        clauses += [[-outcome, gate.guard] for outcome in outcomes]
+        return clauses if gate.remainder else [*clauses, [-gate.guard, *outcomes]]
+
+
+def _undefined(atoms: list[int], bodies: Sequence[Sequence[Conjunction]], names: Sequence[str]) -> InputError:
+    """Shows a shortest cycle through one negation among the undefined atoms."""
+    among = set(atoms)
+    parents = {u: sorted(among & {v for body in bodies[u] for v in body.positive | body.negative}) for u in atoms}
+    start, negated = next(
+        (atom, other)
+        for members in map(set, components(atoms, parents.__getitem__))
+        for atom in sorted(members)
+        for body in bodies[atom]
+        for other in sorted(body.negative & members)
+    )
+    reached_from, queue = {negated: start}, deque([negated])
+    while start not in reached_from:
+        atom = queue.popleft()
+        fresh = [parent for parent in parents[atom] if parent not in reached_from]
+        reached_from.update(dict.fromkeys(fresh, atom))
+        queue += fresh
+    steps, atom = [], start
+    while not steps or atom != start:
+        child = reached_from[atom]
+        steps.append("\\+" * any(atom in body.negative for body in bodies[child]) + names[atom])
+        atom = child
+    shown = steps[::-1] if len(steps) <= _SHOWN else [*steps[:-_SHOWN:-1], "...", steps[0]]
+    return InputError(
+        f"a cycle through negation leaves {names[start]} undefined: {' <- '.join([names[start], *shown])}"
+    )
