@@ -45,3 +45,5 @@ MAX_PROOF_DEPTH = 200_000
 MAX_PROOF_STEPS = 5 * 10**6
 # Gates made for the cycles of a logic program.
 MAX_CYCLE_GATES = 2 * 10**6
+# Nodes times variables of a circuit in Ace's format that is not smooth. One that is smooth has no limit.
+MAX_SMOOTHING_WORK = 2**32
