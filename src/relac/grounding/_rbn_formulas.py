@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 
 from relac.grounding._constraints import Constraint
 from relac.grounding._join import Join
@@ -33,6 +33,9 @@ from relac.models._relational import TRUE, Condition, Point, Predicate
 # The object that each logical variable stands for.
 Binding = dict[str, int]
 Instantiate = Callable[[Binding], Term]
+
+# A condition often mentions fewer variables than its atom, and is then asked the same thing many times.
+_REMEMBERED_TESTS = 4096
 
 
 class Instantiator:
@@ -157,7 +160,8 @@ class Instantiator:
         if condition == TRUE and not variables:
             return lambda _: [()]
         join, source = self._join(condition, variables)
-        return lambda binding: join.points(tuple([binding[name] for name in source]))
+        points = join.points if variables else lru_cache(_REMEMBERED_TESTS)(join.points)
+        return lambda binding: points(tuple([binding[name] for name in source]))
 
     def _join(self, condition: Condition, variables: tuple[str, ...]) -> tuple[Join, list[str]]:
         source = sorted(variables_of(condition).difference(variables))
