@@ -1,0 +1,213 @@
+#include "search.hpp"
+
+#include <utility>
+
+#include "binding.hpp"
+
+namespace relac {
+namespace {
+
+// Marks a clause that has lost a literal. The others stay out of keys: a component's variables imply them.
+constexpr uint32_t SHORTENED = 1u << 31;
+// A look-up misses the processor's caches, and so costs as much as this many clause visits.
+constexpr uint64_t LOOKUP_WORK = 40;
+
+}  // namespace
+
+Search::Search(size_t variables, const Cnf& cnf, size_t cache_bytes)
+    : solver(cnf.solver(variables)), labels(2 * variables + 2, NONE), cache_bytes(cache_bytes), leaders(variables + 1),
+      part_of(variables + 1) {
+    for (size_t number = 0; number < cnf.size(); ++number) {
+        const auto literals = cnf.clause(number);
+        if (!cnf.hard(number) && literals.size() == 1) labels[literals[0] ^ 1] = cnf.weights[number];
+        else add_clause(literals, cnf.hard(number) ? NONE : cnf.weights[number]);
+    }
+    live.resize(clauses.size() + 1);
+    for (size_t variable = 1; variable <= variables; ++variable) members.push_back(variable);
+    for (size_t clause = 0; clause < clauses.size(); ++clause) members.push_back(clause);
+    components.push_back({0, 0, uint32_t(variables), uint32_t(clauses.size()), 0, NONE});
+    // The root decides nothing, and has only a second branch.
+    frames.push_back({0, 0, 1});
+}
+
+void Search::add_clause(const std::vector<Literal>& literals, uint32_t symbol) {
+    Clause clause{{}, 0, symbol};
+    // Repeating a literal changes neither the clause's value nor what it links.
+    for (size_t at = 0; at < 4; ++at) clause.literals[at] = literals.empty() ? NEVER : literals[at % literals.size()];
+    if (literals.size() > 4) {
+        clause.more = overflow.size();
+        overflow.emplace_back(literals.begin() + 4, literals.end());
+    }
+    clauses.push_back(clause);
+}
+
+bool Search::advance(uint64_t limit) {
+    while (!frames.empty() && solver.work < limit) {
+        Frame& frame = frames.back();
+        if (frame.branches_done == 2) finish(frame);
+        else if (!frame.inside) enter_branch(frame);
+        else if (frame.next_part == components.size()) leave_branch(frame);
+        else if (components[frame.next_part++].node == NONE) frames.push_back({frame.next_part - 1, text.size()});
+    }
+    return frames.empty();
+}
+
+// The first branch follows the witness, so only the second has to be shown satisfiable.
+void Search::enter_branch(Frame& frame) {
+    const Component whole = components[frame.component];
+    frame.first_part = frame.next_part = components.size();
+    frame.branch_text = text.size();
+    frame.members = members.size();
+    frame.keys = keys.size();
+    if (frame.component) solver.decide(solver.witness[members[whole.first]] ^ frame.branches_done);
+    Verdict verdict = solver.propagate() ? Verdict::satisfiable : Verdict::unsatisfiable;
+    if (verdict == Verdict::satisfiable) split(whole);
+    for (size_t part = frame.first_part; frame.branches_done && part < components.size(); ++part)
+        if (verdict == Verdict::satisfiable && components[part].node == NONE)
+            verdict = solver.solve(variables_of(components[part]));
+    frame.inside = verdict == Verdict::satisfiable;
+    if (frame.inside) return;
+    leave_branch(frame);
+    frame.branches_done -= verdict == Verdict::undecided;
+}
+
+void Search::leave_branch(Frame& frame) {
+    if (frame.inside) {
+        put_number(text, components.size() - frame.first_part);
+        for (size_t part = frame.first_part; part < components.size(); ++part) put_number(text, components[part].node);
+        // A node's branches go in one order, whichever the witness chose, so that equal nodes have equal text.
+        const bool positive = frame.component && solver.value(2 * members[components[frame.component].first]) == HOLDS;
+        if (positive) std::rotate(text.begin() + frame.text, text.begin() + frame.branch_text, text.end());
+    } else {
+        text.resize(frame.branch_text);
+    }
+    components.resize(frame.first_part);
+    members.resize(frame.members);
+    keys.resize(frame.keys);
+    if (frame.component) solver.backtrack(solver.level() - 1);
+    frame.inside = false;
+    ++frame.branches_done;
+}
+
+void Search::finish(const Frame& frame) {
+    Component& component = components[frame.component];
+    component.node = nodes.add({text.data() + frame.text, text.size() - frame.text});
+    remember(key_of(component), component.node);
+    solver.work += 2 * LOOKUP_WORK;
+    text.resize(frame.text);
+    frames.pop_back();
+    if (frames.empty()) young = old = {};
+}
+
+// Writes the symbols that the last decision settled, and pushes the components that are left of `whole`.
+void Search::split(Component whole) {
+    symbols.clear();
+    open_variables.clear();
+    for (const uint32_t variable : variables_of(whole)) {
+        const Value value = solver.value(2 * variable);
+        if (value == OPEN) open_variables.push_back(leaders[variable] = variable);
+        else if (const uint32_t label = labels[2 * variable + (value == FAILS)]; label != NONE) symbols.push_back(label);
+    }
+    const size_t from_literals = symbols.size();
+    const size_t live_clauses = link_clauses({members.data() + whole.first + whole.variables, whole.clauses});
+    std::inplace_merge(symbols.begin(), symbols.begin() + from_literals, symbols.end());
+    put_number(text, symbols.size());
+    uint32_t last = 0;
+    for (const uint32_t symbol : symbols) put_number(text, symbol - std::exchange(last, symbol));
+
+    // A leader is never after the variable that it leads, so one pass settles them all.
+    const size_t first_part = components.size();
+    for (const uint32_t variable : open_variables) {
+        if (leaders[variable] != variable) part_of[variable] = part_of[leaders[variable]];
+        else part_of[variable] = components.size() - first_part, components.push_back({});
+        ++components[first_part + part_of[variable]].variables;
+    }
+    for (size_t at = 0; at < live_clauses; ++at) ++components[first_part + part_of[live[at].variable]].clauses;
+    cursors.clear();
+    size_t end = members.size();
+    for (size_t part = first_part; part < components.size(); ++part) {
+        cursors.push_back(components[part].first = end);
+        end += components[part].variables + components[part].clauses;
+    }
+    members.resize(end);
+    for (const uint32_t variable : open_variables) members[cursors[part_of[variable]]++] = variable;
+    for (size_t at = 0; at < live_clauses; ++at) members[cursors[part_of[live[at].variable]]++] = live[at].clause;
+    for (size_t part = first_part; part < components.size(); ++part) look_up(components[part]);
+    solver.work += whole.variables + whole.clauses + 2 * live_clauses;
+}
+
+// Joins the variables of each open clause under one leader, and lists those clauses in `live`. Returns their number.
+size_t Search::link_clauses(Span<const uint32_t> numbers) {
+    size_t count = 0;
+    for (const uint32_t marked : numbers) {
+        const uint32_t number = marked & ~SHORTENED;
+        const Clause& clause = clauses[number];
+        unsigned state = 0;
+        for (const Literal literal : clause.literals) state |= solver.value(literal);
+        if (clause.more) {
+            for (const Literal literal : overflow[clause.more]) state |= solver.value(literal);
+            solver.work += overflow[clause.more].size();
+        }
+        if (state == FAILS) symbols.push_back(clause.symbol);
+        live[count].clause = number | (state & FAILS ? SHORTENED : 0);
+        count += (state & (OPEN | HOLDS)) == OPEN;
+    }
+    for (size_t at = 0; at < count; ++at) {
+        uint32_t leader = 0;
+        const auto link = [&](Literal literal) {
+            if (solver.value(literal) != OPEN) return;
+            uint32_t other = leaders[literal / 2];
+            while (leaders[other] != other) other = leaders[other] = leaders[leaders[other]];
+            if (leader && leader != other) leaders[std::max(leader, other)] = std::min(leader, other);
+            leaders[literal / 2] = leader = leader ? std::min(leader, other) : other;
+        };
+        const Clause& clause = clauses[live[at].clause & ~SHORTENED];
+        link(clause.literals[0]);
+        link(clause.literals[1]);
+        if (clause.literals[2] != clause.literals[0]) link(clause.literals[2]);
+        if (clause.literals[3] != clause.literals[0] && clause.literals[3] != clause.literals[1]) link(clause.literals[3]);
+        if (clause.more) std::for_each(overflow[clause.more].begin(), overflow[clause.more].end(), link);
+        live[at].variable = leader;
+    }
+    return count;
+}
+
+void Search::look_up(Component& part) {
+    part.key = keys.size();
+    put_number(keys, part.variables);
+    uint32_t last = 0;
+    for (const uint32_t variable : variables_of(part)) put_number(keys, variable - std::exchange(last, variable));
+    last = SHORTENED;
+    for (const uint32_t clause : Span<uint32_t>{members.data() + part.first + part.variables, part.clauses})
+        if (clause & SHORTENED) put_number(keys, clause - std::exchange(last, clause));
+    part.key_size = keys.size() - part.key;
+    solver.work += LOOKUP_WORK;
+    part.node = NONE;
+    if (const uint32_t entry = young.keys.find(key_of(part)); entry != NONE) part.node = young.nodes[entry];
+    else if (const uint32_t entry = old.keys.find(key_of(part)); entry != NONE)
+        remember(key_of(part), part.node = old.nodes[entry]);
+}
+
+void Search::remember(Span<const uint8_t> key, uint32_t node) {
+    if (2 * young.keys.memory() > cache_bytes) old = std::exchange(young, {});
+    if (young.keys.add(key) == young.nodes.size()) young.nodes.push_back(node);
+}
+
+namespace {
+
+std::shared_ptr<Search> start_search(size_t variables, Span<const int64_t> starts, Span<const int32_t> literals,
+                                     Span<const int32_t> symbols, size_t cache_bytes) {
+    return std::make_shared<Search>(variables, Cnf{starts, literals, symbols}, cache_bytes);
+}
+
+// Whether the search has finished, and its work and nodes so far.
+std::tuple<bool, uint64_t, size_t> advance_search(std::shared_ptr<Search> search, uint64_t limit) {
+    const bool finished = search->advance(limit);
+    return {finished, search->work(), search->nodes.size()};
+}
+
+RELAC_EXPORT(start_search);
+RELAC_EXPORT(advance_search);
+
+}  // namespace
+}  // namespace relac

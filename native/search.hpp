@@ -1,0 +1,85 @@
+// Top-down compilation to decision-DNNF: decide, propagate, split into components, and cache them.
+#pragma once
+
+#include "cnf.hpp"
+#include "hashing.hpp"
+
+namespace relac {
+
+// Variables are decided in the order of their numbers. A soft clause's weight is a symbol, which stands for some
+// leaves. Clauses come sorted by symbol.
+//
+// Only satisfiable branches are entered. That is what makes learnt clauses sound with the cache: they could only cut
+// models from a component if one of its siblings had none.
+class Search {
+public:
+    Search(size_t variables, const Cnf& cnf, size_t cache_bytes);
+
+    // Goes on until the total work passes `limit`. True once finished.
+    bool advance(uint64_t limit);
+    uint64_t work() const { return solver.work; }
+
+    // A node is a sum of at most two products, and the last is the root. A product is written as the number of its
+    // symbols, the gaps between them, the number of its children, and those earlier nodes.
+    Strings nodes;
+
+private:
+    static constexpr uint32_t NONE = Strings::ABSENT;
+
+    // Literals come in fours, so that most clauses are read without a loop. `more` is the rest, in `overflow`.
+    struct Clause {
+        Literal literals[4];
+        uint32_t more, symbol;
+    };
+    // Its variables and then its open clauses, each sorted, are in `members`. Its key is in `keys`.
+    struct Component {
+        size_t first, key;
+        uint32_t variables, clauses, key_size, node;
+    };
+    // A component under way. The parts of its present branch are `components` from `first_part` on.
+    struct Frame {
+        size_t component, text;
+        int branches_done = 0;
+        bool inside = false;
+        size_t first_part = 0, next_part = 0, branch_text = 0, members = 0, keys = 0;
+    };
+
+    void add_clause(const std::vector<Literal>& literals, uint32_t symbol);
+    void enter_branch(Frame& frame);
+    void leave_branch(Frame& frame);
+    void finish(const Frame& frame);
+    void split(Component whole);
+    size_t link_clauses(Span<const uint32_t> numbers);
+    void look_up(Component& part);
+    void remember(Span<const uint8_t> key, uint32_t node);
+    Span<const uint32_t> variables_of(const Component& part) const { return {members.data() + part.first, part.variables}; }
+    Span<const uint8_t> key_of(const Component& part) const { return {keys.data() + part.key, part.key_size}; }
+
+    Solver solver;
+    std::vector<Clause> clauses;
+    std::vector<std::vector<Literal>> overflow{1};
+    // The symbol that each literal carries, or NONE.
+    std::vector<uint32_t> labels;
+
+    std::vector<Frame> frames;
+    std::vector<Component> components;
+    std::vector<uint32_t> members;
+    std::vector<uint8_t> keys, text;
+
+    // Two generations. When the young one is full, the old one is dropped, except what has been used since.
+    struct Generation {
+        Strings keys;
+        std::vector<uint32_t> nodes;
+    } young, old;
+    size_t cache_bytes;
+
+    // Scratch space of `split`.
+    struct Live {
+        uint32_t clause, variable;
+    };
+    std::vector<Live> live;
+    std::vector<uint32_t> leaders, part_of, open_variables, symbols;
+    std::vector<size_t> cursors;
+};
+
+}  // namespace relac

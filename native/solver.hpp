@@ -1,0 +1,83 @@
+// A small conflict-driven solver that the search drives one decision at a time.
+#pragma once
+
+#include <algorithm>
+#include <cstdlib>
+#include <vector>
+
+#include "span.hpp"
+
+namespace relac {
+
+// Twice the variable, plus one if negated. Variable 0 is always true.
+using Literal = uint32_t;
+constexpr Literal ALWAYS = 0, NEVER = 1;
+
+inline Literal literal_of(int32_t dimacs) { return 2 * std::abs(dimacs) + (dimacs < 0); }
+inline int32_t dimacs_of(Literal literal) { return literal & 1 ? -int32_t(literal / 2) : int32_t(literal / 2); }
+
+// Bits, so that one OR over a clause tells all that is needed about it.
+enum Value : uint8_t { OPEN = 1, HOLDS = 2, FAILS = 4 };
+
+enum class Verdict { satisfiable, unsatisfiable, undecided };
+
+class Solver {
+public:
+    explicit Solver(size_t variables);
+
+    // Only before the first decision.
+    void add(std::vector<Literal> clause);
+
+    Value value(Literal literal) const { return values[literal]; }
+    size_t level() const { return level_starts.size(); }
+    void decide(Literal literal);
+    void backtrack(size_t to_level);
+    // False on a conflict. Stops early, with true, after about `effort` work.
+    bool propagate(uint64_t effort = UINT64_MAX / 2);
+    // Whether the assignment extends to `variables`, which no open clause ties to any other variable. If so, `witness`
+    // says how. Gives up after a while, having learnt clauses, so that the caller can poll and ask again.
+    Verdict solve(Span<const uint32_t> variables);
+
+    // A literal of each variable.
+    std::vector<Literal> witness;
+    uint64_t work = 0;
+
+private:
+    // A clause is an offset into `arena`, where its size, its glue and its literals are. As a reason or in a watch,
+    // a binary clause is just its other literal, marked with BINARY.
+    using Reason = uint32_t;
+    static constexpr Reason BINARY = 1u << 31, NO_REASON = ~0u;
+    static constexpr uint32_t HEADER = 2;
+    struct Watch {
+        Reason clause;
+        Literal blocker;
+    };
+
+    void assign(Literal literal, Reason reason);
+    Reason attach(const std::vector<Literal>& clause, uint32_t glue);
+    bool propagate_long(Literal falsified);
+    void learn(size_t floor);
+    void forget();
+
+    std::vector<Value> values;
+    std::vector<uint32_t> levels;
+    std::vector<Reason> reasons;
+    std::vector<Literal> trail;
+    std::vector<size_t> level_starts;
+    size_t propagated = 0;
+    bool refuted = false;
+
+    std::vector<std::vector<Literal>> implications;
+    std::vector<std::vector<Watch>> watches;
+    std::vector<uint32_t> arena;
+    std::vector<Reason> learnt;
+    size_t learnt_limit = 2000;
+
+    std::vector<Literal> conflict;
+    std::vector<uint8_t> seen;
+    // The variables of the last conflict, which are decided first.
+    std::vector<uint32_t> involved;
+    std::vector<size_t> cursors;
+};
+
+}  // namespace relac

@@ -1,0 +1,25 @@
+"""The d-DNNF back end: encode, simplify, plan, search and extract."""
+
+from __future__ import annotations
+
+import math
+
+from relac._monitor import Monitor
+from relac.compile._race import race
+from relac.compile._simplify import simplify
+from relac.encoders._encode import encode
+from relac.encoders._leaves import Polynomial
+from relac.models._compiled import Graph
+
+
+def compile_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor) -> Graph:
+    graph = try_ddnnf(polynomial, encoding, monitor, math.inf)
+    assert graph is not None
+    return graph
+
+
+def try_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor, budget: float) -> Graph | None:
+    """None if no plan finishes within `budget` units of counted work, of which a core does about 10^8 a second."""
+    monitor.stage("encoding")
+    search = race(simplify(encode(polynomial, encoding), monitor), monitor, budget)
+    return search and search.extract(monitor)

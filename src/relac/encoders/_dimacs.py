@@ -1,0 +1,45 @@
+"""Writes a weighted CNF as DIMACS, with the weight lines of the model counting competition."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+
+from relac._files import PathLike, write_atomically
+from relac.encoders._cnf import Clauses, with_parameter_variables
+from relac.encoders._encode import encode
+from relac.encoders._leaves import Polynomial
+
+
+def export_cnf(polynomial: Polynomial, encoding: str, path: PathLike) -> None:
+    """Its weighted model count is the polynomial's value with every indicator at 1."""
+    cnf = with_parameter_variables(encode(polynomial, encoding))
+    hard, soft = cnf.clauses.take(cnf.clauses.hard), cnf.clauses.take(~cnf.clauses.hard)
+    with write_atomically(path) as file:
+        file.write(f"c t wmc\np cnf {cnf.variables} {len(hard)}\n".encode())
+        file.writelines(map(str.encode, _indicator_lines(polynomial, soft)))
+        file.writelines(map(str.encode, _weight_lines(polynomial, soft, cnf.variables)))
+        file.writelines(" ".join([*map(str, clause), "0\n"]).encode() for clause in hard.lists())
+
+
+def _indicator_lines(polynomial: Polynomial, soft: Clauses) -> Iterator[str]:
+    variables = polynomial.network.variables
+    literals = dict(zip(soft.weights.tolist(), (-soft.literals).tolist(), strict=True))
+    for variable, first in enumerate(polynomial.indicators.tolist()):
+        if first >= 0:
+            for leaf, state in enumerate(variables.states(variable), first):
+                yield f"c indicator {literals[leaf]} {json.dumps(variables.names[variable])} {json.dumps(state)}\n"
+
+
+def _weight_lines(polynomial: Polynomial, soft: Clauses, variables: int) -> Iterator[str]:
+    """Both signs are always written, since counters differ on what a missing weight means."""
+    parameters = polynomial.parameters.values
+    values = np.concatenate([np.ones(polynomial.leaves - len(parameters)), parameters])
+    # Indexed by literal: negative ones count from the end.
+    weights = np.ones(2 * variables + 1)
+    np.multiply.at(weights, -soft.literals, values[soft.weights])
+    listed = weights.tolist()
+    for variable in range(1, variables + 1):
+        yield f"c p weight {variable} {listed[variable]!r} 0\nc p weight {-variable} {listed[-variable]!r} 0\n"
