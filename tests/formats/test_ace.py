@@ -139,6 +139,11 @@ def test_an_exported_circuit_answers_as_the_network_does(tmp_path, seed):
     assert all(answer.marginals[atom] == pytest.approx(states) for atom, states in marginals.items())
 
 
+def test_an_exported_map_lists_the_tables_that_ace_checks_against_the_network(tmp_path):
+    write_ace(read_ace(write_pair(tmp_path)), tmp_path / "b.ac")
+    assert "cc$V$ferry$2\ncc$t$2\ncc$T$wind$2\ncc$T$ferry$4\n" in (tmp_path / "b.lmap").read_text()
+
+
 def test_export_keeps_odd_names_and_what_a_pruned_circuit_needs(tmp_path):
     builder = relac.NetworkBuilder()
     for name, parents in (("far", []), ("calls(a,$b)", ["far"]), ("é\n", ["calls(a,$b)"])):

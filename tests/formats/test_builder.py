@@ -143,7 +143,8 @@ def test_pyagrum_tables_name_their_variables_fastest_first():
 
     def cpt(node):
         parents, table = TABLES[names[node]]
-        return SimpleNamespace(names=(names[node], *parents[::-1]), toarray=lambda: np.array(table))
+        stored = SimpleNamespace(toarray=lambda: np.array(table))
+        return SimpleNamespace(names=(names[node], *parents[::-1]), reorganize=lambda _: stored)
 
     def variable(node):
         return SimpleNamespace(name=lambda: names[node], labels=lambda: STATES[names[node]])

@@ -154,6 +154,16 @@ def test_a_pedigree_is_a_plain_product(tmp_path):
     assert tables_of(model)["1"] == (["0"], [[0.25], [0]])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [XDSL.replace("<genie>", '<genie app="aGrUM 3.3.1">'), UAI.replace("0 1 2", "0 1 2   # ferry")],
+    ids=["xdsl", "uai"],
+)
+def test_files_whose_order_pyagrum_may_have_changed_get_a_warning(tmp_path, text):
+    with pytest.warns(relac.RelacWarning, match="pyAgrum"):
+        read(tmp_path, "model", text)
+
+
 def test_rounded_rows_leave_a_uai_network_directed(tmp_path):
     assert read(tmp_path, "a.uai", "BAYES 1 3 1 1 0 3 0.33 0.33 0.33").network.directed.all()
 

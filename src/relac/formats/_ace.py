@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from dataclasses import dataclass, field
 
@@ -48,10 +49,12 @@ def write_ace(compiled: Compiled, path: PathLike) -> None:
         if (given := compiled.roles.given.get(name)) is not None:
             for state in range(len(variables.states(variable))):
                 weights[state_starts[variable] + state] = float(state == given)
-    labels = stand_ins(variables.names, IDENTIFIER)
+    sizes, parents = variables.cardinalities.tolist(), _parents(compiled.families)
+    tables = [size * math.prod(sizes[v] for v in listed or ()) for size, listed in zip(sizes, parents, strict=True)]
+    lines = lmap_lines(stand_ins(variables.names, IDENTIFIER), sizes, tables, weights, _note(compiled))
     with write_atomically(_lmap_of(file)) as lmap, write_atomically(file) as circuit:
         circuit.writelines(map(str.encode, node_lines(compiled.graph)))
-        lmap.writelines(map(str.encode, lmap_lines(labels, variables.cardinalities.tolist(), weights, _note(compiled))))
+        lmap.writelines(map(str.encode, lines))
         # A full disk must show before either file is replaced.
         lmap.flush()
 
@@ -92,13 +95,17 @@ def _lmap_of(file: str) -> str:
     return upper if extension.isupper() and os.path.exists(upper) else f"{stem}.lmap"
 
 
+def _parents(families: Families) -> list[list[int] | None]:
+    rows = np.split(families.parents, families.parent_starts[1:-1])
+    return [row.tolist() if known else None for row, known in zip(rows, families.known, strict=False)]
+
+
 def _note(compiled: Compiled) -> str:
-    variables, families = compiled.variables, compiled.families
-    parents = np.split(families.parents, families.parent_starts[1:-1])
+    variables = compiled.variables
     note = {
         "variables": list(variables.names),
         "states": [variables.states(variable) for variable in range(len(variables))],
-        "parents": [each.tolist() if known else None for each, known in zip(parents, families.known, strict=False)],
+        "parents": _parents(compiled.families),
         "undirected": bool(compiled.undirected),
         "random_auxiliaries": bool(compiled.random_auxiliaries),
     }

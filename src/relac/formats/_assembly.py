@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from relac._bounds import MAX_STATES, MAX_TABLE_AXES, MAX_TABLE_ENTRIES
-from relac._errors import InputError, LimitError, did_you_mean
+from relac._errors import InputError, LimitError, did_you_mean, warn
 from relac.models._arrays import Floats
 from relac.models._contexts import ContextFault, complete_contexts
 from relac.models._distributions import Context, Distribution, Rules, Table
@@ -45,6 +45,11 @@ class Assembly:
 
     def unsupported(self, name: str, kind: str) -> InputError:
         return self.error(f"{name} is {kind}; relac reads only networks of discrete chance nodes")
+
+    def warn_of_agrum(self) -> None:
+        """pyAgrum 3 writes .xdsl and .uai tables in an order of its own, and nothing in a file shows which it has."""
+        cause = "pyAgrum seems to have written this file, and may have ordered its tables wrongly; save it as .bifxml"
+        warn(cause, self.file)
 
     def variable(self, name: str, states: tuple[str, ...]) -> int:
         if not name:

@@ -26,6 +26,7 @@ _END = re.compile(r"\s*+\}\s*+;?")
 _TYPE = re.compile(r"type\s++discrete\s*+(?:\[\s*+([0-9]{1,18})\s*+\]\s*+)?\{(.*)\}", re.DOTALL)
 _ITEM = re.compile(rf'{STRING}|[^\s,"]++')
 _VARIABLE = re.compile(rf'{STRING}|[^\s,|"]++')
+_EXACT = re.compile(rf"property\s++({EXACT_NAME}|{EXACT_STATES})\s*+=\s*+({STRING})")
 _FUNCTION = re.compile(r'property[\s"]++function\b[\s:="]*+(\w++)')
 
 # The text of a statement, and its line.
@@ -93,12 +94,12 @@ class _Reader:
         for statement, _ in statements:
             if not statement.startswith("property"):
                 types.append(statement)
-            elif (words := _items(statement))[1:2] in ((EXACT_NAME,), (EXACT_STATES,)):
-                exact[words[1]] = tuple(map(unescaped, words[2:]))
+            elif copy := _EXACT.match(statement):
+                exact[copy[1]] = unescaped(copy[2])
         if len(types) != 1:
             raise assembly.error(f"variable {written} needs exactly one 'type discrete [N] {{ STATES }};'")
         states = self.states(written, types[0])
-        name = "".join(exact.get(EXACT_NAME, [written]))
+        name = exact.get(EXACT_NAME, [written])[0]
         if self.exact_names.setdefault(written, name) != name:
             raise assembly.error(f"variable {written} is declared twice")
         variable = assembly.variable(name, exact.get(EXACT_STATES, states))

@@ -86,11 +86,17 @@ def _read_literal(lmap: LiteralMap, fields: list[str]) -> None:
         lmap.indicators[state] = literal
 
 
-def lmap_lines(names: Sequence[str], sizes: Sequence[int], weights: Sequence[float], note: str) -> Iterator[str]:
-    """Leaf i is literal i + 1. The first leaves are the indicators of each variable in turn."""
+def lmap_lines(
+    names: Sequence[str], sizes: Sequence[int], tables: Sequence[int], weights: Sequence[float], note: str
+) -> Iterator[str]:
+    """Leaf i is literal i + 1. The first leaves are the indicators of each variable in turn.
+
+    `tables` has the size of each variable's table, which Ace's `evaluate` checks against the network.
+    """
     yield f"{_NOTE}{note}\ncc$K$ALWAYS_SUM\ncc$S$NORMAL\ncc$N${len(weights)}\ncc$v${len(names)}\n"
     yield from (f"cc$V${name}${size}\n" for name, size in zip(names, sizes, strict=True))
-    yield "cc$t$0\n"
+    yield f"cc$t${len(names)}\n"
+    yield from (f"cc$T${name}${size}\n" for name, size in zip(names, tables, strict=True))
     states = (f"{name}${state}" for name, size in zip(names, sizes, strict=True) for state in range(size))
     for literal, weight in enumerate(weights, 1):
         state = next(states, "")

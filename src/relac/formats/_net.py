@@ -103,7 +103,7 @@ class _Reader:
     def node(self, identifier: str, attributes: dict[str, str]) -> None:
         name = identifier
         if EXACT_NAME in attributes:
-            name = unescaped("".join(_items(attributes[EXACT_NAME])))
+            name = unescaped(attributes[EXACT_NAME])[0]
         if self.exact_names.setdefault(identifier, name) != name:
             raise self.assembly.error(f"node {identifier} is declared twice")
         listed = attributes.get("states", "")
@@ -111,7 +111,7 @@ class _Reader:
             self.state_lists[listed] = _items(listed)
         states = self.state_lists[listed]
         if EXACT_STATES in attributes:
-            states = tuple(map(unescaped, _items(attributes[EXACT_STATES])))
+            states = unescaped(attributes[EXACT_STATES])
         elif "" in states or not states:
             states = _unlabelled_states(states, attributes)
         self.assembly.variable(name, states)

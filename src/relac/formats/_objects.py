@@ -70,5 +70,7 @@ def from_pyagrum(network: Any) -> Model:
         # pyAgrum names a table's variables from the fastest, which in a family is the child.
         scope = assembly.scope(table.names[::-1])
         assembly.check_room(assembly.shape(scope), assembly.title(scope, directed))
-        assembly.table(scope, np.array(table.toarray(), dtype=np.float64), directed)
+        # Noisy and aggregating nodes store no table, and `toarray` gives rubbish for them. A copy has the table.
+        stored = table.reorganize(list(table.names))
+        assembly.table(scope, np.array(stored.toarray(), dtype=np.float64), directed)
     return assembly.model(undirected=not directed)

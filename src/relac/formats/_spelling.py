@@ -12,11 +12,13 @@ EXACT_STATES = "relac_states"
 # A quoted string of .net and BIF.
 STRING = r'"[^"\\]*+(?:\\[\s\S][^"\\]*+)*+"'
 # A name that Hugin and Ace accept.
-IDENTIFIER = re.compile(r"[A-Za-z_]\w*", re.ASCII)
+IDENTIFIER = re.compile(
+    r"(?!(?:net|node|potential|class|discrete|continuous|decision|utility)\Z)[A-Za-z_]\w*", re.ASCII
+)
 
 _BACKSLASHED = re.compile(r'\\([n"\\])')
 # Tools disagree on backslash escapes, and some end a property at a semicolon even inside quotes.
-_UNSAFE = re.compile(r'["\\;{}%~\x00-\x1f\x7f\ud800-\udfff]')
+_UNSAFE = re.compile(r'["\\;{}%|~\x00-\x1f\x7f\ud800-\udfff]')
 _ESCAPED = re.compile(r"~([0-9a-f]{1,4})~")
 _NOT_IDENTIFIER = re.compile(r"[^A-Za-z0-9_]+")
 
@@ -29,17 +31,17 @@ def unquoted(word: str) -> str:
     return _BACKSLASHED.sub(lambda match: "\n" if match[1] == "n" else match[1], text) if "\\" in text else text
 
 
-def escaped(name: str) -> str:
-    """A quoted string that every tool can skip.
+def escaped(*names: str) -> str:
+    """One quoted string that every tool can skip.
 
-    >>> print(escaped('say "hi"'))
-    "say ~22~hi~22~"
+    >>> print(escaped('say "hi"', "wave"))
+    "say ~22~hi~22~|wave"
     """
-    return '"' + _UNSAFE.sub(lambda match: f"~{ord(match[0]):x}~", name) + '"'
+    return '"' + "|".join(_UNSAFE.sub(lambda match: f"~{ord(match[0]):x}~", name) for name in names) + '"'
 
 
-def unescaped(text: str) -> str:
-    return _ESCAPED.sub(lambda match: chr(int(match[1], 16)), text) if "~" in text else text
+def unescaped(string: str) -> tuple[str, ...]:
+    return tuple([_ESCAPED.sub(lambda match: chr(int(match[1], 16)), name) for name in string.strip()[1:-1].split("|")])
 
 
 def stand_ins(names: Sequence[str], legal: re.Pattern[str]) -> list[str]:

@@ -18,6 +18,7 @@ from relac.models._model import NetworkModel
 
 # A row further than this from summing to 1 is more than rounding, so its table is no conditional distribution.
 _ROW_TOLERANCE = 0.01 + 1e-9
+_AGRUM_SCOPE = re.compile(r"   # (?<=\d   # )")
 _KIND = re.compile(r"\s*+(BAYES|MARKOV)\b", re.IGNORECASE)
 
 
@@ -43,6 +44,8 @@ def read_uai(source: Source) -> NetworkModel:
             directed = False
     for scope, (values, assembly.line) in zip(scopes, tables, strict=True):
         assembly.table(assembly.scope([str(v) for v in scope]), values, directed)
+    if _AGRUM_SCOPE.search(source.text) and max(map(len, scopes), default=0) > 1 + directed:
+        assembly.warn_of_agrum()
     return assembly.model(undirected=not directed)
 
 

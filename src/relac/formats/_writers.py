@@ -28,7 +28,7 @@ def net_lines(network: Tabulated) -> Iterator[str]:
         if name != exact:
             yield f"    label = {escaped(exact)};\n    {EXACT_NAME} = {escaped(exact)};"
         if tuple(legal) != states:
-            yield f"    {EXACT_STATES} = ({' '.join(map(escaped, states))});"
+            yield f"    {EXACT_STATES} = {escaped(*states)};"
         yield "}"
     for (*parents, child), table in network.tables:
         given = "".join(f" {names[parent]}" for parent in parents)
@@ -55,9 +55,9 @@ def bif_lines(network: Tabulated) -> Iterator[str]:
     for name, exact, legal, states in zip(names, network.names, labels, network.states, strict=True):
         yield f"variable {name} {{\n  type discrete [ {len(legal)} ] {{ {', '.join(legal)} }};"
         if name != exact:
-            yield f"  property {EXACT_NAME} {escaped(exact)};"
+            yield f"  property {EXACT_NAME} = {escaped(exact)};"
         if tuple(legal) != states:
-            yield f"  property {EXACT_STATES} {' '.join(map(escaped, states))};"
+            yield f"  property {EXACT_STATES} = {escaped(*states)};"
         yield "}"
     for (*parents, child), table in network.tables:
         given = ", ".join(names[parent] for parent in parents)

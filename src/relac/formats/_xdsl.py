@@ -31,6 +31,13 @@ def read_xdsl(source: Source) -> NetworkModel:
         assembly.line = node.line
         scope = assembly.scope([*_text(node, "parents").split(), _name(node)])
         _FAMILIES[node.tag](assembly, node, scope)
+    tools = (
+        tool.attributes.get("app", "") for extensions in root.find_all("extensions") for tool in extensions.children
+    )
+    if any(tool.startswith("aGrUM") for tool in tools) and any(
+        len(_text(node, "parents").split()) > 1 for node in nodes
+    ):
+        assembly.warn_of_agrum()
     return assembly.model()
 
 
