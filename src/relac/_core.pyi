@@ -8,6 +8,66 @@ from relac.models._arrays import Floats, Ints
 
 # Passes
 
+class Program: ...
+class Scratch: ...
+class Posterior: ...
+
+def lay_out(
+    leaves: int, operations: Ints, starts: Ints, edges: Ints, root: int, poll: Callable[[float], None], /
+) -> tuple[Ints, Ints, Ints, int]: ...
+def check_circuit(
+    leaves: int, operations: Ints, starts: Ints, edges: Ints, root: int, state_starts: Ints, /
+) -> None: ...
+def node_levels(leaves: int, operations: Ints, starts: Ints, edges: Ints, root: int, /) -> Ints: ...
+def make_program(
+    leaves: int,
+    operations: Ints,
+    starts: Ints,
+    edges: Ints,
+    root: int,
+    state_starts: Ints,
+    parameters: Floats,
+    fold: bool,
+    poll: Callable[[float], None],
+    /,
+) -> Program: ...
+def make_scratch(budget: int, /) -> Scratch: ...
+def run_passes(
+    program: Program,
+    scratch: Scratch,
+    states: Ints,
+    soft_leaves: Ints,
+    likelihoods: Floats,
+    reported: Ints,
+    leaves: Ints,
+    mantissas: Floats,
+    exponents: Ints,
+    marginals: Floats,
+    derivatives: Floats,
+    threads: int,
+    max_lanes: int,
+    poll: Callable[[float], None],
+    /,
+) -> None: ...
+def make_posterior(
+    leaves: int, operations: Ints, starts: Ints, edges: Ints, root: int, state_starts: Ints, parameters: Floats, /
+) -> Posterior: ...
+def most_probable(
+    posterior: Posterior,
+    states: Ints,
+    soft_leaves: Ints,
+    likelihoods: Floats,
+    assignments: Ints,
+    mantissas: Floats,
+    exponents: Ints,
+    poll: Callable[[float], None],
+    /,
+) -> None: ...
+def condition_posterior(posterior: Posterior, states: Ints, poll: Callable[[float], None], /) -> float: ...
+def draw_samples(
+    posterior: Posterior, seed: int, first: int, samples: Ints, poll: Callable[[float], None], /
+) -> None: ...
+
 # Tables
 def whole_records(data: bytes, delimiter: int, longest_quoted: int, most: int, limit: int) -> tuple[int, int, int]: ...
 def cut_csv(data: bytes, delimiter: int, longest_quoted: int) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints]: ...

@@ -14,12 +14,12 @@ from relac._errors import EvidenceError, ImpossibleEvidenceError, InputError, Li
 from relac._files import PathLike, write_atomically
 from relac._monitor import Monitor
 from relac.circuits._answers import Answer, Batch, Report
+from relac.circuits._descent import draw_samples
 from relac.circuits._evidence import Errors, Evidence, Resolver
 from relac.circuits._file import FORMAT_VERSION, is_ace, map_file, parse, serialise
 from relac.circuits._formulas import Formulas, flatten
 from relac.circuits._layout import lay_out
-from relac.circuits._native_engine import draw_samples
-from relac.circuits._queries import IMPOSSIBLE, Evaluator, Questions
+from relac.circuits._queries import Evaluator, Questions
 from relac.circuits._reweight import reweight
 from relac.circuits._sets import Sets, with_soft_evidence
 from relac.models._arrays import Ints, starts_of
@@ -148,10 +148,7 @@ class Circuit:
         _require_whole_number(n, 0, "the number of samples")
         if seed is not None:
             _require_whole_number(seed, 0, "the seed")
-        blocks = draw_samples(self._compiled, Sets(self._resolver.encode_one(evidence)), n, seed, rows)
-        if blocks is None:
-            raise ImpossibleEvidenceError(IMPOSSIBLE)
-        return blocks
+        return draw_samples(self._compiled, self._resolver.encode_one(evidence), int(n), seed, int(rows))
 
     @cached_property
     def _resolver(self) -> Resolver:
@@ -240,8 +237,7 @@ class Circuit:
 
 def circuit_of(compiled: Compiled, monitor: Monitor) -> Circuit:
     formulas, named = flatten(compiled.parameters)
-    # Adding zero turns -0.0 into 0.0, whose bits the native passes rely on.
-    parameters = Parameters(np.asarray(compiled.parameters.values, dtype=np.float64) + 0.0, named=named)
+    parameters = Parameters(np.ascontiguousarray(compiled.parameters.values, dtype=np.float64), named=named)
     graph = lay_out(compiled.graph, compiled.variables, monitor)
     return Circuit(replace(compiled, graph=graph, parameters=parameters), formulas)
 

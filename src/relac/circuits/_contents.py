@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relac._bounds import MAX_TABLE_ENTRIES
 from relac.circuits._formulas import CODES, Formulas
 from relac.circuits._layout import check_graph
 from relac.models._arrays import Ints
@@ -88,7 +89,7 @@ def assemble(metadata: object, arrays: Arrays) -> tuple[Compiled, Formulas]:
     require(0 <= root < 2**32, "the root is not a node")
     leaves = indicators + len(parameters.values)
     # Shared state sets let a small file claim any number of leaves.
-    require(len(variables) <= len(arrays["children"]) + 1 or not len(arrays["children"]), "variables lack edges")
+    require(indicators <= MAX_TABLE_ENTRIES, f"its variables have over {MAX_TABLE_ENTRIES:,} states in all")
     graph = Graph(leaves, arrays["operations"], arrays["starts"], arrays["children"], root)
     check_graph(graph, variables)
     compiled = Compiled(

@@ -1,6 +1,64 @@
-"""Calls the C++ passes."""
+"""The default engine: the passes in C++, with evidence sets in SIMD lanes and blocks of them on threads."""
 
-from relac.circuits._numpy_engine import NumpyEngine as NativeEngine
+from __future__ import annotations
 
-most_probable = draw_samples = None
-__all__ = ["NativeEngine"]
+import os
+
+from relac import _core
+from relac._monitor import Monitor
+from relac.circuits._layout import fields_of
+from relac.circuits._sets import Sets, Sweep, empty_sweep
+from relac.models._arrays import Ints, starts_of
+from relac.models._compiled import Compiled
+
+# The passes use fewer lanes and threads to keep their working memory within this, and this share of what is free.
+_MAX_SCRATCH_BYTES = 2**31
+_SCRATCH_SHARE = 0.25
+_MAX_THREADS = 1024
+
+
+def interruptible(progress: float) -> None:
+    """The poll of native code. Running any Python is enough for Ctrl-C and a Monitor's limits to take effect."""
+
+
+def _processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class NativeEngine:
+    """Holds no lock, so it is safe after a fork; threads that race to fill a cache fill it alike."""
+
+    def __init__(self, compiled: Compiled, max_lanes: int = 8) -> None:
+        self._compiled = compiled
+        self._max_lanes = max_lanes
+        self._sizes = compiled.variables.cardinalities
+        self._budget = min(_MAX_SCRATCH_BYTES, int(Monitor().free_memory() * _SCRATCH_SHARE))
+        self._programs: dict[bool, _core.Program] = {}
+        self._idle: list[_core.Scratch] = []
+        self._last_report: tuple[Ints | None, int] = (None, 0)
+
+    def sweep(self, sets: Sets, reported: Ints, leaves: Ints, threads: int) -> Sweep:
+        count = len(sets.states)
+        result = empty_sweep(count, self._columns(reported), len(leaves))
+        program = self._program(fold=not len(leaves))
+        threads = 1 if count < 2 else min(threads or _processors(), _MAX_THREADS)
+        try:
+            scratch = self._idle.pop()
+        except IndexError:
+            scratch = _core.make_scratch(self._budget)
+        _core.run_passes(program, scratch, *sets, reported, leaves, *result, threads, self._max_lanes, interruptible)
+        self._idle.append(scratch)
+        return result
+
+    def _columns(self, reported: Ints) -> int:
+        last, columns = self._last_report
+        if last is not reported:
+            columns = int(self._sizes[reported].sum())
+            self._last_report = reported, columns
+        return columns
+
+    def _program(self, fold: bool) -> _core.Program:
+        if fold not in self._programs:
+            graph, values = fields_of(self._compiled.graph), self._compiled.parameters.values
+            self._programs[fold] = _core.make_program(*graph, starts_of(self._sizes), values, fold, interruptible)
+        return self._programs[fold]

@@ -11,7 +11,7 @@ import numpy as np
 
 from relac import _core
 from relac.circuits._layout import fields_of
-from relac.circuits._sets import Sets, Sweep
+from relac.circuits._sets import Sets, Sweep, empty_sweep
 from relac.circuits._wide import Wide
 from relac.models._arrays import Floats, Ints, ranges, starts_of
 from relac.models._compiled import PRODUCT, Compiled
@@ -76,10 +76,7 @@ class NumpyEngine:
 
     def sweep(self, sets: Sets, reported: Ints, leaves: Ints, threads: int) -> Sweep:
         count = len(sets.states)
-        sizes = np.diff(self._state_starts)[reported]
-        result = Sweep(
-            np.empty(count), np.empty(count, np.int64), np.empty((count, sizes.sum())), np.empty((count, len(leaves)))
-        )
+        result = empty_sweep(count, int(np.diff(self._state_starts)[reported].sum()), len(leaves))
         width = min(max(_BLOCK_NUMBERS // (self._rows + self._one), 1), _MAX_BLOCK_SETS)
         for first in range(0, count, width):
             rows = slice(first, first + width)

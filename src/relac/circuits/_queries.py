@@ -12,16 +12,14 @@ import numpy as np
 from relac._bounds import MAX_JOINT_ENTRIES
 from relac._errors import LimitError, QueryError, warn
 from relac.circuits._answers import Batch, Record, Report, probabilities
+from relac.circuits._descent import most_probable
 from relac.circuits._evidence import UNOBSERVED, Errors
 from relac.circuits._formulas import Formulas
-from relac.circuits._native_engine import NativeEngine, most_probable
-from relac.circuits._sets import NOTHING, Engine, Sets, Sweep
+from relac.circuits._native_engine import NativeEngine
+from relac.circuits._sets import IMPOSSIBLE, NOTHING, OUT_OF_RANGE, Engine, Sets, Sweep
 from relac.circuits._tables import Sweeper, by_entry, conditioned_tables, entries_of, family_scope, shape_of
 from relac.models._arrays import Floats, Ints
 from relac.models._compiled import ZERO, Compiled
-
-IMPOSSIBLE = "the evidence is impossible: it has probability zero"
-OUT_OF_RANGE = "a value in the circuit is beyond the range of 2^(-2^61) to 2^(2^61)"
 
 
 class Questions(NamedTuple):

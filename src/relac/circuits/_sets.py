@@ -14,6 +14,9 @@ from relac.models._atoms import find_state
 
 NOTHING: Ints = np.zeros(0, dtype=np.int32)
 
+IMPOSSIBLE = "the evidence is impossible: it has probability zero"
+OUT_OF_RANGE = "a value in the circuit is beyond the range of 2^(-2^61) to 2^(2^61)"
+
 
 class Sets(NamedTuple):
     """Evidence sets, as the values of their indicators."""
@@ -41,8 +44,13 @@ class Sweep(NamedTuple):
     derivatives: Floats
 
 
+def empty_sweep(sets: int, columns: int, leaves: int) -> Sweep:
+    return Sweep(np.empty(sets), np.empty(sets, np.int64), np.empty((sets, columns)), np.empty((sets, leaves)))
+
+
 class Engine(Protocol):
-    def sweep(self, sets: Sets, reported: Ints, leaves: Ints, threads: int) -> Sweep: ...
+    def sweep(self, sets: Sets, reported: Ints, leaves: Ints, threads: int) -> Sweep:
+        """`reported` are variables and `leaves` are parameter leaves, both int32. 0 threads is one a processor."""
 
 
 def with_soft_evidence(

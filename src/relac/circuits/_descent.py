@@ -1,0 +1,53 @@
+"""Whole assignments, picked from the root down: the most probable one, and samples."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from relac import _core
+from relac._errors import EvidenceError, ImpossibleEvidenceError, InputError
+from relac._monitor import Monitor
+from relac.circuits._evidence import UNOBSERVED
+from relac.circuits._layout import fields_of
+from relac.circuits._native_engine import interruptible
+from relac.circuits._sets import IMPOSSIBLE, OUT_OF_RANGE, Sets
+from relac.models._arrays import Floats, Ints, starts_of
+from relac.models._compiled import Compiled
+
+
+@contextmanager
+def _posterior(compiled: Compiled) -> Iterator[_core.Posterior]:
+    # The posterior borrows these arrays, so they are held for as long as it is used.
+    graph = fields_of(compiled.graph)
+    try:
+        yield _core.make_posterior(*graph, starts_of(compiled.variables.cardinalities), compiled.parameters.values)
+    except ValueError as error:
+        raise InputError(f"not a valid circuit: {error}") from None
+
+
+def most_probable(compiled: Compiled, sets: Sets) -> tuple[Ints, Floats, Ints]:
+    """The best assignment for each set, and the mantissa and exponent of its weight."""
+    count = len(sets.states)
+    result = np.full(sets.states.shape, UNOBSERVED, dtype=np.int32), np.empty(count), np.empty(count, dtype=np.int64)
+    with _posterior(compiled) as posterior:
+        _core.most_probable(posterior, *sets, *result, interruptible)
+    return result
+
+
+def draw_samples(compiled: Compiled, states: Ints, count: int, seed: int | None, rows: int) -> Iterator[Ints]:
+    """Samples given one evidence set, in at least one block of at most `rows`."""
+    key = int(np.random.SeedSequence(seed).generate_state(1, np.uint64).view(np.int64)[0])
+    monitor = Monitor()
+    monitor.stage("sampling", advice="draw fewer samples at a time")
+    monitor.reserve(min(count, rows, 2**62) * max(states.nbytes, 1), "the samples")
+    with _posterior(compiled) as posterior:
+        mantissa = _core.condition_posterior(posterior, states, interruptible)
+        if not mantissa > 0:
+            raise ImpossibleEvidenceError(IMPOSSIBLE) if mantissa == 0 else EvidenceError(OUT_OF_RANGE)
+        for first in range(0, max(count, 1), max(rows, 1)):
+            samples = np.zeros((min(rows, count - first), states.size), dtype=np.int32)
+            _core.draw_samples(posterior, key, first, samples, interruptible)
+            yield samples
