@@ -8,6 +8,7 @@
 #include <chrono>
 #include <cstdlib>
 #include <exception>
+#include <system_error>
 #include <thread>
 
 #include "binding.hpp"
