@@ -1,5 +1,7 @@
 """The C++ inner loops. Arrays must be C-contiguous and of exactly the stated type."""
 
+from collections.abc import Callable
+
 from relac.models._arrays import Floats, Ints
 
 # Search

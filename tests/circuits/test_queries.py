@@ -81,7 +81,7 @@ def test_soft_evidence_for_all_rows_and_for_each(seed, engine):
     batch = circuit.evaluate_batch(sets, soft={"v0": shared, "v1": own}, joint=["v2", "v1"], mpe=True, engine=engine)
     for row, evidence in enumerate(sets):
         weights = (joint(network, numbered(network, evidence)).T * shared * own[row][:, None]).T
-        assert batch.probability[row] == pytest.approx(weights.sum() / joint(network).sum())
+        assert batch.probability[row] == pytest.approx(weights.sum() / (joint(network).sum() or 1))
         if total := weights.sum():
             marginals = np.concatenate([sum_to(weights, [v]) for v in range(len(sizes))]) / total
             np.testing.assert_allclose(batch.marginals[row], marginals, atol=1e-12)

@@ -105,8 +105,6 @@ class Batch:
     def __init__(self, report: Report, value: tuple[Floats, Ints], marginals: Floats, errors: Errors) -> None:
         self._report = report
         self._value = value
-        # The table that the sets came from, if any.
-        self._table: object = None
         self.marginals = marginals
         self.errors = errors
         self.families: Record | None = None
@@ -139,12 +137,6 @@ class Batch:
     @property
     def columns(self) -> tuple[tuple[str, str], ...]:
         return self._report.columns
-
-    def to_frame(self) -> Any:
-        """The answers as a table, of the same kind as the one that was evaluated."""
-        from relac.tables._frames import answers_frame
-
-        return answers_frame(self, self._table)
 
     def __len__(self) -> int:
         return len(self.marginals)

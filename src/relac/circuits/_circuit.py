@@ -135,9 +135,7 @@ class Circuit:
 
         An invalid or impossible set is listed in the batch's `errors`, and the others are still answered.
         """
-        batch = self._evaluate_matrix(*self._encode(sets), **options)
-        batch._table = sets if _is_table(sets) else None
-        return batch
+        return self._evaluate_matrix(*self._encode(sets), **options)
 
     def sample(self, n: int, evidence: Evidence | None = None, *, seed: int | None = None) -> Ints:
         """`n` exact, independent samples given the evidence, as a matrix like that of `encode`."""
@@ -157,7 +155,7 @@ class Circuit:
     def _encode(self, sets: Any) -> tuple[Ints, Errors]:
         if isinstance(sets, np.ndarray) and (sets.dtype != object or sets.ndim != 1):
             return np.asarray(sets), {}
-        if _is_table(sets):
+        if hasattr(sets, "columns"):
             from relac.tables._frames import encode_frame
 
             return encode_frame(self, sets)
@@ -254,10 +252,6 @@ def load_circuit(path: PathLike) -> Circuit:
 
 def _from_bytes(data: bytes) -> Circuit:
     return Circuit(*parse(data))
-
-
-def _is_table(sets: object) -> bool:
-    return hasattr(sets, "columns")
 
 
 def _atoms(option: str | Iterable[str] | None) -> tuple[str, ...] | None:

@@ -15,7 +15,7 @@ from relac.circuits._layout import check_graph
 from relac.models._arrays import Ints
 from relac.models._compiled import ZERO, Compiled, Families, Graph, Parameters
 from relac.models._network import Variables
-from relac.models._request import Pattern, Roles
+from relac.models._records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -40,44 +40,22 @@ ARRAY_TYPES = {
 }
 
 
-def require(condition: object, fault: str) -> None:
-    if not condition:
-        raise ValueError(fault)
-
-
 def disassemble(compiled: Compiled, formulas: Formulas) -> tuple[dict[str, object], Arrays]:
-    graph, variables, roles = compiled.graph, compiled.variables, compiled.roles
-    ignored: dict[tuple[str, ...], list[str]] = {}
-    for atom in sorted(roles.ignored):
-        ignored.setdefault(roles.ignored[atom], []).append(atom)
+    graph, variables = compiled.graph, compiled.variables
     metadata = {
         "backend": compiled.backend,
         "reason": compiled.reason,
         "ground_atoms": int(compiled.ground_atoms),
         "undirected": bool(compiled.undirected),
         "random_auxiliaries": bool(compiled.random_auxiliaries),
-        "pruned": bool(roles.pruned),
-        "has_likelihood": bool(roles.has_likelihood),
         "root": int(graph.root),
         "variables": list(variables.names),
         "state_sets": variables.state_sets,
         "parameters": dict(compiled.parameters.named),
-        "queried": None if roles.queried is None else sorted(roles.queried),
-        "observed": sorted(roles.observed),
-        "given": {atom: int(roles.given[atom]) for atom in sorted(roles.given)},
-        "ignored": [{"states": states, "atoms": atoms} for states, atoms in ignored.items()],
-        "ignored_patterns": [_pattern_to_json(pattern) for pattern in roles.ignored_patterns],
+        **roles_to_json(compiled.roles),
     }
     parts = (graph, compiled.parameters, variables, compiled.families, formulas)
     return metadata, {name: array for part in parts for name, array in vars(part).items() if name in ARRAY_TYPES}
-
-
-def _pattern_to_json(pattern: Pattern) -> dict[str, object]:
-    arguments = [
-        {"start": each.start, "stop": each.stop, "step": each.step} if isinstance(each, range) else each
-        for each in pattern.arguments
-    ]
-    return {"predicate": pattern.predicate, "arguments": arguments, "states": pattern.states}
 
 
 def assemble(metadata: object, arrays: Arrays) -> tuple[Compiled, Formulas]:
@@ -85,7 +63,7 @@ def assemble(metadata: object, arrays: Arrays) -> tuple[Compiled, Formulas]:
     variables = _variables(metadata, arrays["state_set_of"])
     parameters = _parameters(metadata, arrays["values"])
     indicators = int(variables.cardinalities.sum(dtype=np.int64))
-    root = _get(metadata, "root", int)
+    root = field_of(metadata, "root", int)
     require(0 <= root < 2**32, "the root is not a node")
     leaves = indicators + len(parameters.values)
     # Shared state sets let a small file claim any number of leaves.
@@ -97,37 +75,14 @@ def assemble(metadata: object, arrays: Arrays) -> tuple[Compiled, Formulas]:
         variables=variables,
         parameters=parameters,
         families=_families(arrays, variables, indicators, leaves),
-        roles=_roles(metadata, variables),
-        backend=_get(metadata, "backend", str),
-        reason=_get(metadata, "reason", str),
-        ground_atoms=_get(metadata, "ground_atoms", int),
-        undirected=_get(metadata, "undirected", bool),
-        random_auxiliaries=_get(metadata, "random_auxiliaries", bool),
+        roles=roles_from_json(metadata, variables),
+        backend=field_of(metadata, "backend", str),
+        reason=field_of(metadata, "reason", str),
+        ground_atoms=field_of(metadata, "ground_atoms", int),
+        undirected=field_of(metadata, "undirected", bool),
+        random_auxiliaries=field_of(metadata, "random_auxiliaries", bool),
     )
     return compiled, _formulas(arrays, parameters)
-
-
-def _get(record: object, key: str, *kinds: type) -> Any:
-    if not isinstance(record, dict) or key not in record or type(record[key]) not in kinds:
-        raise ValueError(f"the field {key} is missing or of the wrong type")
-    if isinstance(record[key], str):
-        _names([record[key]], key)
-    return record[key]
-
-
-def _names(listed: Any, what: str) -> tuple[str, ...]:
-    require(isinstance(listed, list) and set(map(type, listed)) <= {str}, f"the {what} are not a list of names")
-    try:
-        "".join(listed).encode()
-    except UnicodeEncodeError:
-        raise ValueError(f"the text of the {what} is not Unicode") from None
-    return tuple(listed)
-
-
-def _states(listed: object) -> tuple[str, ...]:
-    states = _names(listed, "states")
-    require(0 < len(states) == len(set(states)), "a variable has no states, or one of them twice")
-    return states
 
 
 def _within(numbers: Ints, low: int, high: int | Ints) -> bool:
@@ -135,16 +90,16 @@ def _within(numbers: Ints, low: int, high: int | Ints) -> bool:
 
 
 def _variables(metadata: object, state_set_of: Ints) -> Variables:
-    names = _names(_get(metadata, "variables", list), "variables")
-    state_sets = tuple(map(_states, _get(metadata, "state_sets", list)))
+    names = names_of(field_of(metadata, "variables", list), "variables")
+    state_sets = tuple(map(states_of, field_of(metadata, "state_sets", list)))
     require(all(names) and len(set(names)) == len(names), "a variable's name is empty or repeated")
     require(len(state_set_of) == len(names) and _within(state_set_of, 0, len(state_sets)), "a variable lacks states")
     return Variables(names, state_sets, state_set_of)
 
 
 def _parameters(metadata: object, values: NDArray[Any]) -> Parameters:
-    named = _get(metadata, "parameters", dict)
-    _names(list(named), "parameters")
+    named = field_of(metadata, "parameters", dict)
+    names_of(list(named), "parameters")
     require(all(type(x) is float and math.isfinite(x) for x in named.values()), "a named parameter is not a number")
     require(np.all(np.isfinite(values)) and np.all(values >= 0), "a leaf is negative or not finite")
     return Parameters(values, named=named)
@@ -189,37 +144,3 @@ def _families(arrays: Arrays, variables: Variables, indicators: int, leaves: int
     lengths = np.diff(families.entry_starts)
     require(np.all((lengths == 0) | (lengths == sizes)), "a table does not fit its family")
     return families
-
-
-def _roles(metadata: object, variables: Variables) -> Roles:
-    queried = _get(metadata, "queried", list, type(None))
-    ignored: dict[str, tuple[str, ...]] = {}
-    for group in _get(metadata, "ignored", list):
-        ignored |= dict.fromkeys(_names(_get(group, "atoms", list), "atoms"), _states(_get(group, "states", list)))
-    roles = Roles(
-        queried=None if queried is None else frozenset(_names(queried, "queried atoms")),
-        observed=frozenset(_names(_get(metadata, "observed", list), "observed atoms")),
-        given=_get(metadata, "given", dict),
-        ignored=ignored,
-        ignored_patterns=tuple(map(_pattern, _get(metadata, "ignored_patterns", list))),
-        pruned=_get(metadata, "pruned", bool),
-        has_likelihood=_get(metadata, "has_likelihood", bool),
-    )
-    known = variables.index.exact
-    require(all(atom in known for atom in roles.observed), "an observed atom is not a variable")
-    require(all(atom in known for atom in roles.queried or ()), "a queried atom is not a variable")
-    for atom, state in roles.given.items():
-        states = variables.states(known[atom]) if atom in known else ignored.get(atom, ())
-        require(type(state) is int and 0 <= state < len(states), "compiled-in evidence names no atom or state")
-    return roles
-
-
-def _pattern(record: object) -> Pattern:
-    arguments = tuple(map(_argument, _get(record, "arguments", list)))
-    return Pattern(_get(record, "predicate", str), arguments, _states(_get(record, "states", list)))
-
-
-def _argument(record: object) -> tuple[str, ...] | range | None:
-    if isinstance(record, dict):
-        return range(*(_get(record, key, int) for key in ("start", "stop", "step")))
-    return None if record is None else _names(record, "objects")

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 
 from relac._errors import InputError
 from relac._files import PathLike, open_to_read
-from relac.circuits._contents import ARRAY_TYPES, assemble, disassemble, require
+from relac.circuits._contents import ARRAY_TYPES, assemble, disassemble
 from relac.circuits._formulas import Formulas
 from relac.models._compiled import Compiled
+from relac.models._records import require
 
 FORMAT_VERSION = 1
 MAGIC = b"\x89RELAC\r\n"
