@@ -20,6 +20,7 @@ _GROUNDERS = {
     "RbnModel": "relac.grounding._rbn",
     "RbnWithoutDomain": "relac.grounding._rbn",
     "Program": "relac.grounding._problog",
+    "ParametrizedModel": "relac.grounding._pbn",
 }
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from relac._bounds import MAX_CONTEXT_WORK
 from relac._errors import LimitError
-from relac.models._distributions import Context
+from relac.models._distributions import Context, Rules
 
 
 class ContextFault(Exception):
@@ -34,6 +34,16 @@ def complete_contexts(
             raise ContextFault(gap)
         gaps.append(gap)
     return (*contexts, *gaps), (*range(len(contexts)), *[len(contexts)] * len(gaps))
+
+
+def moved_rules(rules: Rules, positions: Sequence[int]) -> Rules:
+    """The rules with position i moved to `positions[i]`. Where two meet, contexts that tell them apart are dropped."""
+    kept = []
+    for context, row in zip(rules.contexts, rules.rows, strict=True):
+        tests = {(positions[position], state) for position, state in context}
+        if len(dict(tests)) == len(tests):
+            kept.append((tuple(sorted(tests)), row))
+    return Rules(tuple(context for context, _ in kept), tuple(row for _, row in kept), rules.values)
 
 
 def _gaps(tests: Sequence[Mapping[int, int]], cardinalities: Sequence[int]) -> Iterator[Context]:

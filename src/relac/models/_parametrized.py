@@ -11,6 +11,7 @@ import numpy as np
 
 from relac.models._arrays import Ints
 from relac.models._distributions import Rules
+from relac.models._intset import IntSet
 from relac.models._model import Model
 from relac.models._relational import Atom, Condition, Dependency, Domain, Predicate, Schema
 
@@ -48,6 +49,10 @@ class Clause:
     line: int
 
     @cached_property
+    def ranges(self) -> dict[str, IntSet]:
+        return {name: domain.members for name, domain in self.variables.items()}
+
+    @cached_property
     def node(self) -> Predicate:
         """Its factor nodes in the equivalent Bayesian network, one for each substitution."""
         name = f"clause@{self.line}" if self.head else f"factor@{self.line}"
@@ -56,9 +61,8 @@ class Clause:
 
     def dependencies(self) -> list[Dependency]:
         node = Atom(self.node, tuple(self.variables))
-        ranges = {name: domain.members for name, domain in self.variables.items()}
         edges = [(node, atom) for atom in self.body] + ([(self.head, node)] if self.head else [])
-        return [Dependency(child, parent, self.condition, ranges) for child, parent in edges]
+        return [Dependency(child, parent, self.condition, self.ranges) for child, parent in edges]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
