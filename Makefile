@@ -9,7 +9,7 @@ BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard native/* data/*)
 
 demo: $(VENV)/.core
 	mkdir -p build
-	$(BIN)/relac compile data/alarm.rbn data/street.rdef --query 'burglary(holmes)' --optional 'calls(_,holmes)' \
+	$(BIN)/relac compile data/alarm.rbn data/street.rdef --query 'burglary(holmes)' --optional 'calls(_,_)' \
 	    --likelihood -o build/alarm.ac
 	$(BIN)/relac info build/alarm.ac
 	$(BIN)/relac eval build/alarm.ac data/calls.csv --engine native

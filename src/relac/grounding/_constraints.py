@@ -3,42 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Generic, TypeVar, cast
+from typing import cast
 
 from relac.grounding._cells import Cell, make_cell, single
+from relac.grounding._index import Index, Values
 from relac.models._intset import IntSet
 from relac.models._relational import Point
 
-Item = TypeVar("Item")
-_Values = tuple[int | None, ...]
-
 # Fewer cells than this stay apart: a cell with a fixed position is found by hashing, a merged one only by scanning.
 _MERGE_FROM = 32
-
-
-class _Index(Generic[Item]):
-    """Finds the items that agree with some values wherever both have one."""
-
-    def __init__(self) -> None:
-        self._groups: dict[tuple[int, ...], list[tuple[_Values, Item]]] = {}
-        self._tables: dict[tuple[int, ...], dict[tuple[int, ...], dict[_Values, list[Item]]]] = {}
-
-    def insert(self, values: _Values, item: Item) -> None:
-        known = tuple([position for position, value in enumerate(values) if value is not None])
-        self._groups.setdefault(known, []).append((values, item))
-        for shared, table in self._tables.setdefault(known, {}).items():
-            table.setdefault(tuple([values[position] for position in shared]), []).append(item)
-
-    def agreeing(self, values: _Values) -> list[Item]:
-        found: list[Item] = []
-        for known, tables in self._tables.items():
-            shared = tuple([position for position in known if values[position] is not None])
-            if shared not in tables:
-                tables[shared] = {}
-                for own, item in self._groups[known]:
-                    tables[shared].setdefault(tuple([own[position] for position in shared]), []).append(item)
-            found += tables[shared].get(tuple([values[position] for position in shared]), ())
-        return found
 
 
 class Constraint:
@@ -50,8 +23,8 @@ class Constraint:
         """The cells must be disjoint from the points and from each other; see `union`."""
         self.points = set(points)
         self.cells: list[Cell] = []
-        self._cell_index: _Index[Cell] | None = None
-        self._point_index: _Index[Point] | None = None
+        self._cell_index: Index[Cell] | None = None
+        self._point_index: Index[Point] | None = None
         for cell in cells:
             self._insert(cell)
 
@@ -131,11 +104,11 @@ class Constraint:
             if self._point_index:
                 self._point_index.insert(point, point)
 
-    def _cells_near(self, values: _Values) -> list[Cell]:
+    def _cells_near(self, values: Values) -> list[Cell]:
         if len(self.cells) <= 2:
             return self.cells
         if not self._cell_index:
-            self._cell_index = _Index()
+            self._cell_index = Index()
             for cell in self.cells:
                 self._cell_index.insert(cell.fixed, cell)
         return self._cell_index.agreeing(values)
@@ -146,7 +119,7 @@ class Constraint:
         if None not in cell.fixed:
             return [point for point in cell.points() if point in self.points]
         if not self._point_index:
-            self._point_index = _Index()
+            self._point_index = Index()
             for point in self.points:
                 self._point_index.insert(point, point)
         near = self._point_index.agreeing(cell.fixed)

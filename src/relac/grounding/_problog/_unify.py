@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from relac._bounds import MAX_OPEN_TERM_SIZE
 from relac._errors import LimitError
-from relac.grounding._constraints import _Index
+from relac.grounding._index import Index
 from relac.models._terms import Compound, Term, Terms, Var, fold, is_ground, is_open, variables_of
 
 # A value may itself hold bound variables.
@@ -93,7 +93,7 @@ class TermIndex(Generic[Item]):
     """Finds the items whose terms equal a goal's wherever both are ground."""
 
     def __init__(self, entries: Iterable[tuple[Terms, Item]]) -> None:
-        self._index: _Index[Item] = _Index()
+        self._index: Index[Item] = Index()
         for terms, item in entries:
             self._index.insert(_known(terms), item)
 
