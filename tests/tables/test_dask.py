@@ -1,0 +1,148 @@
+"""Against a real cluster of worker processes on loopback."""
+
+import logging
+import os
+import signal
+import socket
+from pathlib import Path
+
+import dask.dataframe as dd
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from distributed import Client, LocalCluster
+from distributed.diagnostics.plugin import SchedulerPlugin
+
+from relac import EvidenceError, evaluate_frame
+from relac.tables import _dask, _stream
+from relac.tables._blocks import Reading
+from relac.tables._encode import Encoder
+from relac.tables._evidence import Input
+from tests.support.cli import relac, write
+
+ROWS = 1500
+FRAME = pd.DataFrame(
+    {
+        "id": range(ROWS),
+        "rain": [["true", "false", None][row % 3] for row in range(ROWS)],
+        "grade": ["oops" if row == 1234 else ["-", "a,b"][row % 7 < 3] for row in range(ROWS)],
+    }
+)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **options) as cluster:
+        yield cluster
+
+
+@pytest.fixture(autouse=True)
+def files(circuit, monkeypatch):
+    monkeypatch.setattr(_stream, "_MOST_ROWS", 16)
+    FRAME.to_csv("rows.csv", index=False, encoding="utf-8-sig", lineterminator="\r\n")
+    FRAME.to_csv("wide.csv", index=False, encoding="utf-16")
+    FRAME.to_parquet("rows.parquet", row_group_size=700)
+    FRAME.to_json("rows.jsonl", orient="records", lines=True)
+
+
+@pytest.mark.parametrize("name", ["rows.csv", "wide.csv", "rows.parquet", "rows.jsonl"])
+def test_results_equal_the_local_ones_in_order(cluster, name):
+    words = ("eval", "garden.ac", name, "--mpe", "--given", "soil=0", "--format", "jsonl")
+    local = relac(*words).refused(f"1 of {ROWS:,}")
+    assert relac(*words, "--scheduler", cluster.scheduler_address) == local
+
+
+@pytest.mark.parametrize("name", ["rows.csv", "rows.parquet", "rows.jsonl"])
+def test_workers_are_sent_where_to_read_and_not_the_rows(circuit, name):
+    *_, part = Input(name).open(Reading(Encoder(circuit).states_of, 128)).parts
+    portable = part.portable()
+    assert portable.read().places.tolist() == part.read().places.tolist()
+    os.remove(name)
+    with pytest.raises(Exception, match=name):
+        portable.read()
+
+
+def test_workers_write_the_partitions(cluster):
+    relac("eval", "garden.ac", "rows.csv", "-o", "local.parquet")
+    relac("eval", "garden.ac", "rows.csv", "-o", "parts.parquet/", "--scheduler", cluster.scheduler_address)
+    assert len(os.listdir("parts.parquet")) == 12
+    assert pq.read_table("parts.parquet") == pq.read_table("local.parquet")
+
+
+def test_a_dask_frame_is_answered_as_pandas_is_and_the_circuit_travels_once_a_worker(cluster, circuit):
+    frame = dd.from_pandas(FRAME, npartitions=12)
+    with Client(cluster) as client:
+        client.run(_count_arrivals)
+        answers = evaluate_frame(circuit, frame, mpe=True).compute()
+        arrivals = client.run(lambda dask_worker: len(dask_worker.circuits)).values()
+    pd.testing.assert_frame_equal(answers, evaluate_frame(circuit, FRAME, mpe=True))
+    assert sum(arrivals) >= 1 and max(arrivals) == 1
+    with pytest.raises(EvidenceError, match="did you mean 'rain'"):
+        evaluate_frame(circuit, frame.rename(columns={"rain": "rian"}))
+
+
+def test_the_command_sends_the_circuit_once_a_worker(cluster):
+    with Client(cluster) as client:
+        client.run(_count_arrivals)
+        relac("eval", "garden.ac", "rows.csv", "-o", "out.csv", "--scheduler", cluster.scheduler_address)
+        arrivals = client.run(lambda dask_worker: len(dask_worker.circuits)).values()
+    assert sum(arrivals) >= 1 and max(arrivals) == 1
+
+
+def _counter():
+    """Defined inside a function so that it is sent by value: the workers cannot import this module."""
+
+    def count(dask_worker):
+        from relac.circuits._circuit import Circuit
+
+        dask_worker.circuits = {}
+        original = dask_worker.__dict__.setdefault("evaluate_matrix", Circuit._evaluate_matrix)
+
+        def counted(self, *arguments, **options):
+            dask_worker.circuits[id(self)] = self
+            return original(self, *arguments, **options)
+
+        Circuit._evaluate_matrix = counted
+
+    return count
+
+
+_count_arrivals = _counter()
+
+
+class _Killer(SchedulerPlugin):
+    """Kills the worker that finishes the fourth task."""
+
+    def __init__(self, processes):
+        self.processes = processes
+        self.finished = 0
+        self.killed = None
+
+    def transition(self, key, start, finish, *_, worker=None, **__):
+        self.finished += finish == "memory"
+        if self.finished == 4 and not self.killed:
+            self.killed = self.processes[worker]
+            os.kill(self.killed, signal.SIGKILL)
+
+
+def test_a_worker_killed_in_mid_run_changes_nothing(cluster):
+    killer = _Killer({nanny.worker_address: nanny.pid for nanny in cluster.workers.values()})
+    cluster.scheduler.add_plugin(killer, name="killer")
+    words = ("eval", "garden.ac", "rows.csv", "--format", "csv")
+    result = relac(*words, "-o", "parts/", "--scheduler", cluster.scheduler_address)
+    assert killer.killed and killer.finished > 12
+    local = relac(*words)
+    parts = [path.read_text().splitlines()[1:] for path in sorted(Path("parts").iterdir())]
+    assert ([row for part in parts for row in part], result.err) == (local.out.splitlines()[1:], local.err)
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
+    monkeypatch.setattr(_dask, "_CONNECT_SECONDS", 0.2)
+    write("out.csv", "old")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        relac("eval", "garden.ac", "rows.csv", "-o", "out.csv", "--scheduler", address).refused("cannot reach", address)
+    assert Path("out.csv").read_text() == "old"
