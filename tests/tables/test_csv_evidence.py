@@ -66,7 +66,7 @@ def test_a_title_above_the_header_is_skipped_with_a_warning(title):
 def test_a_row_of_states_is_not_taken_for_the_header_below_a_misspelt_one():
     builder = NetworkBuilder()
     for name in "01":
-        builder.variable(name, "01")
+        builder.variable(name, [0, 1])
         builder.table(name, [0.5, 0.5])
     compile_model(builder.build(), backend="eliminate").save("uai.ac")
     answers("rows.csv", "x0,x1\n0,1\n1,1\n", circuit="uai.ac").refused("rows.csv:1: column 'x0'")
@@ -109,7 +109,7 @@ def test_a_bad_row_is_reported_in_its_place_and_the_rest_are_answered():
         "rows.csv:4: rain has no state 'ture' (its states are false, true); did you mean 'true'?",
         "rows.csv:5: the row has 1 cell(s) and the header has 2",
         "rows.csv:6: column 3 holds 'x' but has no name in the header",
-        "rows.csv:7: the row has 1 cell(s) and the header has 2",
+        "rows.csv:7: rain has no state '\"true' (its states are false, true); did you mean 'true'?",
     ]
     assert all(record["probability"] is None and record["marginals"] is None for record in bad)
 

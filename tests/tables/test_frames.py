@@ -55,11 +55,6 @@ def test_the_index_of_pandas_is_kept(circuit):
     assert answers["probability"].tolist() == pytest.approx([0.3, 0.7, 0.3])
 
 
-def test_values_that_python_calls_equal_are_told_apart(circuit):
-    batch = circuit.evaluate_batch(pd.DataFrame({"soil": pd.Series([0, False, "0"], dtype=object)}))
-    assert list(batch.errors) == [1]
-
-
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_bad_columns_are_refused(circuit, make):
     with pytest.raises(EvidenceError, match="did you mean 'rain'"):

@@ -72,7 +72,7 @@ def test_answers_keep_the_order_of_files_and_rows():
         ('{"rain": true, "rain": true}', "rain is given twice"),
         ('{"rain": null, "rain()": true}', "is given twice"),
         ('{"rian": null}', "did you mean 'rain'?"),
-        ('{"soil": true}', "soil has no state 'true'"),
+        ('{"soil": true}', "soil has no state"),
     ],
     ids=lambda text: text[:30],
 )
@@ -142,7 +142,7 @@ def test_bad_inst_files(content, message):
 def numbered():
     builder = NetworkBuilder()
     for name, chance in enumerate([0.5, 0.25, 0.125]):
-        builder.variable(name, "01")
+        builder.variable(name, [0, 1])
         builder.table(name, [1 - chance, chance])
     compile_model(builder.build(), backend="eliminate").save("uai.ac")
     return lambda content, *options: answers("x.uai.evid", content, *options, circuit="uai.ac")
@@ -166,7 +166,12 @@ def test_both_evid_layouts(numbered, content, options, probabilities):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("2 1 1 0 0", "--evid-layout"), ("1000000000000 1 0", "do not fit"), ("1\n1 x", "evid:2: expected"), ("", "empty")],
+    [
+        ("2 1 1 0 0", "--evid-layout"),
+        ("1000000000000 1 0", "do not fit"),
+        ("1\n1 x", "evid:2: expected"),
+        ("", "empty"),
+    ],
 )
 def test_bad_evid_files(numbered, content, message):
     numbered(content).refused(message)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from relac import __version__
@@ -19,9 +19,9 @@ Exact inference for relational probabilistic models: compile a model once into
 an arithmetic circuit, then answer any number of evidence sets from it."""
 _START = """\
 to start:
-  relac examples data                 copy the example models
-  relac query MODEL --given ATOM=VALUE
-  relac compile MODEL -o model.ac     then: relac eval model.ac rows.csv
+  relac examples data
+  relac compile data/alarm.rbn data/street.rdef -o alarm.ac
+  relac eval alarm.ac data/calls.csv --query 'burglary(holmes)'
 
 models:    .rbn with its .rdef or .rst, .pl, .pbn, .net, .bif, XMLBIF, .xdsl, .uai
 evidence:  .csv, .tsv, .parquet, .jsonl, .json, .inst, .evid, the cases of an .rdef
@@ -68,6 +68,9 @@ _COMMANDS = {
     ),
     "examples": ("copy the example models into a folder", "relac examples data"),
 }
+
+
+_Group = argparse._ArgumentGroup
 
 
 class UsageError(Exception):
@@ -129,8 +132,8 @@ def _without_command(words: Sequence[str]) -> NoReturn:
     raise UsageError(f"unknown command {words[0]!r}{close}")
 
 
-def _repeated(group: argparse._ActionsContainer, flag: str, metavar: str, help: str, kind: object = str) -> None:
-    group.add_argument(flag, action="append", default=[], metavar=metavar, help=help, type=kind)  # type: ignore[arg-type]
+def _repeated(group: _Group, flag: str, metavar: str, help: str, kind: Callable[[str], object] = _values.name) -> None:
+    group.add_argument(flag, action="append", default=[], metavar=metavar, help=help, type=kind)
 
 
 def _model(parser: _Parser) -> None:
@@ -155,7 +158,7 @@ def _output(parser: _Parser, help: str, required: bool = False) -> None:
     parser.add_argument("-o", "--output", metavar="OUT", required=required, help=help)
 
 
-def _known_values(group: argparse._ActionsContainer, meaning: str) -> None:
+def _known_values(group: _Group, meaning: str) -> None:
     _repeated(group, "--given", "ATOM=VALUE", meaning, _values.assignment)
     _repeated(group, "--param", "NAME=VALUE", "the value of a named parameter", _values.parameter)
 
@@ -165,7 +168,7 @@ def _request(parser: _Parser) -> None:
     _repeated(group, "--query", "ATOM", "marginals wanted; with none, here or in the model, all is compiled")
     _repeated(group, "--observe", "ATOM", "will be given in every evidence set, which shrinks the network")
     _repeated(group, "--optional", "ATOM", "may or may not be given later")
-    _repeated(group, "--evidence", "FILE", "values known now; `query` answers a file of several sets one by one")
+    _repeated(group, "--evidence", "FILE", "values known now; `query` answers a file of several sets one by one", str)
     _known_values(group, "a value known now, and compiled in")
     group.add_argument("--likelihood", action="store_true", help="with --query, also keep what P(e) needs")
     group.add_argument("--normalize", action="store_true", help="rescale every row of every table to sum to 1")
@@ -187,13 +190,9 @@ def _compiler(parser: _Parser) -> None:
     )
 
 
-def _soft(group: argparse._ActionsContainer) -> None:
+def _queries(group: _Group) -> None:
     meaning = "a likelihood for each state, which multiplies its probability"
     _repeated(group, "--soft", "ATOM=L1,L2,...", meaning, _values.likelihoods)
-
-
-def _queries(group: argparse._ActionsContainer) -> None:
-    _soft(group)
     _repeated(group, "--joint", "ATOM", "repeat it for each variable of one joint table")
     group.add_argument("--gradient", action="store_true", help="of log P(e), by named parameter and table entry")
     group.add_argument("--mpe", action="store_true", help="the most probable explanation, and its probability")
@@ -213,7 +212,9 @@ def _table_output(parser: _Parser) -> None:
 
 def _reading(parser: _Parser) -> None:
     group = parser.add_argument_group("reading evidence")
-    group.add_argument("--id", metavar="NAME", help="a column to carry into the answers (default: one called id)")
+    group.add_argument(
+        "--id", metavar="NAME", type=_values.name, help="a column to carry into the answers (default: one called id)"
+    )
     group.add_argument("--evid-layout", choices=("single", "counted"), help="of an .evid file that reads both ways")
 
 
@@ -278,7 +279,7 @@ def _sample(parser: _Parser) -> None:
     parser.add_argument("--seed", metavar="S", type=_values.count, help="the same seed gives the same samples")
     group = parser.add_argument_group("what to sample")
     _known_values(group, "sample given this value")
-    _repeated(group, "--evidence", "FILE", "sample given the one evidence set in this file")
+    _repeated(group, "--evidence", "FILE", "sample given the one evidence set in this file", str)
     _repeated(group, "--query", "ATOM", "write only these atoms; _ is any object")
 
 

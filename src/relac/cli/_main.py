@@ -72,12 +72,12 @@ def _explain(error: Exception, words: Sequence[str]) -> tuple[int, object]:
         return BAD_USAGE, f"{error} (see `{help_command(words)}`)"
     if isinstance(error, RelacError):
         return LIMIT_REACHED if isinstance(error, LimitError) else BAD_INPUT, error
+    if isinstance(error, OSError):
+        return BAD_INPUT, RelacError(error.strerror or str(error), error.filename)
     if os.environ.get("RELAC_DEBUG"):
         raise error
     if isinstance(error, MemoryError | RecursionError):
         return LIMIT_REACHED, "out of memory" if isinstance(error, MemoryError) else "the input nests too deeply"
-    if isinstance(error, OSError):
-        return BAD_INPUT, RelacError(error.strerror or str(error), error.filename)
     return BAD_INPUT, f"internal fault, please report it (RELAC_DEBUG=1 shows where): {error!r}"
 
 

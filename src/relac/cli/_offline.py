@@ -74,9 +74,7 @@ def _known(model: Model, options: Namespace, several: bool) -> Known:
         return known_values(options, atom_states(model), several)
     if options.domain and (cases := model._summary().get("cases")):
         later = "" if several else ", or later to `relac eval`"
-        warn(
-            f"its {cases} evidence case(s) are not used; give the file to --evidence too{later}", options.domain
-        )
+        warn(f"its {cases} evidence case(s) are not used; give the file to --evidence too{later}", options.domain)
     return Known(by_name(options.given, "--given"))
 
 

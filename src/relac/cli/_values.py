@@ -15,6 +15,14 @@ _MARKS = re.compile(r"""(?<=[(,\[])\s*(?:'[^']*'|"[^"]*")|[()=]""")
 _LEAST_PLAIN_SIZE = 2**20
 
 
+def name(text: str) -> str:
+    """UTF-8 that the locale could not decode is still read."""
+    try:
+        return text.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        return text
+
+
 def assignment(text: str) -> tuple[str, str]:
     depth = 0
     for mark in _MARKS.finditer(text):
@@ -27,12 +35,12 @@ def assignment(text: str) -> tuple[str, str]:
 def _sides(text: str, at: int) -> tuple[str, str]:
     if at < 0 or not text[:at].strip() or not text[at + 1 :]:
         raise ArgumentTypeError(f"expected NAME=VALUE, found {text!r}")
-    return text[:at], text[at + 1 :]
+    return name(text[:at]), name(text[at + 1 :])
 
 
 def parameter(text: str) -> tuple[str, float]:
-    name, value = assignment(text)
-    return name.strip(), _number(value)
+    key, value = assignment(text)
+    return key.strip(), _number(value)
 
 
 def likelihoods(text: str) -> tuple[str, tuple[float, ...]]:
@@ -75,9 +83,9 @@ def size(text: str) -> int:
     return value
 
 
-def encoding(name: str) -> str:
+def encoding(text: str) -> str:
     try:
-        "".encode(name)
+        "".encode(text)
     except (LookupError, ValueError):
-        raise ArgumentTypeError(f"unknown text encoding {name!r}") from None
-    return name
+        raise ArgumentTypeError(f"unknown text encoding {text!r}") from None
+    return text

@@ -34,6 +34,8 @@ def read_csv(lines: Lines, reading: Reading) -> EvidenceFile:
     delimiter = _find_header(lines, delimiters, reading)
     line = lines.line
     names = _names(_next_record(lines, delimiter, take=True), delimiter, reading)
+    if not any(names):
+        raise EvidenceError("the header names no atom", lines.file, line)
     id_name = reading.id_column(names, lines.file, line)
     # pandas and R write their row labels first, under an empty name.
     if not id_name and not names[0] and _next_record(lines, delimiter)[0] and DEFAULT_ID not in names:

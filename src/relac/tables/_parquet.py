@@ -35,6 +35,8 @@ def _reading(file: str) -> Iterator[None]:
         yield
     except MemoryError:
         raise
+    except EvidenceError as error:
+        raise EvidenceError(error.cause, file) from None
     except (pa.ArrowException, OSError, ValueError) as error:
         raise EvidenceError(f"not a readable Parquet file: {error}", file) from None
 
@@ -138,9 +140,7 @@ class ParquetWriter:
         with suppress(pa.ArrowException, OverflowError):
             if set(map(type, ids)) <= {int, type(None)}:
                 return pa.array(ids, kind, from_pandas=False)
-        raise EvidenceError(
-            f"the first ids are {kind} and later ones are not, but a Parquet column has one type"
-        )
+        raise EvidenceError(f"the first ids are {kind} and later ones are not, but a Parquet column has one type")
 
     def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None:
         # Probabilities hardly repeat or compress, and trying costs more than computing them.

@@ -1,0 +1,165 @@
+"""All marginals for every row of a large CSV file: relac's whole process against pgmpy and a pyAgrum loop.
+
+The rows are exact samples of the network in which a fixed half of the variables are kept, because pgmpy needs the same
+columns in every row. The peers answer only the first rows, and are timed without reading or writing.
+"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import random
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+import relac
+from benchmarks.measure import MB, RELAC, Run, markdown_table, run
+from relac.grounding._rows import rescale_rows
+from relac.models._network import GroundNetwork
+from tests.support.oracle import full_table
+
+# pgmpy builds the joint table of everything that is missing, so it is also timed with this few variables missing.
+FEW_MISSING = 3
+TOLERANCE = 1e-9
+
+Marginals = dict[str, float]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("network", type=Path)
+    parser.add_argument("--rows", type=int, default=10**6)
+    parser.add_argument("--longer", type=int, default=10, help="memory is measured again at this many times the rows")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--scratch", type=Path, help="where to write; the long run needs room for all its answers")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory(dir=options.scratch) as scratch:
+        _compare(options, Path(scratch))
+
+
+def _compare(options: argparse.Namespace, scratch: Path) -> None:
+    model = relac.read_model(options.network)
+    circuit = relac.compile_model(model)
+    circuit.save(scratch / "circuit.ac")
+    network = rescale_rows(model, False)
+    shuffled = random.Random(0).sample(circuit.variables, len(circuit.variables))
+    half, most = shuffled[: len(shuffled) // 2], shuffled[FEW_MISSING:]
+    print(f"{options.network.name}: {len(shuffled)} variables, {circuit.info()['edges']:,} edges\n")
+    lines: list[Sequence[object]] = []
+
+    def measure(label: str, rows: int, output: str, threads: int, repeats: int = 1) -> Run:
+        command = (*RELAC, "eval", scratch / "circuit.ac", scratch / "rows.csv", "--threads", threads)
+        runs = []
+        for _ in range(repeats):
+            (scratch / output).unlink(missing_ok=True)
+            runs.append(run((*command, "-o", scratch / output)).checked())
+        median = sorted(runs, key=lambda each: each.seconds)[repeats // 2]
+        name = f"relac to {output.partition('.')[2]}, {threads} thread(s)"
+        lines.append((name, label, rows, median.seconds, rows / median.seconds, median.peak_bytes / MB, None))
+        return median
+
+    def beside(name: str, label: str, peer: Callable[..., list[Marginals]], rows: int, ours: Run) -> None:
+        frame = pd.read_csv(scratch / "rows.csv", nrows=rows, dtype=str, keep_default_na=False)
+        answer = peer(network)
+        start = time.perf_counter()
+        theirs = answer(frame)
+        seconds = time.perf_counter() - start
+        _check(name, theirs, scratch / "answers.parquet")
+        lines.append((name, label, rows, seconds, rows / seconds, None, options.rows / ours.seconds * seconds / rows))
+
+    for kept in (most, half):
+        label = f"{len(kept)} of {len(shuffled)}"
+        _write_rows(scratch, kept, options.rows)
+        two = measure(label, options.rows, "answers.parquet", 2, options.repeats)
+        beside("pyAgrum loop", label, _pyagrum, 2000, two)
+        if kept is most:
+            beside("pgmpy predict_probability", label, _pgmpy, 200, two)
+    one = measure(label, options.rows, "answers.parquet", 1, options.repeats)
+    measure(label, options.rows, "answers.csv", 2)
+    (scratch / "answers.csv").unlink()
+    if options.longer > 1:
+        _write_rows(scratch, half, options.rows * options.longer)
+        measure(label, options.rows * options.longer, "answers.parquet", 2)
+    header = ["System", "Observed", "Rows", "Seconds", "Rows a second", "Peak MB", "relac is faster by"]
+    print(markdown_table(header, lines))
+    print(f"\nTwo threads are {one.seconds / two.seconds:.2f} times as fast as one.")
+
+
+def _write_rows(scratch: Path, atoms: Sequence[str], rows: int) -> None:
+    chosen = [word for atom in atoms for word in ("--query", atom)]
+    run(
+        (*RELAC, "sample", scratch / "circuit.ac", "-n", rows, "--seed", 0, *chosen, "-o", scratch / "rows.csv")
+    ).checked()
+
+
+def _check(name: str, theirs: list[Marginals], path: Path) -> None:
+    ours = next(pq.ParquetFile(path).iter_batches(len(theirs))).to_pylist()
+    pairs = zip(ours, theirs, strict=True)
+    worst = np.max([abs(row[column] - value) for row, other in pairs for column, value in other.items()])
+    if not worst <= TOLERANCE:
+        raise SystemExit(f"{name} and relac differ by {worst:g}")
+
+
+def _families(network: GroundNetwork) -> list[tuple[list[str], np.ndarray]]:
+    """The peers are given relac's own tables, since their readers round or refuse some files."""
+    names = network.variables.names
+    return [([names[v] for v in scope], full_table(network, f)) for f, scope in enumerate(network.scope_lists)]
+
+
+def _states(network: GroundNetwork) -> dict[str, list[str]]:
+    return {name: list(network.variables.states(v)) for v, name in enumerate(network.variables.names)}
+
+
+def _pyagrum(network: GroundNetwork) -> Callable[[pd.DataFrame], list[Marginals]]:
+    import pyagrum
+
+    states, net = _states(network), pyagrum.BayesNet()
+    for name, labels in states.items():
+        net.add(pyagrum.LabelizedVariable(name, name, labels))
+    for (*parents, child), table in _families(network):
+        for parent in reversed(parents):
+            net.addArc(parent, child)
+        net.cpt(child).fillWith(table.ravel().tolist())
+    inference = pyagrum.LazyPropagation(net)
+    # On a small network its threads cost more than they save.
+    inference.setNumberOfThreads(1)
+
+    def answer(frame: pd.DataFrame) -> list[Marginals]:
+        missing = [name for name in states if name not in frame]
+        found = []
+        for row in frame.to_dict("records"):
+            # Changing the values of the same observed variables keeps its junction tree.
+            inference.updateEvidence(row)
+            inference.makeInference()
+            posteriors = ((name, inference.posterior(name).tolist()) for name in missing)
+            found.append({f"{name}={s}": p for name, ps in posteriors for s, p in zip(states[name], ps, strict=True)})
+        return found
+
+    return answer
+
+
+def _pgmpy(network: GroundNetwork) -> Callable[[pd.DataFrame], list[Marginals]]:
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    from pgmpy.factors.discrete import TabularCPD
+    from pgmpy.models import DiscreteBayesianNetwork
+
+    states, net = _states(network), DiscreteBayesianNetwork()
+    net.add_nodes_from(states)
+    for (*parents, child), table in _families(network):
+        net.add_edges_from((parent, child) for parent in parents)
+        values, names = table.reshape(-1, table.shape[-1]).T, {name: states[name] for name in (*parents, child)}
+        net.add_cpds(TabularCPD(child, len(values), values, parents or None, table.shape[:-1] or None, names))
+    ours = {f"{name}_{state}": f"{name}={state}" for name in states for state in states[name]}
+    return lambda frame: net.predict_probability(frame).rename(columns=ours).to_dict("records")
+
+
+if __name__ == "__main__":
+    main()
