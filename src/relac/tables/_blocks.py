@@ -134,7 +134,7 @@ class Reading:
                 if name != id_name:
                     self.states_of(name)
             except RelacError as error:
-                advice = "" if id_name or not file else " (to carry a column through, name it with --id)"
+                advice = "" if id_name or not file or error.cause.endswith("?") else " (to carry a column through, name it with --id)"
                 raise EvidenceError(f"column {name!r}: {error.cause}{advice}", file, line) from None
 
 

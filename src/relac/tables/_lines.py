@@ -6,7 +6,6 @@ import codecs
 import io
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import BinaryIO
 
@@ -60,6 +59,7 @@ class Lines:
         self._text = _as_text(stream, self._encoding, file)
         self._path = path
         self._offset = 0
+        self._guessed = False
         self.fill()
         if self._encoding == "utf-8-sig":
             self._offset = len(codecs.BOM_UTF8)
@@ -87,14 +87,17 @@ class Lines:
         return InputError(f"a record is longer than the limit of {MAX_RECORD_BYTES >> 20} MB", self.file, line)
 
     def _as_utf8(self, text: str) -> bytes:
-        with suppress(UnicodeError):
-            data = text.encode()
+        encoding: str | None = "utf-8"
+        try:
+            data = text.encode(errors="replace" if self._encoding else "strict")
             if b"\0" not in data and not data.endswith(b"\x1a") and not (b"\r" in data and _LONE_RETURN.search(data)):
                 return data
+        except UnicodeError:
+            data = text.encode(errors="surrogateescape")
+            # `decode` guesses the code page and warns, which is needed only once.
+            encoding, self._guessed = "cp1252" if self._guessed else None, True
         self._path = None
-        data = text.encode(errors="replace" if self._encoding else "surrogateescape")
-        line = self.line + self.buffer.count(b"\n")
-        return decode(data, self.file, self._encoding and "utf-8", line).text.encode()
+        return decode(data, self.file, encoding, self.line + self.buffer.count(b"\n")).text.encode()
 
     def skip(self, size: int) -> None:
         self._advance(size, self.buffer.count(b"\n", 0, size))

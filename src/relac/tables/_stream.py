@@ -199,6 +199,8 @@ class _Tally:
         return outcome.rendered
 
     def conclude(self) -> None:
+        if not self._sets:
+            warn("there is no evidence set to answer")
         if self._first_error and self._sets == 1:
             raise EvidenceError(self._first_error)
         if self._first_error:
