@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from relac._bounds import MAX_NESTING
 from relac._errors import InputError, RelacError
-from relac.formats._prolog import Parser
+from relac.formats._prolog import Parser, Plain
 from relac.formats._text import Source
 from relac.models._arithmetic import probabilities_of
 from relac.models._model import Model
 from relac.models._program import BUILTINS, Event, Fact, Goal, Procedure, Program, Rule
-from relac.models._terms import CONS, Term, Terms, Var, flatten, is_ground, operands, parts, show, variables_of
+from relac.models._terms import CONS, Term, Terms, Var, flatten, is_ground, operands, parts, variables_of
 
 _DIRECTIVES = {("query", 1), ("evidence", 1), ("evidence", 2)}
 _CONSTRUCTS = {
@@ -42,7 +42,7 @@ def read_problog(source: Source) -> Model:
 
 class _Reader:
     def __init__(self, source: Source) -> None:
-        self._program = Program(source.file, {}, [], [], {})
+        self._program = Program(source.file, {}, [], [], {}, {})
         self._parser = Parser(source, self._program.spellings)
         self._line = 0
         self._directives: dict[tuple[str, int], Procedure] = {}
@@ -54,10 +54,10 @@ class _Reader:
     def read(self) -> Program:
         for clause, self._line in self._parser.clauses():  # noqa: B020
             try:
-                if type(clause) is tuple:
-                    self._add_fact(*clause)
+                if isinstance(clause, dict):
+                    self._add_plain(clause)
                 else:
-                    self._add_clause(clause)  # type: ignore[arg-type]
+                    self._add_clause(clause)
             except RelacError as error:
                 raise type(error)(error.cause, self._program.file, error.line or self._line) from None
         for procedure, line in self._suspects.items():
@@ -71,13 +71,17 @@ class _Reader:
                 self._linearise(procedure)
         return self._program
 
-    def _add_fact(self, annotation: Term | None, name: str, arguments: Terms) -> None:
-        probability = None if annotation is None else probabilities_of([annotation])[0]
-        self._defining(name, len(arguments), annotation is None).facts.append(Fact(arguments, probability, self._line))
+    def _add_plain(self, run: Plain) -> None:
+        for (name, arity, value), facts in run.items():
+            self._line = facts[0].line
+            if value is None:
+                self._defining(name, arity, all(fact.probability is None for fact in facts)).facts += facts
+            else:
+                self._program.evidence.setdefault((name, arity, value), []).extend(facts)
 
     def _add_clause(self, clause: Term) -> None:
         if directive := operands(clause, ":-", "?-", arity=1):
-            raise InputError(f"the directive `:- {show(directive[0])[:80]}` is not supported")
+            raise InputError(f"the directive `:- {str(directive[0])[:80]}` is not supported")
         head, body = operands(clause, ":-", "<-") or (clause, "true")
         annotations, heads = zip(*map(self._head, flatten(head, ";")), strict=True)
         if None in annotations and len(heads) > 1:
@@ -87,7 +91,8 @@ class _Reader:
         probabilities = tuple(each for each in annotations if each is not None)
         name, arguments, negated = heads[0]
         if len(heads) == 1 and not (goals or bound or negated) and is_ground(probabilities):
-            self._add_fact(annotations[0], name, arguments)
+            fact = Fact(arguments, probabilities_of(probabilities)[0] if probabilities else None, self._line)
+            self._add_plain({(name, len(arguments), None): [fact]})
             return
         if is_ground(probabilities):
             probabilities_of(probabilities)
@@ -114,7 +119,7 @@ class _Reader:
         if annotation is not None and (parts(annotation) or "_")[0] == "t":
             raise InputError("a learnable probability, t(...), is not supported")
         if _negated(term) or operands(term, ",", ";"):
-            raise InputError(f"{show(term)[:80]} cannot be the head of a clause")
+            raise InputError(f"{str(term)[:80]} cannot be the head of a clause")
         return annotation, (*self._atom(term), bool(inner))
 
     def _atom(self, term: Term) -> tuple[str, Terms]:
@@ -122,7 +127,7 @@ class _Reader:
         if isinstance(term, Var):
             raise InputError(f"a variable in place of an atom (a meta-call of {term.name}) is not supported")
         if found is None:
-            raise InputError(f"expected an atom, found {show(term)[:80]}")
+            raise InputError(f"expected an atom, found {str(term)[:80]}")
         if found[0] in _CONSTRUCTS:
             raise InputError(f"{_CONSTRUCTS[found[0]]} is not supported", line=self._parser.line_of(found[0]))
         return found

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator
 
 from relac._bounds import MAX_INTEGER_BITS, MAX_NESTING
-from relac._errors import InputError, LimitError
+from relac._errors import InputError, LimitError, RelacError
 from relac.formats._text import Source
-from relac.models._arithmetic import number_term
+from relac.models._arithmetic import number_term, probabilities_of
+from relac.models._program import Fact
 from relac.models._terms import ARGUMENT_PRIORITY, INFIX, NIL, PREFIX, Compound, Real, Term, Terms, Var, list_of
 
 _LAYOUT = r"(?:\s++|%[^\n]*+|/\*(?s:.*?)\*/)*+"
@@ -34,14 +36,35 @@ _GLUED = re.compile(r"(.+?)(?:-|\\\+)")
 _NAME = r"[a-z]\w*+"
 _CONSTANT = rf"""(?:{_NAME}|-?{_DECIMAL}|'[^'\\\n,]*+'|"[^"\\\n,]*+")"""
 _ATOM = rf"({_NAME})(?:\( *+({_CONSTANT}(?: *+, *+{_CONSTANT})*+) *+\))?+"
-_PLAIN_FACT = re.compile(rf"{_LAYOUT}(?:({_DECIMAL}) *+:: *+)?+{_ATOM}\.(?=\s)")
-_PLAIN_EVIDENCE = re.compile(rf"{_LAYOUT}evidence\({_ATOM}(?:, *+(true|false))?+\)\.(?=\s)")
+_PLAIN = re.compile(
+    rf"({_LAYOUT})(?:(evidence\()|({_DECIMAL}) *+:: *+)?+{_ATOM}(?(2)(?:, *+(true|false))?+\))\.(?=\s)|"
+)
 
 _NEEDLESS_QUOTES = re.compile(rf"'({_NAME})'")
 _TOP_PRIORITY = 1200
 _CLOSERS = (")", "]", ",", "|")
 # A prefix operator has no left operand.
 _Pending = tuple[str, int, Term | None]
+# A run of plain clauses, by name, arity and, for evidence, the value that it gives.
+Plain = dict[tuple[str, int, bool | None], list[Fact]]
+
+
+class _Constants(dict[str, Term]):
+    """The number or symbol that each piece of text stands for."""
+
+    def __init__(self, spellings: dict[str, str]) -> None:
+        self._spellings = spellings
+
+    def __missing__(self, text: str) -> Term:
+        word = text.strip(" ")
+        term = self[text] = _number(word) if word[0] in "-.0123456789" else self.symbol(word)
+        return term
+
+    def symbol(self, text: str) -> str:
+        bare = _NEEDLESS_QUOTES.fullmatch(text) if text[0] == "'" else None
+        if bare and bare[1] in ("true", "false"):
+            return bare[1]
+        return self._spellings.setdefault(bare[1] if bare else text, text)
 
 
 class Parser:
@@ -50,34 +73,24 @@ class Parser:
     def __init__(self, source: Source, spellings: dict[str, str]) -> None:
         self._source = Source(source.file, unicodedata.normalize("NFC", source.text))
         self._text = self._source.text
-        self._spellings = spellings
-        self._constants: dict[str, Term] = {}
+        self._constants = _Constants(spellings)
         self._variables: dict[str, Var] = {}
         self._kind = self._token = ""
         self._start = self._stop = 0
         self._clause_start, self._clause_line = 0, 1
 
-    def clauses(self) -> Iterator[tuple[Term | tuple[Term | None, str, Terms], int]]:
-        """Each clause with its line. A plain fact comes as its probability, name and arguments."""
-        while True:
-            try:
-                if match := _PLAIN_EVIDENCE.match(self._text, self._stop):
-                    line = self._begin_clause(match.start(1), match.end())
-                    name, arguments = self._plain_atom(match[1], match[2])
-                    atom = Compound(name, arguments) if arguments else name
-                    yield (None, "evidence", (atom, match[3] or "true")), line
-                elif match := _PLAIN_FACT.match(self._text, self._stop):
-                    line = self._begin_clause(match.start(2), match.end())
-                    probability = self._constant(match[1]) if match[1] else None
-                    yield (probability, *self._plain_atom(match[2], match[3])), line
-                else:
-                    self._advance()
-                    if self._kind == "nothing":
-                        return
-                    line = self._begin_clause(self._start, self._stop)
-                    yield self._whole("end", "an operator or the full stop that ends the clause"), line
-            except LimitError as error:
-                raise LimitError(error.cause, self._source.file, self._clause_line) from None
+    def clauses(self) -> Iterator[tuple[Term | Plain, int]]:
+        """Each clause, or run of plain clauses, with its line."""
+        try:
+            while True:
+                yield self._plain_clauses(), self._clause_line
+                self._advance()
+                if self._kind == "nothing":
+                    return
+                self._move_to(self._start)
+                yield self._whole("end", "an operator or the full stop that ends the clause"), self._clause_line
+        except RelacError as error:
+            raise type(error)(error.cause, self._source.file, error.line or self._clause_line) from None
 
     def only_term(self) -> Term:
         self._advance()
@@ -90,27 +103,27 @@ class Parser:
                 return self._source.line_at(match.end())
         return self._clause_line
 
-    def _begin_clause(self, start: int, stop: int) -> int:
+    def _move_to(self, start: int) -> None:
         self._clause_line += self._text.count("\n", self._clause_start, start)
-        self._clause_start, self._stop = start, stop
-        return self._clause_line
+        self._clause_start = start
 
-    def _plain_atom(self, name: str, arguments: str | None) -> tuple[str, Terms]:
-        name = self._spellings.setdefault(name, name)
-        return name, tuple(map(self._constant, arguments.split(","))) if arguments else ()
-
-    def _constant(self, text: str) -> Term:
-        found = self._constants.get(text)
-        if found is None:
-            word = text.strip(" ")
-            found = self._constants[text] = _number(word) if word[0] in "-.0123456789" else self._symbol(word)
-        return found
-
-    def _symbol(self, text: str) -> str:
-        bare = _NEEDLESS_QUOTES.fullmatch(text) if text[0] == "'" else None
-        if bare and bare[1] in ("true", "false"):
-            return bare[1]
-        return self._spellings.setdefault(bare[1] if bare else text, text)
+    def _plain_clauses(self) -> Plain:
+        self._move_to(self._stop)
+        run: Plain = defaultdict(list)
+        constant = self._constants.__getitem__
+        for match in _PLAIN.finditer(self._text, self._stop):
+            layout, evidence, annotation, name, listed, value = match.groups()
+            if name is None:
+                break
+            self._clause_line += layout.count("\n")
+            arguments = tuple(map(constant, listed.split(","))) if listed else ()
+            probability = annotation and float(annotation)
+            if probability and probability > 1:
+                (probability,) = probabilities_of([Real(probability)])
+            key = name, len(arguments), evidence and value != "false"
+            run[key].append(Fact(arguments, probability, self._clause_line))
+        self._clause_start = self._stop = match.start()
+        return {(self._constants.symbol(name), arity, value): facts for (name, arity, value), facts in run.items()}
 
     def _advance(self) -> None:
         match = _TOKEN.match(self._text, self._stop)
@@ -165,7 +178,7 @@ class Parser:
                 raise self._unexpected("a term")
             self._advance()
             if kind == "number":
-                return self._constant(token)
+                return self._constants[token]
             if token == "(":
                 inner = self._term(_TOP_PRIORITY, depth + 1)
                 self._close(")")
@@ -176,11 +189,14 @@ class Parser:
                 return Var() if token == "_" else self._variables.setdefault(token, Var(token))
             if self._token == "(" and self._start == stop and token not in (":-", "?-"):
                 self._advance()
-                name, arguments = self._symbol(token), () if self._token == ")" else self._arguments(depth + 1)
+                name, arguments = (
+                    self._constants.symbol(token),
+                    () if self._token == ")" else self._arguments(depth + 1),
+                )
                 self._close(")")
                 return Compound(name, arguments) if arguments else name
             if token not in PREFIX or self._kind in ("end", "nothing") or self._token in _CLOSERS:
-                return self._symbol(token)
+                return self._constants.symbol(token)
             if token in (":-", "?-") and self._token in ("dynamic", "discontiguous", "table", "initialization"):
                 raise self._error(f"the directive `{token} {self._token}` is not supported")
             pending.append((token, PREFIX[token], None))

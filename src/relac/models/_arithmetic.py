@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from relac._bounds import MAX_INTEGER_BITS
 from relac._errors import InputError, LimitError
-from relac.models._terms import Compound, Real, Term, Var, fold, show
+from relac.models._terms import Compound, Real, Term, Var, fold
 
 # ProbLog rounds floats to this many decimals, so that 0.1 + 0.2 is the term 0.3.
 _DECIMALS = 15
@@ -81,7 +81,11 @@ def number_term(value: float) -> int | Real:
 
 
 def evaluate(term: Term) -> float:
-    return term if type(term) is int else fold(term, _operand, _apply)
+    if type(term) is int:
+        return term
+    if type(term) is Compound and all(type(each) is int for each in term.arguments):
+        return _apply(term.functor, list(term.arguments))  # type: ignore[arg-type]
+    return term.value if type(term) is Real else fold(term, _operand, _apply)
 
 
 def _operand(term: Term) -> Compound | list[float]:
@@ -107,7 +111,7 @@ def _apply(name: str, values: list[float]) -> float:
     if isinstance(result, int):
         _check_bits(result.bit_length())
     elif math.isnan(result):
-        raise InputError(f"{show(Compound(name, tuple(map(number_term, values))))[:80]} is undefined or too large")
+        raise InputError(f"{str(Compound(name, tuple(map(number_term, values))))[:80]} is undefined or too large")
     return result
 
 

@@ -68,6 +68,8 @@ class Program(Model):
     auxiliary: list[Procedure]
     # Each gives the arguments of query/1, evidence/1 or evidence/2.
     directives: list[Procedure]
+    # The plain evidence directives apart, since there may be very many: by name, arity and value.
+    evidence: dict[tuple[str, int, bool], list[Fact]]
     # How each symbol is spelled, by its text without needless quotes.
     spellings: dict[str, str]
 
@@ -78,6 +80,7 @@ class Program(Model):
     def _summary(self) -> dict[str, object]:
         procedures = [*self.named.values(), *self.auxiliary]
         directives = [(each.name, len(each.facts) + len(each.rules)) for each in self.directives]
+        directives += [("evidence", len(facts)) for facts in self.evidence.values()]
         return {
             "kind": "ProbLog program",
             "predicates": sum(each.defined for each in self.named.values()),

@@ -37,6 +37,9 @@ class Real(NamedTuple):
 
     value: float
 
+    def __str__(self) -> str:
+        return str(self.value)
+
 
 class Var:
     """A logical variable, told from others by identity."""
@@ -45,6 +48,9 @@ class Var:
 
     def __init__(self, name: str = "_") -> None:
         self.name = name
+
+    def __str__(self) -> str:
+        return self.name
 
 
 class Compound:
@@ -67,6 +73,18 @@ class Compound:
         self.size: int = size
         self.open: int = opened and opened + 1
         self._hash = hash((functor, arguments))
+
+    def __str__(self) -> str:
+        """As ProbLog prints it, without spaces after commas."""
+        texts: list[str] = []
+        pending: list[tuple[Term, int]] = [(self, ARGUMENT_PRIORITY)]
+        while pending:
+            term, priority = pending.pop()
+            if type(term) is Compound:
+                pending += reversed(_layout(term, priority))
+            else:
+                texts.append(str(term))
+        return "".join(texts)
 
     def __hash__(self) -> int:
         return self._hash
@@ -175,27 +193,8 @@ def fold(
     return values[0]
 
 
-def show(term: Term) -> str:
-    """As ProbLog prints it, without spaces after commas.
-
-    >>> show(Compound("f", (list_of([1, Real(2.0)]), Compound("*", (Compound("+", ("a", "b")), "c")))))
-    'f([1,2.0],(a+b)*c)'
-    """
-    if isinstance(term, str | int):
-        return str(term)
-    texts: list[str] = []
-    pending: list[tuple[Term, int]] = [(term, ARGUMENT_PRIORITY)]
-    while pending:
-        term, priority = pending.pop()
-        if type(term) is Compound:
-            pending += reversed(_layout(term, priority))
-        else:
-            texts.append(term.name if type(term) is Var else str(term.value if type(term) is Real else term))
-    return "".join(texts)
-
-
 def show_atom(name: str, arguments: Terms) -> str:
-    return f"{name}({','.join(map(show, arguments))})" if arguments else name
+    return f"{name}({','.join(map(str, arguments))})" if arguments else name
 
 
 def _layout(term: Compound, limit: int) -> list[tuple[Term, int]]:

@@ -10,7 +10,7 @@ from relac._bounds import MAX_PROOF_STEPS
 from relac._errors import InputError, LimitError
 from relac.grounding._problog._unify import Bindings, unify
 from relac.models._arithmetic import evaluate, number_term
-from relac.models._terms import NIL, Compound, Real, Term, Terms, Var, is_ground, items_of, show
+from relac.models._terms import NIL, Compound, Real, Term, Terms, Var, is_ground, items_of
 
 _Test = Callable[[Any, Any], bool]
 _COMPARISONS: dict[str, _Test] = {
@@ -77,7 +77,7 @@ def _length(term: Term) -> int:
 
 def _between(low: Term, high: Term, value: Term, bindings: Bindings) -> list[Bindings]:
     if not (isinstance(low, int) and isinstance(high, int) and isinstance(value, int | Var)):
-        raise InputError(f"between/3 needs integers, not {show(Compound('between', (low, high, value)))[:80]}")
+        raise InputError(f"between/3 needs integers, not {str(Compound('between', (low, high, value)))[:80]}")
     if isinstance(value, int):
         return [bindings] if low <= value <= high else []
     if high - low >= MAX_PROOF_STEPS:

@@ -11,10 +11,10 @@ from collections.abc import Iterable, Iterator
 from relac._errors import RelacError
 from relac.grounding._problog._components import components
 from relac.grounding._problog._prover import solve_directly
-from relac.grounding._problog._theory import Theory, calls
+from relac.grounding._problog._theory import Theory, calls, shift
 from relac.grounding._problog._unify import Bindings, TermIndex, instance, rename_apart, resolve, standardise, unify
 from relac.models._program import Goal, Procedure, Rule
-from relac.models._terms import Compound, Term, Terms, Var, is_ground, operands
+from relac.models._terms import Compound, Terms, Var, is_ground
 
 # A predicate, and standardised arguments that may have variables.
 FirstOrder = tuple[Procedure, Terms]
@@ -101,8 +101,8 @@ class Forward:
         if not is_ground(arguments):
             if goal.negated or not (goal.callee == "=" or (goal.callee == "is" and compute)):
                 return None
-            if goal.callee == "is" and (solved := _solve_shift(*arguments)):
-                return [{**bindings, solved[0]: solved[1]}]
+            if goal.callee == "is" and isinstance(arguments[0], int) and (shifted := shift(arguments[1])):
+                return [{**bindings, shifted[0]: arguments[0] - shifted[1]}]
         try:
             return solve_directly(self._theory, goal, arguments, bindings)
         except RelacError:
@@ -125,13 +125,3 @@ class Forward:
             return None
         matches = (unify(arguments, rename_apart(answer), bindings) for answer in self._helpers[key])
         return [each for each in matches if each is not None]
-
-
-def _solve_shift(result: Term, expression: Term) -> tuple[Var, int] | None:
-    """Runs `Before is Now - 1` and its like backwards."""
-    for sign, functor in ((1, "-"), (-1, "+")):
-        if pair := operands(expression, functor):
-            variable, step = pair
-            if isinstance(variable, Var) and isinstance(step, int) and isinstance(result, int):
-                return variable, result + sign * step
-    return None

@@ -46,13 +46,13 @@ class _Emitter:
         for number in reversed(range(len(self._gates))):
             if number in self._uses:
                 self._uses.update(operands_of(self._gates[number]))
-        self._families: dict[int, _Family] = {}
+        self._families = {TRUE: _Family((), Table(np.array([0.0, 1.0])))}
         # Tables that were made before, by what they were made from.
         self._tables: dict[object, Table] = {}
 
     def emit(self) -> GroundNetwork:
         for variable, negated in self._named.pop(TRUE, ()):
-            self._builder.family(variable, (), Table(np.array([negated, not negated], dtype=np.float64)))
+            self._builder.family(variable, *self._family(-TRUE if negated else TRUE))
         for number in sorted(self._uses.keys() - {TRUE}):
             gate = self._gates[number]
             if isinstance(gate, Draw):
@@ -82,12 +82,12 @@ class _Emitter:
         remainder = math.fsum([draw.remainder, *unused])
         if remainder or draw.guard != TRUE:
             row.append(remainder)
-        parents, values = (), np.array(row)
-        if draw.guard != TRUE:
-            parents, guard = self._family(draw.guard)
-            values = guard.values @ np.array([np.eye(len(row))[-1], row])
+        parents, guard = self._family(draw.guard)
+        key = guard, tuple(row)
+        if key not in self._tables:
+            self._tables[key] = Table(guard.values @ np.array([np.eye(len(row))[-1], row]))
         variable = self._builder.variable(states=tuple(map(str, range(len(row)))))
-        self._builder.family(variable, parents, Table(values))
+        self._builder.family(variable, parents, self._tables[key])
         for state, outcome in enumerate(tested):
             test = tuple((other != state, other == state) for other in range(len(row)))
             self._families[outcome] = _Family((variable,), self._table(test))

@@ -12,7 +12,6 @@ from relac.grounding._problog._theory import calls
 from relac.models._atoms import spell
 from relac.models._outline import Group, Outline, Part, Role
 from relac.models._program import Procedure
-from relac.models._terms import show
 
 _SHOWN_VALUES = 5
 
@@ -54,8 +53,8 @@ def _describe(atoms: Sequence[Atom]) -> str:
     arguments, conditions = [], []
     for letter, column in zip(letters, zip(*(atom.arguments for atom in atoms), strict=True), strict=False):
         values = list(dict.fromkeys(column))
-        arguments.append(show(values[0]) if len(values) == 1 else letter)
+        arguments.append(str(values[0]) if len(values) == 1 else letter)
         if len(values) > 1:
             more = f", and {len(values) - _SHOWN_VALUES:,} more" if len(values) > _SHOWN_VALUES else ""
-            conditions.append(f"{letter} in {{{', '.join(map(show, values[:_SHOWN_VALUES]))}{more}}}")
+            conditions.append(f"{letter} in {{{', '.join(map(str, values[:_SHOWN_VALUES]))}{more}}}")
     return f"{spell(atoms[0].procedure.name, arguments)} : {', '.join(conditions)}"

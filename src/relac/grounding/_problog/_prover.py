@@ -108,6 +108,7 @@ class Prover:
         self._theory, self._assumed, self._monitor, self._max_steps = theory, assumed, monitor, max_steps
         self._atoms: dict[tuple[Procedure, Terms], Atom] = {}
         self._choices: dict[object, Choice] = {}
+        self._probabilities: dict[Terms, tuple[float, ...]] = {}
         self._tables: dict[tuple[Procedure, Terms], _Table] = {}
         # Predicates that have had an answer with a variable in it.
         self._open: set[Procedure] = set()
@@ -228,7 +229,7 @@ class Prover:
             return
         table, rule, position, bindings, positive, negative, depth = derivation
         answer = rename_apart(atom.arguments) if atom.procedure in self._open else atom.arguments
-        extended = unify(arguments, answer, bindings)
+        extended = bindings if answer == arguments else unify(arguments, answer, bindings)
         assert extended is not None, "an answer is an instance of its goal"
         positive = positive if atom.value else (*positive, atom)
         self._ready.append((table, rule, position, extended, positive, negative, max(depth, atom.depth)))
@@ -263,7 +264,10 @@ class Prover:
         values = resolve(event.variables, bindings)
         if choice := self._choices.get((event, values)):
             return choice
-        probabilities = probabilities_of(resolve(event.probabilities, bindings))
+        annotations = resolve(event.probabilities, bindings)
+        if annotations not in self._probabilities:
+            self._probabilities[annotations] = probabilities_of(annotations)
+        probabilities = self._probabilities[annotations]
         if probabilities == (1,):
             return None
         if not is_ground(values):

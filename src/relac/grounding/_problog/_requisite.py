@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Mapping, Set
 from contextlib import suppress
 
 from relac._errors import ImpossibleEvidenceError, InputError, LimitError, warn
@@ -15,7 +15,7 @@ from relac.grounding._problog._unify import unify
 from relac.models._atoms import BOOLEAN
 from relac.models._program import Procedure, Program
 from relac.models._request import Pattern, Request, Roles
-from relac.models._terms import Terms, Var, is_open, show, show_atom
+from relac.models._terms import Terms, Var, is_open, show_atom, variables_of
 
 
 class RequisiteAtoms:
@@ -63,9 +63,8 @@ class RequisiteAtoms:
     def _check_evidence(self, monitor: Monitor) -> None:
         """Refuse given values that are seen to be impossible, without proving the evidence that is d-separated."""
         for procedure, atoms in self.selection.evidence.items():
-            for arguments, value in atoms.items():
-                if value is not None and self._contradicts_heads(procedure, arguments, value):
-                    raise self._impossible(procedure, arguments, value)
+            for arguments in self._contradicting_heads(procedure, atoms):
+                raise self._impossible(procedure, arguments, bool(atoms[arguments]))
         used = [atom for atom in self.structure.prover.atoms if self.given(atom) is not None]
         checked = [atom for atom in used if atom.complete]
         # Evidence that blocks a ball needs no proof, so the search for one stops early, and its faults do not count.
@@ -80,12 +79,15 @@ class RequisiteAtoms:
             if not atom.bodies if value else atom.certain:
                 raise self._impossible(atom.procedure, atom.arguments, value)
 
-    def _contradicts_heads(self, procedure: Procedure, arguments: Terms, value: bool) -> bool:
-        facts = self.theory.facts(procedure, arguments)
-        if not value:
-            return any(fact.probability in (None, 1) for fact in facts)
-        heads = (rule.head for rule in self.theory.rules(procedure, arguments))
-        return not facts and all(unify(head, arguments, {}) is None for head in heads)
+    def _contradicting_heads(self, procedure: Procedure, atoms: Mapping[Terms, bool | None]) -> Iterator[Terms]:
+        """The atoms given as false that are facts, and those given as true that no clause has as its head."""
+        yield from (f.head for f in procedure.facts if f.probability in (None, 1) and atoms.get(f.head) is False)
+        if any(rule.head == tuple(variables_of(rule.head)) for rule in procedure.rules):
+            return
+        facts = {fact.head for fact in procedure.facts}
+        for arguments in (each for each, value in atoms.items() if value and each not in facts):
+            if all(unify(rule.head, arguments, {}) is None for rule in self.theory.rules(procedure, arguments)):
+                yield arguments
 
     def _impossible(self, procedure: Procedure, arguments: Terms, value: bool) -> ImpossibleEvidenceError:
         reason = "true but has no proof" if value else "false but always holds"
@@ -102,7 +104,7 @@ class RequisiteAtoms:
         observed = (atom for atom in self.declared if self.structure.is_evidence(atom) and self.given(atom) is None)
         queried = (Literal(atom.procedure, atom.arguments, negated).name for atom, negated in self.queries)
         patterns = (
-            Pattern(procedure.name, tuple(None if is_open(term) else (show(term),) for term in arguments), BOOLEAN)
+            Pattern(procedure.name, tuple(None if is_open(term) else (str(term),) for term in arguments), BOOLEAN)
             for procedure, arguments in (*selection.wide_observed, *selection.wide_optional)
         )
         return Roles(

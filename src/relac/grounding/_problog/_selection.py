@@ -14,9 +14,9 @@ from relac.grounding._problog._prover import Prover, undefined_predicate
 from relac.grounding._problog._theory import Theory
 from relac.grounding._problog._unify import standardise
 from relac.models._atoms import BOOLEAN, find_state
-from relac.models._program import Procedure, Program
+from relac.models._program import Fact, Procedure, Program
 from relac.models._request import Request
-from relac.models._terms import Term, Terms, Var, is_ground, is_open, operands, parts, show, show_atom, variables_of
+from relac.models._terms import Term, Terms, Var, is_ground, is_open, operands, parts, show_atom, variables_of
 
 # The atoms of an --observe or --optional pattern are listed if this many steps find them all. Otherwise the pattern
 # is wide, and only those of its atoms that a ball reaches are proved.
@@ -42,18 +42,21 @@ class Vocabulary:
         self._program = program
         self._spellings = dict(program.spellings)
 
+    def procedure(self, name: str, arity: int) -> Procedure:
+        procedure = self._program.named.get((name, arity))
+        if procedure is None or not procedure.defined:
+            raise InputError(undefined_predicate(self._program, name, arity))
+        return procedure
+
     def literal(self, term: Term) -> Literal:
         inner = operands(term, "\\+", "not", arity=1)
         atom = parts(inner[0] if inner else term)
         if atom is None:
-            raise InputError(f"expected an atom, found {show(term)[:80]}")
+            raise InputError(f"expected an atom, found {str(term)[:80]}")
         name, arguments = atom
-        procedure = self._program.named.get((name, len(arguments)))
-        if procedure is None or not procedure.defined:
-            raise InputError(undefined_predicate(self._program, name, len(arguments)))
         if inner and not is_ground(arguments):
-            raise InputError(f"a negated query or evidence must be ground, and {show(term)[:80]} is not")
-        return Literal(procedure, standardise(arguments), bool(inner))
+            raise InputError(f"a negated query or evidence must be ground, and {str(term)[:80]} is not")
+        return Literal(self.procedure(name, len(arguments)), standardise(arguments), bool(inner))
 
     def parse(self, text: str) -> Literal:
         try:
@@ -86,6 +89,8 @@ class Selection:
         self.evidence: dict[Procedure, dict[Terms, bool | None]] = {}
         self.wide_observed: list[FirstOrder] = []
         self.wide_optional: list[FirstOrder] = []
+        for key, facts in theory.program.evidence.items():
+            self._read_plain_evidence(*key, facts)
         for directive in theory.program.directives:
             self._read_directive(directive)
         self.queries += map(self._vocabulary.parse, request.query)
@@ -93,6 +98,15 @@ class Selection:
         for procedure, arguments in self._listed(request.observe, self.wide_observed):
             self.evidence.setdefault(procedure, {}).setdefault(arguments, None)
         self.optional = list(self._listed(request.optional, self.wide_optional))
+
+    def _read_plain_evidence(self, name: str, arity: int, truth: bool, facts: list[Fact]) -> None:
+        fact = facts[0]
+        try:
+            procedure = self._vocabulary.procedure(name, arity)
+            for fact in facts:
+                self._give(procedure, fact.head, truth)
+        except InputError as error:
+            raise InputError(error.cause, self._theory.program.file, fact.line) from None
 
     def _read_directive(self, directive: Procedure) -> None:
         stated: list[tuple[Terms, int | None]] = [(fact.head, fact.line) for fact in directive.facts]
@@ -108,7 +122,7 @@ class Selection:
                 if directive.name == "query":
                     self.queries.append(literal)
                 elif value and value[0] not in _VALUES:
-                    raise InputError(f"evidence is true or false, not {show(value[0])[:80]}")
+                    raise InputError(f"evidence is true or false, not {str(value[0])[:80]}")
                 elif (truth := _VALUES[value[0]] if value else True) is not None:
                     for arguments in instances(self._prover, literal.procedure, literal.arguments):
                         self._give(literal.procedure, arguments, truth != literal.negated)
@@ -128,7 +142,8 @@ class Selection:
         by_pattern = [
             (procedure, each, truth)
             for procedure, arguments, truth in stated
-            for each in self._matches(self._prover, procedure, arguments)
+            if not is_ground(arguments)
+            for each in self._matches(procedure, arguments)
             if each not in self.evidence.get(procedure, ())
         ]
         for atom in by_pattern:
@@ -141,7 +156,7 @@ class Selection:
     def _listed(self, texts: tuple[str, ...], wide: list[FirstOrder]) -> Iterator[FirstOrder]:
         for procedure, arguments in map(self._vocabulary.find, texts):
             if is_ground(arguments) or self.likelihood or not _is_flat(arguments):
-                listed = self._matches(self._prover, procedure, arguments)
+                listed = self._matches(procedure, arguments)
             else:
                 try:
                     listed = instances(Prover(self._theory, {}, self._monitor, LISTING_STEPS), procedure, arguments)
@@ -149,10 +164,10 @@ class Selection:
                     self._monitor.poll()
                     wide.append((procedure, arguments))
                     continue
-            yield from ((procedure, each) for each in listed or self._matches(self._prover, procedure, arguments))
+            yield from ((procedure, each) for each in listed or self._matches(procedure, arguments))
 
-    def _matches(self, prover: Prover, procedure: Procedure, arguments: Terms) -> list[Terms]:
-        if found := instances(prover, procedure, arguments):
+    def _matches(self, procedure: Procedure, arguments: Terms) -> list[Terms]:
+        if found := instances(self._prover, procedure, arguments):
             return found
         raise InputError(f"{show_atom(procedure.name, arguments)} matches no atom that has a proof")
 

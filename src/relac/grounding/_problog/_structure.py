@@ -18,7 +18,7 @@ from relac.grounding._problog._forward import FirstOrder, Forward
 from relac.grounding._problog._prover import Atom, Choice, Prover
 from relac.grounding._problog._selection import Selection, instances
 from relac.grounding._problog._theory import Theory
-from relac.grounding._problog._unify import TermIndex, instance, resolve
+from relac.grounding._problog._unify import GroundIndex, TermIndex, instance, resolve
 from relac.models._program import Procedure
 from relac.models._relational import Predicate
 from relac.models._terms import Terms, is_ground
@@ -34,7 +34,7 @@ class ProofStructure:
     def __init__(self, theory: Theory, selection: Selection, monitor: Monitor) -> None:
         self._theory, self._selection = theory, selection
         self.assumed = {
-            procedure: {atom: value for atom, value in atoms.items() if theory.can_assume(procedure, value)}
+            procedure: theory.assumable(procedure, atoms)
             for procedure, atoms in selection.evidence.items()
             if not selection.whole
         }
@@ -43,10 +43,12 @@ class ProofStructure:
         self.component: dict[Atom, list[Atom]] = {}
         self._wide = [*selection.wide_observed, *selection.wide_optional]
         self._forward = Forward(theory, [*selection.evidence, *(procedure for procedure, _ in self._wide)])
-        self._evidence_indexes: dict[Procedure, TermIndex[Terms]] = {}
+        self._evidence_indexes: dict[Procedure, GroundIndex[Terms]] = {}
         self._observed, self._optional = Constraint(), Constraint()
         self._unproved: list[FirstOrder] = []
-        self._numbers: dict[FirstOrder, int] = {}
+        self._numbered: set[FirstOrder] = set()
+        # Those of them that have variables. A ball need not fall from their instances too.
+        self._general: dict[Procedure, TermIndex[Terms]] = defaultdict(TermIndex)
         self._children: dict[Atom | Choice, list[Atom]] = defaultdict(list)
         # The nodes that a ball has fallen from, and children of theirs that were proved only afterwards.
         self._fallen: set[Atom | Choice] = set()
@@ -105,9 +107,9 @@ class ProofStructure:
         if not self._forward.relevant:
             return []
         if predicate is _UNPROVED:
-            unproved = [child for (number,) in constraint for child in self._fall_from(*self._unproved[number])]
+            below = self._unproved_node(each for (at,) in constraint for each in self._fall_from(*self._unproved[at]))
             atoms, self._late = self._late, []
-            return [self._unproved_node(unproved), self._falling_node(atoms)]
+            return [below, self._falling_node(atoms)]
         sources: list[Atom | Choice]
         if predicate is _CHOICE:
             sources = [self.prover.choices[number] for (number,) in constraint]
@@ -146,13 +148,16 @@ class ProofStructure:
 
     def _fall_from(self, procedure: Procedure, arguments: Terms) -> Iterator[FirstOrder]:
         """Prove the evidence among some atoms, and give the children of the rest."""
+        general = self._general[procedure].matching(arguments) if procedure in self._general else ()
+        if any(other != arguments and instance(arguments, other) == arguments for other in general):
+            return
         listed = self._selection.evidence.get(procedure, {})
         if is_ground(arguments):
             reached = [arguments] if arguments in listed else []
         else:
             if procedure not in self._evidence_indexes:
-                self._evidence_indexes[procedure] = TermIndex((each, each) for each in listed)
-            reached = self._evidence_indexes[procedure].matching(arguments)
+                self._evidence_indexes[procedure] = GroundIndex(listed, listed)
+            reached = self._evidence_indexes[procedure].matching(arguments).copy()
         for owner, pattern in self._wide:
             if owner is procedure and (common := instance(arguments, pattern)) is not None:
                 reached += instances(self.prover, procedure, common)
@@ -176,14 +181,16 @@ class ProofStructure:
             self._optional.add(_node(ATOM, filter(self.is_optional, atoms))[1])
         return _node(ATOM, atoms)
 
-    def _unproved_node(self, atoms: list[FirstOrder]) -> Node:
-        numbers = []
+    def _unproved_node(self, atoms: Iterable[FirstOrder]) -> Node:
+        first = len(self._unproved)
         for atom in atoms:
-            if atom[0] in self._forward.relevant and atom not in self._numbers:
-                self._numbers[atom] = len(self._unproved)
-                numbers.append((len(self._unproved),))
+            procedure, arguments = atom
+            if procedure in self._forward.relevant and atom not in self._numbered:
+                self._numbered.add(atom)
                 self._unproved.append(atom)
-        return _UNPROVED, Constraint(numbers)
+                if not is_ground(arguments):
+                    self._general[procedure].insert(arguments, arguments)
+        return _UNPROVED, Constraint([(number,) for number in range(first, len(self._unproved))])
 
 
 def _node(predicate: Predicate, members: Iterable[Atom | Choice]) -> Node:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
+from relac.grounding._cycles import find_cycle
 from relac.grounding._problog._components import components
-from relac.grounding._problog._unify import TermIndex
+from relac.grounding._problog._unify import GroundIndex, TermIndex
 from relac.models._program import Event, Fact, Goal, Procedure, Program, Rule
-from relac.models._terms import Terms
+from relac.models._terms import Term, Terms, Var, operands
 
 
 def calls(procedure: Procedure) -> Iterator[tuple[Rule, Goal, Procedure]]:
@@ -26,6 +27,8 @@ class Theory:
         # Predicates that call each other have the same stratum, and those they call besides have a lower one.
         self.stratum: dict[Procedure, int] = {}
         self.recursive: set[Procedure] = set()
+        # Recursive, with no counter to show that their ground rules are acyclic.
+        self.cyclic: set[Procedure] = set()
         # Recursive through a negation.
         self.unstratified: set[Procedure] = set()
         # Those whose atoms the prover cannot simply decide.
@@ -33,7 +36,7 @@ class Theory:
         # Those given by facts without probabilities, and nothing else.
         self.relations: set[Procedure] = set()
         self.heads: dict[Event, list[tuple[Procedure, Terms]]] = defaultdict(list)
-        self._facts: dict[Procedure, TermIndex[Fact]] = {}
+        self._facts: dict[Procedure, GroundIndex[Fact]] = {}
         self._rules: dict[Procedure, TermIndex[Rule]] = {}
         strata = components(program.procedures, lambda procedure: [callee for _, _, callee in calls(procedure)])
         for stratum, members in enumerate(strata):
@@ -48,6 +51,8 @@ class Theory:
             self.heads[event].append((member, head))
         if inner:
             self.recursive.update(members)
+            if not any(_counts_steadily(members, at) for at in range(-members[0].arity, members[0].arity)):
+                self.cyclic.update(members)
         if any(goal.negated for goal in inner):
             self.unstratified.update(members)
         if (
@@ -65,7 +70,7 @@ class Theory:
         if not procedure.facts:
             return []
         if procedure not in self._facts:
-            self._facts[procedure] = TermIndex((fact.head, fact) for fact in procedure.facts)
+            self._facts[procedure] = GroundIndex([fact.head for fact in procedure.facts], procedure.facts)
         return self._facts[procedure].matching(arguments)
 
     def rules(self, procedure: Procedure, arguments: Terms) -> list[Rule]:
@@ -76,10 +81,58 @@ class Theory:
             self._rules[procedure] = TermIndex((rule.head, rule) for rule in procedure.rules)
         return self._rules[procedure].matching(arguments)
 
-    def can_assume(self, procedure: Procedure, value: bool | None) -> bool:
-        """Whether evidence can stand in for an atom's proofs. None is a value that is not known yet.
+    def assumable(self, procedure: Procedure, evidence: Mapping[Terms, bool | None]) -> Mapping[Terms, bool | None]:
+        """The evidence that can stand in for its atoms' proofs. None is a value that is not known yet.
 
         On a positive cycle it cannot, since a true atom would then support itself. A false one supports nothing.
         """
-        cyclic = self.unstratified if value is False else self.recursive
-        return procedure in self.random and procedure not in cyclic
+        if procedure not in self.random or (procedure in self.unstratified and procedure in self.cyclic):
+            return {}
+        if procedure in self.cyclic:
+            return {atom: value for atom, value in evidence.items() if value is False}
+        return evidence
+
+
+def _counts_steadily(members: list[Procedure], position: int) -> bool:
+    """Whether the argument at `position`, from the start or the end, shows that no atom can be its own ancestor.
+
+    It does if it moves one way in some recursive calls and stays in the others, and those others form no cycle.
+    """
+    inner, signs = set(members), set()
+    level: dict[Procedure, list[Procedure]] = {member: [] for member in members}
+    if not all(-member.arity <= position < member.arity for member in members):
+        return False
+    for member in members:
+        for rule, goal, callee in calls(member):
+            if callee in inner:
+                step = _step(rule, rule.head[position], goal.arguments[position])
+                if step is None:
+                    return False
+                if step:
+                    signs.add(step > 0)
+                else:
+                    level[member].append(callee)
+    return len(signs) == 1 and find_cycle(members, level.__getitem__) is None
+
+
+def _step(rule: Rule, start: Term, end: Term) -> int | None:
+    """`end` - `start`, if the rule says what it is."""
+    if start == end:
+        return 0
+    if isinstance(start, int) and isinstance(end, int):
+        return end - start
+    for goal in rule.body:
+        if goal.callee == "is" and not goal.negated and (shifted := shift(goal.arguments[1])):
+            if (goal.arguments[0], shifted[0]) == (end, start):
+                return shifted[1]
+            if (goal.arguments[0], shifted[0]) == (start, end):
+                return -shifted[1]
+    return None
+
+
+def shift(expression: Term) -> tuple[Var, int] | None:
+    """The variable and the signed step of an expression such as `T - 1`."""
+    for sign, functor in ((1, "+"), (-1, "-")):
+        if (pair := operands(expression, functor)) and isinstance(pair[0], Var) and isinstance(pair[1], int):
+            return pair[0], sign * pair[1]
+    return None

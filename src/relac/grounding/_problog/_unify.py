@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
 from relac._bounds import MAX_OPEN_TERM_SIZE
@@ -34,6 +36,10 @@ def resolve(terms: Terms, bindings: Bindings) -> Terms:
 
 
 def _resolve_compound(compound: Compound, bindings: Bindings) -> Term:
+    shallow = [_value(term, bindings) for term in compound.arguments]
+    if not any(type(term) is Compound and term.open for term in shallow):
+        return Compound(compound.functor, tuple(shallow))
+
     def visit(term: Term) -> Compound | list[Term]:
         term = _value(term, bindings)
         return term if type(term) is Compound and term.open else [term]
@@ -92,13 +98,35 @@ def instance(left: Terms, right: Terms) -> Terms | None:
 class TermIndex(Generic[Item]):
     """Finds the items whose terms equal a goal's wherever both are ground."""
 
-    def __init__(self, entries: Iterable[tuple[Terms, Item]]) -> None:
+    def __init__(self, entries: Iterable[tuple[Terms, Item]] = ()) -> None:
         self._index: Index[Item] = Index()
         for terms, item in entries:
-            self._index.insert(_known(terms), item)
+            self.insert(terms, item)
+
+    def insert(self, terms: Terms, item: Item) -> None:
+        self._index.insert(_known(terms), item)
 
     def matching(self, terms: Terms) -> list[Item]:
         return self._index.agreeing(_known(terms))
+
+
+class GroundIndex(Generic[Item]):
+    """The same for very many items whose terms are all ground."""
+
+    def __init__(self, rows: Collection[Terms], items: Collection[Item]) -> None:
+        self._rows, self._items = rows, items
+        self._groups: dict[tuple[int, ...], dict[object, list[Item]]] = {}
+
+    def matching(self, terms: Terms) -> list[Item]:
+        positions = tuple([at for at, term in enumerate(terms) if not is_open(term)])
+        if not positions:
+            return list(self._items)
+        key = itemgetter(*positions)
+        if positions not in self._groups:
+            groups = self._groups[positions] = defaultdict(list)
+            for values, item in zip(map(key, self._rows), self._items, strict=True):
+                groups[values].append(item)
+        return self._groups[positions].get(key(terms), [])
 
 
 def _known(terms: Terms) -> tuple[Any, ...]:
