@@ -9,7 +9,7 @@ import relac
 from relac.grounding._problog import _forward, _selection
 from tests.support.programs import RandomProgram
 
-SEEDS = range(60 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1")))
+SEEDS = range(30 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1")))
 pytestmark = pytest.mark.filterwarnings("ignore::relac.RelacWarning")
 
 

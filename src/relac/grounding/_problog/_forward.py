@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
 from relac._errors import RelacError
-from relac.grounding._problog._components import components
+from relac.grounding._components import components
 from relac.grounding._problog._prover import solve_directly
 from relac.grounding._problog._theory import Theory, calls, shift
 from relac.grounding._problog._unify import Bindings, TermIndex, instance, rename_apart, resolve, standardise, unify

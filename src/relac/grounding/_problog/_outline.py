@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
-from relac.grounding._problog._components import components
+from relac.grounding._components import components
 from relac.grounding._problog._prover import Atom
 from relac.grounding._problog._requisite import RequisiteAtoms
 from relac.grounding._problog._theory import calls

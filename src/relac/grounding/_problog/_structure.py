@@ -12,8 +12,8 @@ from collections.abc import Iterable, Iterator
 
 from relac._monitor import Monitor
 from relac.grounding._bayes_ball import Marks, Node, ancestors, bayes_ball
+from relac.grounding._components import components
 from relac.grounding._constraints import Constraint
-from relac.grounding._problog._components import components
 from relac.grounding._problog._forward import FirstOrder, Forward
 from relac.grounding._problog._prover import Atom, Choice, Prover
 from relac.grounding._problog._selection import Selection, instances

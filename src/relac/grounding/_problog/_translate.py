@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 from relac._monitor import Monitor
-from relac.grounding._problog._components import components
+from relac.grounding._components import components
 from relac.grounding._problog._gates import FALSE, TRUE, Gates
 from relac.grounding._problog._least_model import least_model
 from relac.grounding._problog._prover import Atom, Body, Choice

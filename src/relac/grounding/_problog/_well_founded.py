@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from relac._errors import InputError
 from relac._monitor import Monitor
-from relac.grounding._problog._components import components
+from relac.grounding._components import components
 from relac.grounding._problog._gates import FALSE, And, Draw, Gates, operands_of
 from relac.grounding._problog._least_model import Monomial, least_model
 
