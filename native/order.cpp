@@ -16,6 +16,8 @@ using Order = std::tuple<std::vector<int32_t>, double>;
 // An assignment to the variables of a product must fit one 64-bit key.
 constexpr double MAX_ASSIGNMENTS = 4e18;
 constexpr size_t MAX_DEGREE = 62;
+// A term costs an edge if it is summed, and two if it is a product, of which about half are shared. Joining costs time.
+constexpr double OVERHEAD = 0.5;
 
 struct Node {
     Scope scope;
@@ -134,8 +136,7 @@ private:
             if (!problem.densities[v].empty()) density *= problem.densities[v][present];
         }
         if (assignments > MAX_ASSIGNMENTS) return INFINITY;
-        static const double K1 = atof(getenv("K1") ?: "0.1"), K2 = atof(getenv("K2") ?: "0.003"),K3 = atof(getenv("K3") ?: "2");
-        return assignments * (density * (K3 * a.weight * b.weight + (kept < united.size()) + K1) + K2);
+        return assignments * density * (OVERHEAD + a.weight * b.weight + (kept < united.size()));
     }
 };
 

@@ -7,6 +7,20 @@ from relac.models._arrays import Floats, Ints
 # Search
 
 # Elimination
+def order_problem(
+    sizes: Ints, starts: Ints, scopes: Ints, weights: Floats, family_of: Ints, densities: Floats
+) -> object: ...
+def order_greedy(
+    problem: object, by_size: bool, noise: float, seed: int, poll: Callable[[float], None]
+) -> tuple[Ints, float]: ...
+def order_anneal(
+    problem: object, steps: Ints, sweeps: int, heat: float, seed: int, poll: Callable[[float], None]
+) -> tuple[Ints, float]: ...
+def trace_new(leaves: int) -> object: ...
+def trace_sums(
+    trace: object, left: Ints, right: Ints, starts: Ints, factor: bool, poll: Callable[[float], None]
+) -> Ints: ...
+def trace_graph(trace: object, root: int) -> tuple[Ints, Ints, Ints, int]: ...
 
 # Passes
 

@@ -1,30 +1,81 @@
-"""Variable elimination whose trace is the circuit."""
+"""The eliminate back end: variable elimination whose trace is the circuit."""
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from relac._monitor import Monitor
 from relac.compile._factors import Factor, joins_of, sparse
 from relac.compile._order import Order, Orders
+from relac.compile._partial import partially_evaluate
 from relac.compile._tables import factors_of
-from relac.compile._trace import Trace
+from relac.compile._trace import Trace, edges_of
 from relac.encoders._leaves import Polynomial
 from relac.models._compiled import ONE, ZERO, Graph
+from relac.models._distributions import Rules
+
+_ADVICE = "try --backend ddnnf, or narrow the job with --query"
+# Partial evaluation handles one rule at a time. It gets about 0.3 s, and more where tables would be slow too.
+_RULE_WORK = 1_000_000
 
 
 def compile_eliminate(polynomial: Polynomial, monitor: Monitor) -> Graph:
-    monitor.stage("eliminating variables", "edges", "try --backend ddnnf, or narrow the job with --query")
-    factors, sizes = factors_of(polynomial, monitor)
-    factors.append(Factor((), *sparse(np.array(ONE))))
-    orders = Orders(factors, sizes, monitor)
-    order = orders.greedy(0, 0)
-    if math.isinf(order.edges):
-        raise monitor.error("the network is too wide")
-    order = orders.annealed(order, min(1000, 2_000_000 // len(factors)), 1, 0)
-    return _traced(factors, order, polynomial.leaves, monitor)
+    return Elimination(polynomial, monitor).graph()
+
+
+class Elimination:
+    """Eliminates on rules, where there are any and they stay few; on tables otherwise, or if that does better."""
+
+    def __init__(self, polynomial: Polynomial, monitor: Monitor) -> None:
+        monitor.stage("ordering variables", advice=_ADVICE)
+        self._polynomial, self._monitor = polynomial, monitor
+        self._by_rules, self._rules_win = None, False
+        if linked := _entries_to_link_rules(polynomial):
+            self._by_rules = partially_evaluate(polynomial, _RULE_WORK + linked, monitor)
+            self._rules_win = self._by_rules is not None and len(self._by_rules.children) < linked
+
+    def first_estimate(self) -> float:
+        """The edges to expect, found in linear time. Often ten times too many, and infinite if it is hopeless."""
+        return self._orders.first.edges if self._by_rules is None else edges_of(self._by_rules, self._monitor)
+
+    def estimate(self) -> float:
+        return self._orders.rough.edges if self._by_rules is None else self.first_estimate()
+
+    def graph(self) -> Graph:
+        if self._by_rules is None:
+            return self._by_tables()
+        if self._rules_win or self._orders.rough.edges > _RULE_WORK:
+            return self._by_rules
+        return min(self._by_rules, self._by_tables(), key=lambda graph: edges_of(graph, self._monitor))
+
+    @cached_property
+    def _factors(self) -> tuple[list[Factor], list[int]]:
+        factors, sizes = factors_of(self._polynomial, self._monitor)
+        # Variables are summed out in products, so even a lone factor needs another.
+        return [*factors, Factor((), *sparse(np.array(ONE)))], sizes
+
+    @cached_property
+    def _orders(self) -> Orders:
+        return Orders(*self._factors, self._monitor)
+
+    def _by_tables(self) -> Graph:
+        self._monitor.stage("ordering variables", advice=_ADVICE)
+        order = self._orders.best()
+        if math.isinf(order.edges):
+            raise self._monitor.error("found no order whose tables stay under 10^18 entries")
+        self._monitor.stage(f"eliminating variables for an estimated {order.edges:.2g} edges", "edges", _ADVICE)
+        return _traced(self._factors[0], order, self._polynomial.leaves, self._monitor)
+
+
+def _entries_to_link_rules(polynomial: Polynomial) -> int:
+    """Roughly what it takes to hand the rules to table elimination: an entry for each rule and state in its scope."""
+    network = polynomial.network
+    rules = np.array([len(each.contexts) if isinstance(each, Rules) else 0 for each in network.distributions], int)
+    states = network.variables.cardinalities[network.scopes]
+    return int(np.repeat(rules[network.distribution_of], np.diff(network.scope_starts)) @ states)
 
 
 def _traced(factors: list[Factor], order: Order, leaves: int, monitor: Monitor) -> Graph:

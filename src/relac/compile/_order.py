@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -11,11 +12,23 @@ import numpy as np
 from relac import _core
 from relac._monitor import Monitor
 from relac.compile._factors import Factor
-from relac.models._arrays import Ints, starts_of
+from relac.models._arrays import Floats, Ints, starts_of
 from relac.models._compiled import ONE
 
 # The cost model keeps a density for each subset of a family's parents.
 _MAX_MODELLED_SCOPE = 7
+# This makes annealing about a third of a large job.
+_MOVES_PER_EDGE = 0.1
+# A small job gets more, up to about 0.2 s; no job gets more than a few seconds.
+_MOST_MOVES_PER_EDGE = 40
+_MIN_MOVES = 1_500_000
+_MAX_MOVES = 30_000_000
+# A sweep tries one move at every step. Past the maximum, a new start gains more than a longer run.
+_ROUGH_SWEEPS = 50
+_MAX_SWEEPS = 3000
+# Anything from 1 to 2 does equally well on the classic networks.
+_HEAT = 1.2
+_NOISE = 0.5
 
 
 class Order(NamedTuple):
@@ -27,27 +40,60 @@ class Order(NamedTuple):
 
 
 class Orders:
+    """Finds orders for these factors. `first` is found in time linear in the network."""
+
     def __init__(self, factors: list[Factor], sizes: list[int], monitor: Monitor) -> None:
         self._monitor = monitor
         self._factors = len(factors)
         family_of = _sparsest_families(factors, len(sizes))
+        densities = np.array([each for f in family_of if f >= 0 for each in factors[f].support.densities])
         self._problem = _core.order_problem(
             np.array(sizes, dtype=np.int64),
             starts_of([len(factor.scope) for factor in factors]),
             np.fromiter(chain.from_iterable(factor.scope for factor in factors), dtype=np.int64),
             _shares_of_nodes(factors),
             np.array(family_of, dtype=np.int64),
-            np.array([each for f in family_of if f >= 0 for each in factors[f].support.densities], dtype=np.float64),
+            # Zeros are trusted to the power 3/4: an entry that is ruled out only by a later step is still joined.
+            np.sqrt(densities * np.sqrt(densities)),
         )
+        self.first = self._greedy(0)
 
-    def greedy(self, seed: int, noise) -> Order:
-        return Order(*_core.order_greedy(self._problem, seed % 4 == 3, noise * (seed > 0), seed, self._monitor.poll))
+    @cached_property
+    def rough(self) -> Order:
+        """A little annealing, for a better estimate."""
+        sweeps = min(_ROUGH_SWEEPS, _MIN_MOVES // self._factors)
+        return min(self.first, self._annealed(self.first, sweeps, 0), key=_edges)
 
-    def annealed(self, order: Order, sweeps: int, heat, seed: int) -> Order:
-        return Order(*_core.order_anneal(self._problem, order.steps, sweeps, heat, seed, self._monitor.poll))
+    def best(self) -> Order:
+        """Anneals for a time in proportion to the estimate, from new greedy orders if there is time for several."""
+        best, spent, seed = self.rough, 0, 0
+        while (sweeps := min(_MAX_SWEEPS, (self._moves_for(best) - spent) // self._factors)) >= _ROUGH_SWEEPS:
+            start = self._greedy(seed) if seed else self.rough
+            best = min(best, self._annealed(start, sweeps, seed), key=_edges)
+            spent, seed = spent + sweeps * self._factors, seed + 1
+        return best
+
+    def _moves_for(self, order: Order) -> int:
+        if math.isinf(order.edges):
+            return 0
+        least = min(_MIN_MOVES, _MAX_SWEEPS * self._factors, _MOST_MOVES_PER_EDGE * order.edges)
+        return int(min(_MAX_MOVES, max(least, _MOVES_PER_EDGE * order.edges)))
+
+    def _greedy(self, seed: int) -> Order:
+        """Weighted min-fill; later seeds add noise, and every fourth is min-size."""
+        return Order(*_core.order_greedy(self._problem, seed % 4 == 3, _NOISE * (seed > 0), seed, self._monitor.poll))
+
+    def _annealed(self, order: Order, sweeps: int, seed: int) -> Order:
+        if not sweeps or not len(order.steps):
+            return order
+        return Order(*_core.order_anneal(self._problem, order.steps, sweeps, _HEAT, seed, self._monitor.poll))
 
 
-def _shares_of_nodes(factors: list[Factor]) -> np.ndarray:
+def _edges(order: Order) -> float:
+    return order.edges
+
+
+def _shares_of_nodes(factors: list[Factor]) -> Floats:
     """The share of each factor's entries that are not ONE."""
     starts = starts_of([len(factor.entries) for factor in factors])
     counts = starts_of(np.concatenate([factor.entries for factor in factors]) != ONE)

@@ -2,40 +2,25 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from relac._monitor import Monitor
-from relac.compile._factors import Factor, Shape, Support, sparse
+from relac.compile._factors import Factor, Support, sparse
+from relac.compile._selectors import Part, Placed, parts_of
 from relac.encoders._leaves import Polynomial
 from relac.models._arrays import Ints
 from relac.models._compiled import ONE, ZERO
-from relac.models._distributions import Rules
 
 # One byte a state, 1 if it is possible. Hashable, so that work on a table is done once for all its factors.
 _Domain = bytes
 
 
-@dataclass(frozen=True, eq=False)
-class _Table:
-    entries: Ints
-
-
-_Placed = tuple[list[int], _Table]
-
-
-def rules_size(rules: Rules, width: int) -> int:
-    """The tests and entries of rules whose rows have `width` entries."""
-    return sum(map(len, rules.contexts)) + len(rules.contexts) * width
-
-
 def factors_of(polynomial: Polynomial, monitor: Monitor) -> tuple[list[Factor], list[int]]:
     """Factors whose product sums to the polynomial, and the number of states left to each variable."""
-    placed, sizes = _placed_tables(polynomial, monitor)
+    placed, sizes = parts_of(polynomial, monitor)
     domains = [b"\1" * size for size in sizes]
     for v in np.flatnonzero(polynomial.given >= 0).tolist():
         domains[v] = (np.arange(sizes[v]) == polynomial.given[v]).tobytes()
@@ -67,51 +52,7 @@ def _indicator_factors(polynomial: Polynomial, domains: list[_Domain], mentioned
     return factors
 
 
-def _placed_tables(polynomial: Polynomial, monitor: Monitor) -> tuple[list[_Placed], list[int]]:
-    network = polynomial.network
-    sizes = network.variables.cardinalities.tolist()
-    tables, placed = [_Table(entries) for entries in polynomial.entries], []
-    tables_of_rules = cache(_tables_of_rules)
-    for scope, number, directed in zip(
-        network.scope_lists, network.distribution_of.tolist(), network.directed.tolist(), strict=True
-    ):
-        rules = network.distributions[number]
-        if not isinstance(rules, Rules):
-            placed.append((scope, tables[number]))
-            continue
-        parts = tables_of_rules(rules, tables[number], tuple([sizes[v] for v in scope]), directed, monitor)
-        extended = [*scope, len(sizes)]
-        if len(parts) > 1:
-            sizes.append(len(rules.contexts))
-        placed += [([extended[position] for position in positions], table) for positions, table in parts]
-    return placed, sizes
-
-
-def _tables_of_rules(rules: Rules, rows: _Table, shape: Shape, directed: bool, monitor: Monitor) -> list[_Placed]:
-    """One table, if that is no larger than the rules.
-
-    Otherwise a selector, placed after the scope, says which rule applies, and has a table with each variable.
-    Exactly one rule fits any world, so summing the selector out gives the distribution back.
-    """
-    tested = sorted({position for context in rules.contexts for position, _ in context})
-    child = [len(shape) - 1] * directed
-    entries = rows.entries[list(rules.rows)] if directed else rows.entries[list(rules.rows), 0]
-    if math.prod(shape[p] for p in tested + child) <= rules_size(rules, entries[0].size):
-        table = np.empty([shape[p] for p in tested + child], dtype=np.int32)
-        for context, row in zip(map(dict, rules.contexts), entries, strict=True):
-            table[tuple(context.get(position, slice(None)) for position in tested)] = row
-        return [(tested + child, _Table(table))]
-    monitor.reserve(32 * len(entries) * sum(shape), "the tables of a set of rules")
-    fits = {position: np.full((len(entries), shape[position]), ONE, dtype=np.int32) for position in tested}
-    for rule, tests in enumerate(rules.contexts):
-        for position, state in tests:
-            fits[position][rule] = ZERO
-            fits[position][rule, state] = ONE
-    selector = len(shape)
-    return [([selector, *child], _Table(entries)), *(([selector, p], _Table(fits[p])) for p in tested)]
-
-
-def _make_arc_consistent(placed: list[_Placed], domains: list[_Domain]) -> bool:
+def _make_arc_consistent(placed: list[Placed], domains: list[_Domain]) -> bool:
     """Removes the states in which some table is always zero. False if no world is possible."""
     has_zeros = cache(lambda table: bool((table.entries == ZERO).any()))
     queue = deque(factor for factor, (_, table) in enumerate(placed) if has_zeros(table))
@@ -139,7 +80,7 @@ def _states(domain: _Domain) -> Ints:
     return np.flatnonzero(np.frombuffer(domain, dtype=bool))
 
 
-def _within(table: _Table, domains: tuple[_Domain, ...]) -> Ints:
+def _within(table: Part, domains: tuple[_Domain, ...]) -> Ints:
     entries = table.entries
     for axis, domain in enumerate(domains):
         if 0 in domain:
@@ -147,7 +88,7 @@ def _within(table: _Table, domains: tuple[_Domain, ...]) -> Ints:
     return entries
 
 
-def _supported(table: _Table, *domains: _Domain) -> list[_Domain] | None:
+def _supported(table: Part, *domains: _Domain) -> list[_Domain] | None:
     possible = _within(table, domains) != ZERO
     if not possible.any():
         return None
@@ -159,7 +100,7 @@ def _supported(table: _Table, *domains: _Domain) -> list[_Domain] | None:
     return narrowed
 
 
-def _reduced(table: _Table, *domains: _Domain) -> tuple[list[int], Support, Ints]:
+def _reduced(table: Part, *domains: _Domain) -> tuple[list[int], Support, Ints]:
     """The axes along which the entries differ, and the table over those."""
     entries, axes = _within(table, domains), []
     for axis in range(len(domains)):

@@ -33,11 +33,19 @@ class Trace:
         return _core.trace_sums(self._nodes, left, right, starts, factor, self._monitor.poll)
 
     def _trial_edges(self, left: Ints, right: Ints, starts: Ints, factor: bool) -> int:
-        scratch = _core.trace_new(2**30)
+        # To a scratch trace, all entries are leaves.
+        scratch = _core.trace_new(2**31 - 2**27)
         _core.trace_sums(scratch, left, right, starts, factor, self._monitor.poll)
-        return _core.trace_edges(scratch)
+        return len(_core.trace_graph(scratch, 0)[2])
+
+    def products(self, left: Ints, right: Ints) -> Ints:
+        return _core.trace_sums(self._nodes, left, right, np.arange(len(left) + 1), False, self._monitor.poll)
 
     def graph(self, root: int) -> Graph:
-        """Leaves out the entries that turned out to be multiplied only by zeros."""
-        self._monitor.reserve(12 * _core.trace_edges(self._nodes), "the circuit")
+        """Ends the trace."""
         return Graph(self._leaves, *_core.trace_graph(self._nodes, root))
+
+
+def edges_of(graph: Graph, monitor: Monitor) -> int:
+    """The size that the circuit will have once it is laid out."""
+    return len(_core.lay_out(graph.leaves, graph.operations, graph.starts, graph.children, graph.root, monitor.poll)[2])

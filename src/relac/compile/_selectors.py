@@ -1,0 +1,106 @@
+"""Breaks distributions into smaller tables, linked by selectors.
+
+A selector is a new variable without indicators that says which rule, or which class of equal rows, applies. It is a
+function of the other variables, so summing it out gives the distribution back and no world is counted twice.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from relac._monitor import Monitor
+from relac.encoders._leaves import Polynomial
+from relac.models._arrays import Ints
+from relac.models._compiled import ONE, ZERO
+from relac.models._distributions import Rules
+
+# A smaller table has too little to gain from a selector.
+_MIN_SPLIT_ENTRIES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A table of leaves, compared by identity so that work on it is done once for all the factors that share it."""
+
+    entries: Ints
+
+
+Placed = tuple[list[int], Part]
+# Parts over positions in the scope, which the selectors follow; and the number of states of each selector.
+_Split = tuple[list[Placed], list[int]]
+
+
+def parts_of(polynomial: Polynomial, monitor: Monitor) -> tuple[list[Placed], list[int]]:
+    """The parts of all factors, and the number of states of each variable and then each selector."""
+
+    @cache
+    def split(number: int, directed: bool, *shape: int) -> _Split:
+        distribution, entries = network.distributions[number], polynomial.entries[number]
+        if isinstance(distribution, Rules):
+            return _split_rules(distribution, entries, shape, directed, monitor)
+        return _split_table(entries)
+
+    network, placed = polynomial.network, []
+    sizes = network.variables.cardinalities.tolist()
+    for scope, number, directed in zip(
+        network.scope_lists, network.distribution_of.tolist(), network.directed.tolist(), strict=True
+    ):
+        parts, selectors = split(number, directed, *[sizes[v] for v in scope])
+        extended = [*scope, *range(len(sizes), len(sizes) + len(selectors))]
+        sizes += selectors
+        placed += [([extended[position] for position in positions], part) for positions, part in parts]
+    return placed, sizes
+
+
+def _split_table(entries: Ints) -> _Split:
+    """Context-specific independence: assignments to the first variables that leave the same table form a class.
+
+    Where that halves them, a selector takes those variables' place, and the search goes on from it.
+    """
+    parts, selectors, positions = [], list[int](), list(range(entries.ndim))
+    first_selector, prefix = entries.ndim, 2
+    while prefix < entries.ndim and entries.size >= _MIN_SPLIT_ENTRIES:
+        rows = np.ascontiguousarray(entries).reshape(math.prod(entries.shape[:prefix]), -1)
+        as_bytes = rows.view(f"V{rows[0].nbytes}").ravel()
+        _, firsts, classes = np.unique(as_bytes, return_index=True, return_inverse=True)
+        # The selector's own table must not be much larger than the one it stands for.
+        if 2 * len(firsts) > len(rows) or len(firsts) > 8 * rows.shape[1]:
+            prefix += 1
+            continue
+        selector = first_selector + len(selectors)
+        selectors.append(len(firsts))
+        fits = _fits(classes, len(firsts)).reshape(*entries.shape[:prefix], -1)
+        parts.append(([*positions[:prefix], selector], Part(fits)))
+        entries = rows[firsts].reshape(-1, *entries.shape[prefix:])
+        positions, prefix = [selector, *positions[prefix:]], 2
+    return [*parts, (positions, Part(entries))], selectors
+
+
+def _split_rules(rules: Rules, rows: Ints, shape: tuple[int, ...], directed: bool, monitor: Monitor) -> _Split:
+    """One table, if that is no larger than the rules. Otherwise a selector of the rule, linked to each variable."""
+    tested = sorted({position for context in rules.contexts for position, _ in context})
+    child = [len(shape) - 1] * directed
+    entries = (rows if directed else rows[:, 0])[list(rules.rows)]
+    if math.prod(shape[p] for p in tested + child) <= sum(map(len, rules.contexts)) + entries.size:
+        table = np.empty([shape[p] for p in tested + child], dtype=np.int32)
+        for context, row in zip(map(dict, rules.contexts), entries, strict=True):
+            table[tuple(context.get(position, slice(None)) for position in tested)] = row
+        return [(tested + child, Part(table))], []
+    monitor.reserve(32 * len(entries) * sum(shape), "the tables of a set of rules")
+    states = {position: np.full(len(entries), -1) for position in tested}
+    for rule, tests in enumerate(rules.contexts):
+        for position, state in tests:
+            states[position][rule] = state
+    selector = len(shape)
+    links = [([selector, position], Part(_fits(states[position], shape[position]))) for position in tested]
+    return [([selector, *child], Part(entries)), *links], [len(entries)]
+
+
+def _fits(states: Ints, size: int) -> Ints:
+    """A row for each of `states` that is ONE there and ZERO elsewhere. A state of -1 fits all."""
+    column = states[:, None]
+    return np.where((column == np.arange(size)) | (column < 0), np.int32(ONE), np.int32(ZERO))
