@@ -1,203 +1,128 @@
 // Turns the nodes of a finished search into a circuit, in which products share their common parts.
-#include <utility>
+#include <numeric>
+#include <unordered_map>
 
-#include "binding.hpp"
+#include "products.hpp"
 #include "search.hpp"
 
 namespace relac {
 namespace {
 
-static size_t knob(const char* name, size_t otherwise) { const char* v = getenv(name); return v ? atol(v) : otherwise; }
-
-// A factor of a product: a symbol, or else a node of the search, or else a pair of items.
-using Item = uint32_t;
 using Product = std::vector<Item>;
 
-// Rows of items that can shrink in place.
-struct Rows {
-    std::vector<Item> items;
-    std::vector<size_t> starts{0};
+// Multiplying a wider sum out adds more edges than it saves.
+constexpr size_t WIDEST_DISSOLVED_SUM = 2;
+// Symbols are first taken in runs, by all but this many low bits. Few distinct runs occur, so most of the
+// sharing is found by one look-up a run.
+constexpr int RUN_BITS = 6;
 
-    size_t size() const { return starts.size() - 1; }
-    Span<Item> operator[](size_t row) { return {items.data() + starts[row], starts[row + 1] - starts[row]}; }
-    void add(const Product& row) {
-        items.insert(items.end(), row.begin(), row.end());
-        starts.push_back(items.size());
+// Items are the symbols, then the nodes of the search, then pairs.
+struct Circuit {
+    Item first_node;
+    Pairs pairs;
+    Products products;
+    // Children first: a node, and where its products end.
+    std::vector<std::pair<Item, size_t>> sums;
+    // Until `share_runs`, the items after the nodes are these runs of symbols.
+    Strings runs;
+
+    void add_sum(Item node, const std::vector<Product>& terms) {
+        for (const Product& product : terms) {
+            for (size_t at = 0, end = 1; at < product.size(); at = end++) {
+                while (end < product.size() && product[end] < first_node && !((product[end] ^ product[at]) >> RUN_BITS)) ++end;
+                const Span<const uint8_t> run{reinterpret_cast<const uint8_t*>(&product[at]), sizeof(Item) * (end - at)};
+                products.items.push_back(end == at + 1 ? product[at] : pairs.first + runs.add(run));
+            }
+            products.end_product();
+        }
+        sums.emplace_back(node, products.size());
     }
 };
 
-struct Circuit {
-    Item first_node, first_pair;
-    Rows products;
-    // Node n is the sum of the products from `sums[n]` to `sums[n + 1]`.
-    std::vector<size_t> sums{0};
-    std::vector<std::pair<Item, Item>> pairs;
-};
-
+// Calls `visit(symbols, children)` for each product of a node.
 template <class Visit>
-void read_products(Span<const uint8_t> text, Item first_node, Product& product, Visit visit) {
-    for (const uint8_t* at = text.begin(); at != text.end();) {
-        product.resize(take_number(at));
-        Item symbol = 0;
-        for (Item& item : product) item = symbol += take_number(at);
-        for (size_t children = take_number(at); children--;) product.push_back(first_node + take_number(at));
-        visit();
+void read_products(Span<const uint8_t> text, Item first_node, Product& symbols, Product& children, Visit visit) {
+    for (const uint8_t* at = text.begin(); at != text.end(); visit()) {
+        Item last = 0;
+        symbols.resize(take_number(at));
+        for (Item& symbol : symbols) symbol = last += take_number(at);
+        children.resize(take_number(at));
+        for (Item& child : children) child = first_node + take_number(at);
     }
 }
 
-// A node with one parent is dissolved into it where that saves edges: a product always, and a sum of at most
-// `widest` products by multiplying out.
-Circuit read_circuit(const Strings& nodes, Item symbols, size_t widest, const Poll& poll) {
-    Circuit circuit{symbols, Item(symbols + nodes.size()), {}, {0}, {}};
-    Product product;
-    std::vector<uint8_t> parents(circuit.first_pair);
-    size_t total = 0;
+Product merged(const Product& one, const Product& other) {
+    Product both(one.size() + other.size());
+    std::merge(one.begin(), one.end(), other.begin(), other.end(), both.begin());
+    return both;
+}
+
+// A node with one parent is dissolved into it where that saves edges: a product always, and a sum by multiplying out,
+// if it is the only child and no wider than `widest`.
+Circuit read_circuit(const Strings& nodes, Item first_node, size_t widest, const Poll& poll) {
+    Circuit circuit{first_node, {Item(first_node + nodes.size()), {}}, {}, {}, {}};
+    Product symbols, children;
+    std::vector<uint8_t> parents(circuit.pairs.first);
     for (size_t node = 0; node < nodes.size(); ++node)
-        read_products(nodes[node], symbols, product, [&] {
-            total += product.size();
-            for (auto item = product.rbegin(); item != product.rend() && *item >= symbols; ++item)
-                parents[*item] += parents[*item] < 2;
+        read_products(nodes[node], first_node, symbols, children, [&] {
+            for (const Item child : children) parents[child] += parents[child] < 2;
         });
-    circuit.products.items.reserve(total);
-    std::vector<bool> dissolved(nodes.size());
-    std::vector<Item> places(circuit.first_pair);
-    for (Item symbol = 0; symbol < symbols; ++symbol) places[symbol] = symbol;
-    const bool by_place = knob("PLACE", 1);
-    const auto before = [&](Item a, Item b) { return by_place ? places[a] < places[b] : a < b; };
-    Rows all;
-    std::vector<size_t> sums{0};
-    Product merged;
-    for (size_t node = 0; node < nodes.size(); ++node) {
-        if (node % 65536 == 0) poll();
-        Item& place = places[symbols + node] = symbols;
-        read_products(nodes[node], symbols, product, [&] {
-            const auto children = std::partition_point(product.begin(), product.end(), [&](Item i) { return i < symbols; });
-            const size_t literal_count = children - product.begin();
-            size_t kept = literal_count;
-            merged.clear();
-            for (size_t at = literal_count; at < product.size(); ++at) {
-                const size_t child = product[at] - symbols;
-                if (parents[product[at]] == 1 && sums[child + 1] - sums[child] == 1) {
-                    dissolved[child] = true;
-                    for (Item item : all[sums[child]]) merged.push_back(item);
-                } else product[kept++] = product[at];
-            }
-            product.resize(kept);
-            product.insert(product.end(), merged.begin(), merged.end());
-            Item only = 0; size_t count = 0;
-            for (size_t at = literal_count; at < product.size(); ++at) if (product[at] >= symbols) only = product[at], ++count;
-            std::sort(product.begin() + literal_count, product.end(), before);
-            std::inplace_merge(product.begin(), product.begin() + literal_count, product.end(), before);
-            if (!product.empty()) place = std::min(place, places[product[0]]);
-            if (count == 1 && parents[only] == 1 && sums[only - symbols + 1] - sums[only - symbols] <= widest) {
-                dissolved[only - symbols] = true;
-                product.erase(std::find(product.begin(), product.end(), only));
-                for (size_t row = sums[only - symbols]; row < sums[only - symbols + 1]; ++row) {
-                    merged.clear();
-                    std::merge(product.begin(), product.end(), all[row].begin(), all[row].end(), std::back_inserter(merged), before);
-                    all.add(merged);
+    std::unordered_map<Item, std::vector<Product>> waiting;
+    for (Item node = first_node; node < circuit.pairs.first; ++node) {
+        if (node % POLL_INTERVAL == 0) poll();
+        std::vector<Product> products;
+        read_products(nodes[node - first_node], first_node, symbols, children, [&] {
+            const size_t own = symbols.size();
+            for (const Item child : children) {
+                const auto held = parents[child] == 1 ? std::move(waiting.extract(child).mapped()) : std::vector<Product>{};
+                if (held.size() == 1) {
+                    symbols.insert(symbols.end(), held[0].begin(), held[0].end());
+                } else if (held.size() && held.size() <= widest && children.size() == 1) {
+                    for (const Product& product : held) products.push_back(merged(symbols, product));
+                    return;
+                } else {
+                    if (held.size()) circuit.add_sum(child, held);
+                    symbols.push_back(child);
                 }
-            } else all.add(product);
+            }
+            std::sort(symbols.begin() + own, symbols.end());
+            std::inplace_merge(symbols.begin(), symbols.begin() + own, symbols.end());
+            products.push_back(symbols);
         });
-        sums.push_back(all.size());
-    }
-    for (size_t node = 0; node < nodes.size(); ++node) {
-        for (size_t row = sums[node]; row < sums[node + 1] && !dissolved[node]; ++row)
-            circuit.products.add({all[row].begin(), all[row].end()});
-        circuit.sums.push_back(circuit.products.size());
+        if (parents[node] == 1) waiting[node] = std::move(products);
+        else circuit.add_sum(node, products);
     }
     return circuit;
 }
 
-// Counts pairs of items.
-class PairTable {
-public:
-    struct Entry {
-        uint64_t key = EMPTY;
-        uint32_t count = 0;
-        Item item = 0;
-    };
-
-    Entry& operator()(Item a, Item b) {
-        if (2 * used > entries.size()) grow();
-        const uint64_t key = uint64_t(std::min(a, b)) << 32 | std::max(a, b);
-        Entry& entry = locate(key);
-        used += entry.key == EMPTY;
-        entry.key = key;
-        return entry;
+// Shares pairs within the distinct runs, and then writes each run as what is left of it: one item, if it recurs.
+void share_runs(Circuit& circuit, const Poll& poll) {
+    Products runs, expanded;
+    for (size_t run = 0; run < circuit.runs.size(); ++run) {
+        const auto bytes = circuit.runs[run];
+        runs.items.resize(runs.items.size() + bytes.size / sizeof(Item));
+        std::memcpy(&runs.items[runs.starts.back()], bytes.data, bytes.size);
+        runs.end_product();
     }
-
-private:
-    static constexpr uint64_t EMPTY = ~0ull;
-
-    Entry& locate(uint64_t key) {
-        for (size_t at = key * 0x9e3779b97f4a7c15 >> shift;; at = (at + 1) & (entries.size() - 1))
-            if (entries[at].key == key || entries[at].key == EMPTY) return entries[at];
-    }
-
-    void grow() {
-        --shift;
-        for (const Entry& entry : std::exchange(entries, std::vector<Entry>(2 * entries.size())))
-            if (entry.key != EMPTY) locate(entry.key) = entry;
-    }
-
-    std::vector<Entry> entries{256};
-    int shift = 56;
-    size_t used = 0;
-};
-
-// One round of Re-Pair: in each product, two items become one where each is the other's most frequent companion.
-// Companions are looked for up to `reach` places away. Returns the number of replacements.
-size_t share_pairs(Circuit& circuit, size_t reach, const Poll& poll) {
-    Rows& products = circuit.products;
-    std::vector<uint8_t> uses(circuit.first_pair + circuit.pairs.size());
-    for (const Item item : products.items) uses[item] += uses[item] < 2;
-    PairTable table;
-    for (size_t pair = 0; pair < circuit.pairs.size(); ++pair) {
-        const auto [a, b] = circuit.pairs[pair];
-        if (!uses[a] || !uses[b]) continue;
-        uses[a] = uses[b] = 2;
-        auto& entry = table(a, b);
-        entry.count = 1, entry.item = circuit.first_pair + pair;
-    }
-    const auto each_pair = [&](size_t row, auto visit) {
-        if (row % 65536 == 0) poll();
-        const auto product = products[row];
-        for (size_t a = 0; a < product.size; ++a)
-            for (size_t b = a + 1; b < product.size && b <= a + reach && uses[product[a]] > 1; ++b)
-                if (uses[product[b]] > 1) visit(a, b, table(product[a], product[b]));
-    };
-    for (size_t row = 0; row < products.size(); ++row) each_pair(row, [](size_t, size_t, auto& entry) { ++entry.count; });
-
-    std::vector<std::pair<uint64_t, size_t>> best;
-    std::vector<size_t> starts{0};
-    size_t end = 0;
-    const size_t slack = knob("SLACK", 0);
-    for (size_t row = 0; row < products.size(); ++row) {
-        const auto product = products[row];
-        best.assign(product.size, {0, 0});
-        each_pair(row, [&](size_t a, size_t b, const auto& entry) {
-            if (entry.count < 2) return;
-            const uint64_t rank = uint64_t(slack ? 32 - __builtin_clz(entry.count) : entry.count) << 32 | uint32_t(mix(entry.key));
-            if (rank > best[a].first) best[a] = {rank, b};
-            if (rank > best[b].first) best[b] = {rank, a};
-        });
-        for (size_t at = 0; at < product.size; ++at) {
-            const auto [rank, other] = best[at];
-            if (!rank || best[other].second != at) {
-                products.items[end++] = product[at];
-            } else if (at < other) {
-                Item& item = table(product[at], product[other]).item;
-                if (!item) item = circuit.first_pair + circuit.pairs.size(), circuit.pairs.emplace_back(product[at], product[other]);
-                products.items[end++] = item;
-            }
+    circuit.runs = {};
+    Pairs& pairs = circuit.pairs;
+    share_pairs(runs, pairs, poll);
+    std::vector<uint8_t> uses(pairs.first + runs.size());
+    for (const Item item : circuit.products.items) uses[item] += uses[item] < 2;
+    Product wholes(pairs.first + runs.size());
+    std::iota(wholes.begin(), wholes.end(), 0);
+    for (size_t run = 0; run < runs.size(); ++run)
+        if (const auto items = runs[run]; uses[pairs.first + run] > 1)
+            wholes[pairs.first + run] =
+                std::accumulate(items.begin() + 1, items.end(), items[0], [&](Item a, Item b) { return pairs.add(a, b); });
+    for (size_t product = 0; product < circuit.products.size(); ++product) {
+        for (const Item item : circuit.products[product]) {
+            if (item < pairs.first || uses[item] > 1) expanded.items.push_back(wholes[item]);
+            else for (const Item part : runs[item - pairs.first]) expanded.items.push_back(part);
         }
-        starts.push_back(end);
+        expanded.end_product();
     }
-    const size_t replaced = products.items.size() - end;
-    products.items.resize(end);
-    products.starts = std::move(starts);
-    return replaced;
+    circuit.products = std::move(expanded);
 }
 
 using Graph = std::tuple<std::vector<uint8_t>, std::vector<int64_t>, std::vector<uint32_t>, uint32_t>;
@@ -207,39 +132,37 @@ class Writer {
 public:
     Writer(Circuit& circuit, Span<const int64_t> symbol_starts, Span<const int32_t> symbol_leaves, uint32_t leaves)
         : circuit(circuit), symbol_starts(symbol_starts), symbol_leaves(symbol_leaves), leaves(leaves),
-          uses(circuit.first_pair + circuit.pairs.size()), written(uses.size(), UNWRITTEN) {
+          uses(circuit.pairs.end()), written(uses.size(), UNWRITTEN) {
         for (const Item item : circuit.products.items) uses[item] += uses[item] < 2;
-        for (const auto& [a, b] : circuit.pairs) uses[a] += uses[a] < 2, uses[b] += uses[b] < 2;
+        for (const auto& [a, b] : circuit.pairs.members) uses[a] += uses[a] < 2, uses[b] += uses[b] < 2;
     }
 
     Graph write(const Poll& poll) {
-        const size_t nodes = circuit.sums.size() - 1;
-        for (size_t node = 0; node < nodes; ++node) {
-            if (node % 65536 == 0) poll();
-            if (circuit.sums[node] == circuit.sums[node + 1] && node + 1 < nodes) continue;
-            terms.clear();
-            for (size_t row = circuit.sums[node]; row < circuit.sums[node + 1]; ++row) {
-                for (const Item item : circuit.products[row]) gather(item);
+        size_t product = 0;
+        for (const auto& [node, end] : circuit.sums) {
+            for (; product < end; ++product) {
+                if (product % POLL_INTERVAL == 0) poll();
+                for (const Item item : circuit.products[product]) gather(item);
                 terms.push_back(operation(PRODUCT, factors, 0));
             }
-            written[circuit.first_node + node] = operation(SUM, terms, 0);
+            written[node] = operation(SUM, terms, 0);
         }
-        return {std::move(operations), std::move(starts), std::move(children), written[circuit.first_pair - 1]};
+        return {std::move(operations), std::move(starts), std::move(children), written[circuit.pairs.first - 1]};
     }
 
 private:
     static constexpr uint8_t SUM = 0, PRODUCT = 1;
     static constexpr uint32_t UNWRITTEN = ~0u;
 
-    // Adds to `factors`. Pairs nest only as deep as there were rounds.
+    // Adds to `factors`. Pairs nest only as deep as a run is long, plus the rounds of sharing.
     void gather(Item item) {
         if (written[item] == UNWRITTEN) {
             const size_t first = factors.size();
             if (item < circuit.first_node) {
                 factors.insert(factors.end(), &symbol_leaves[symbol_starts[item]], symbol_leaves.data + symbol_starts[item + 1]);
             } else {
-                gather(circuit.pairs[item - circuit.first_pair].first);
-                gather(circuit.pairs[item - circuit.first_pair].second);
+                gather(circuit.pairs.members[item - circuit.pairs.first].first);
+                gather(circuit.pairs.members[item - circuit.pairs.first].second);
             }
             if (uses[item] < 2) return;
             written[item] = operation(PRODUCT, factors, first);
@@ -274,15 +197,9 @@ private:
 // Symbol s is the product of `symbol_leaves` from `symbol_starts[s]` on.
 Graph extract_circuit(std::shared_ptr<Search> search, Span<const int64_t> symbol_starts,
                       Span<const int32_t> symbol_leaves, uint32_t leaves, bool keep_decisions, Poll poll) {
-    Circuit circuit = read_circuit(search->nodes, symbol_starts.size - 1, keep_decisions ? 0 : knob("WIDEST", 2), poll);
-    const bool verbose = knob("V", 0);
-    for (size_t reach = knob("REACH0", 1), round = 0; round < 100; ++round) {
-        const size_t items = circuit.products.items.size();
-        const size_t replaced = share_pairs(circuit, reach, poll);
-        if (verbose) fprintf(stderr, "reach %zu rows %zu items %zu replaced %zu pairs %zu t %.2f\n", reach, circuit.products.size(), items, replaced, circuit.pairs.size(), clock() / 1e6);
-        if (reach == knob("REACH", 8) && replaced * 100 <= items) break;
-        if (replaced * knob("SWITCH", 8) <= items) reach = knob("REACH", 8);
-    }
+    Circuit circuit = read_circuit(search->nodes, symbol_starts.size - 1, keep_decisions ? 0 : WIDEST_DISSOLVED_SUM, poll);
+    share_runs(circuit, poll);
+    share_pairs(circuit.products, circuit.pairs, poll);
     return Writer(circuit, symbol_starts, symbol_leaves, leaves).write(poll);
 }
 

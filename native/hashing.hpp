@@ -23,6 +23,21 @@ inline void put_number(std::vector<uint8_t>& bytes, uint32_t number) {
     bytes.push_back(number);
 }
 
+// Writes the length of a sorted list, and its gaps.
+inline void put_sorted(std::vector<uint8_t>& bytes, Span<const uint32_t> numbers) {
+    put_number(bytes, numbers.size);
+    size_t size = bytes.size();
+    bytes.resize(size + 5 * numbers.size);
+    uint8_t* const out = bytes.data();
+    uint32_t last = 0;
+    for (const uint32_t number : numbers) {
+        uint32_t gap = number - last;
+        for (last = number; gap > 127; gap >>= 7) out[size++] = gap | 128;
+        out[size++] = gap;
+    }
+    bytes.resize(size);
+}
+
 inline uint32_t take_number(const uint8_t*& bytes) {
     uint32_t number = 0;
     for (int shift = 0;; shift += 7) {

@@ -11,6 +11,8 @@ namespace {
 constexpr uint32_t SHORTENED = 1u << 31;
 // A look-up misses the processor's caches, and so costs as much as this many clause visits.
 constexpr uint64_t LOOKUP_WORK = 40;
+// Lone parts go unchecked while dead ends are rarer than this.
+constexpr size_t NODES_PER_DEAD_END = 32;
 
 }  // namespace
 
@@ -22,12 +24,13 @@ Search::Search(size_t variables, const Cnf& cnf, size_t cache_bytes)
         if (!cnf.hard(number) && literals.size() == 1) labels[literals[0] ^ 1] = cnf.weights[number];
         else add_clause(literals, cnf.hard(number) ? NONE : cnf.weights[number]);
     }
-    live.resize(clauses.size() + 1);
+    live.resize(clauses.size());
+    shortened.resize(clauses.size());
     for (size_t variable = 1; variable <= variables; ++variable) members.push_back(variable);
     for (size_t clause = 0; clause < clauses.size(); ++clause) members.push_back(clause);
     components.push_back({0, 0, uint32_t(variables), uint32_t(clauses.size()), 0, NONE});
     // The root decides nothing, and has only a second branch.
-    frames.push_back({0, 0, 1});
+    frames.push_back({0, 0, false, false, 1});
 }
 
 void Search::add_clause(const std::vector<Literal>& literals, uint32_t symbol) {
@@ -47,12 +50,12 @@ bool Search::advance(uint64_t limit) {
         if (frame.branches_done == 2) finish(frame);
         else if (!frame.inside) enter_branch(frame);
         else if (frame.next_part == components.size()) leave_branch(frame);
-        else if (components[frame.next_part++].node == NONE) frames.push_back({frame.next_part - 1, text.size()});
+        else if (components[frame.next_part++].node == NONE)
+            frames.push_back({frame.next_part - 1, text.size(), frame.parts_witnessed});
     }
     return frames.empty();
 }
 
-// The first branch follows the witness, so only the second has to be shown satisfiable.
 void Search::enter_branch(Frame& frame) {
     const Component whole = components[frame.component];
     frame.first_part = frame.next_part = components.size();
@@ -60,15 +63,29 @@ void Search::enter_branch(Frame& frame) {
     frame.members = members.size();
     frame.keys = keys.size();
     if (frame.component) solver.decide(solver.witness[members[whole.first]] ^ frame.branches_done);
-    Verdict verdict = solver.propagate() ? Verdict::satisfiable : Verdict::unsatisfiable;
-    if (verdict == Verdict::satisfiable) split(whole);
-    for (size_t part = frame.first_part; frame.branches_done && part < components.size(); ++part)
-        if (verdict == Verdict::satisfiable && components[part].node == NONE)
-            verdict = solver.solve(variables_of(components[part]));
+    const Verdict verdict =
+        solver.propagate_and_learn() ? (split(whole), check_parts(frame)) : Verdict::unsatisfiable;
     frame.inside = verdict == Verdict::satisfiable;
     if (frame.inside) return;
     leave_branch(frame);
     frame.branches_done -= verdict == Verdict::undecided;
+}
+
+// A first branch follows the witness, and cached parts have models. A lone new part has no sibling to harm, so it is
+// checked only where that pays: the solver finds out faster than the search that there is no model.
+Verdict Search::check_parts(Frame& frame) {
+    frame.parts_witnessed = frame.witnessed && !frame.branches_done;
+    if (frame.parts_witnessed) return Verdict::satisfiable;
+    const auto first = components.begin() + frame.first_part;
+    const auto is_new = [](const Component& part) { return part.node == NONE; };
+    if (std::count_if(first, components.end(), is_new) < 2 && dead_ends * NODES_PER_DEAD_END <= nodes.size())
+        return Verdict::satisfiable;
+    for (auto part = first; part != components.end(); ++part) {
+        const Verdict verdict = is_new(*part) ? solver.solve(variables_of(*part)) : Verdict::satisfiable;
+        if (verdict != Verdict::satisfiable) return verdict;
+    }
+    frame.parts_witnessed = true;
+    return Verdict::satisfiable;
 }
 
 void Search::leave_branch(Frame& frame) {
@@ -89,13 +106,18 @@ void Search::leave_branch(Frame& frame) {
     ++frame.branches_done;
 }
 
-void Search::finish(const Frame& frame) {
+void Search::finish(Frame frame) {
+    frames.pop_back();
+    if (text.size() == frame.text && !frames.empty()) {
+        ++dead_ends;
+        frames.back().inside = false;
+        return leave_branch(frames.back());
+    }
     Component& component = components[frame.component];
     component.node = nodes.add({text.data() + frame.text, text.size() - frame.text});
     remember(key_of(component), component.node);
     solver.work += 2 * LOOKUP_WORK;
     text.resize(frame.text);
-    frames.pop_back();
     if (frames.empty()) young = old = {};
 }
 
@@ -111,9 +133,7 @@ void Search::split(Component whole) {
     const size_t from_literals = symbols.size();
     const size_t live_clauses = link_clauses({members.data() + whole.first + whole.variables, whole.clauses});
     std::inplace_merge(symbols.begin(), symbols.begin() + from_literals, symbols.end());
-    put_number(text, symbols.size());
-    uint32_t last = 0;
-    for (const uint32_t symbol : symbols) put_number(text, symbol - std::exchange(last, symbol));
+    put_sorted(text, {symbols.data(), symbols.size()});
 
     // A leader is never after the variable that it leads, so one pass settles them all.
     const size_t first_part = components.size();
@@ -133,7 +153,7 @@ void Search::split(Component whole) {
     for (const uint32_t variable : open_variables) members[cursors[part_of[variable]]++] = variable;
     for (size_t at = 0; at < live_clauses; ++at) members[cursors[part_of[live[at].variable]]++] = live[at].clause;
     for (size_t part = first_part; part < components.size(); ++part) look_up(components[part]);
-    solver.work += whole.variables + whole.clauses + 2 * live_clauses;
+    solver.work += whole.variables + 3 * live_clauses;
 }
 
 // Joins the variables of each open clause under one leader, and lists those clauses in `live`. Returns their number.
@@ -142,6 +162,8 @@ size_t Search::link_clauses(Span<const uint32_t> numbers) {
     for (const uint32_t marked : numbers) {
         const uint32_t number = marked & ~SHORTENED;
         const Clause& clause = clauses[number];
+        if (clause.symbol == NONE && open_variables.empty()) break;
+        ++solver.work;
         unsigned state = 0;
         for (const Literal literal : clause.literals) state |= solver.value(literal);
         if (clause.more) {
@@ -174,12 +196,11 @@ size_t Search::link_clauses(Span<const uint32_t> numbers) {
 
 void Search::look_up(Component& part) {
     part.key = keys.size();
-    put_number(keys, part.variables);
-    uint32_t last = 0;
-    for (const uint32_t variable : variables_of(part)) put_number(keys, variable - std::exchange(last, variable));
-    last = SHORTENED;
-    for (const uint32_t clause : Span<uint32_t>{members.data() + part.first + part.variables, part.clauses})
-        if (clause & SHORTENED) put_number(keys, clause - std::exchange(last, clause));
+    put_sorted(keys, variables_of(part));
+    const uint32_t* const clause = members.data() + part.first + part.variables;
+    size_t count = 0;
+    for (size_t at = 0; at < part.clauses; ++at) shortened[count] = clause[at] ^ SHORTENED, count += clause[at] >= SHORTENED;
+    put_sorted(keys, {shortened.data(), count});
     part.key_size = keys.size() - part.key;
     solver.work += LOOKUP_WORK;
     part.node = NONE;

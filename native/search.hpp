@@ -7,10 +7,10 @@
 namespace relac {
 
 // Variables are decided in the order of their numbers. A soft clause's weight is a symbol, which stands for some
-// leaves. Clauses come sorted by symbol.
+// leaves. Soft clauses come first, sorted by symbol.
 //
-// Only satisfiable branches are entered. That is what makes learnt clauses sound with the cache: they could only cut
-// models from a component if one of its siblings had none.
+// A component is entered only when all its siblings are known to be satisfiable. That is what makes learnt clauses
+// sound with the cache: they could only cut models from a component if a sibling had none.
 class Search {
 public:
     Search(size_t variables, const Cnf& cnf, size_t cache_bytes);
@@ -39,6 +39,8 @@ private:
     // A component under way. The parts of its present branch are `components` from `first_part` on.
     struct Frame {
         size_t component, text;
+        // Whether the solver's witness is a model of the component, and of the parts of its present branch.
+        bool witnessed, parts_witnessed = false;
         int branches_done = 0;
         bool inside = false;
         size_t first_part = 0, next_part = 0, branch_text = 0, members = 0, keys = 0;
@@ -46,8 +48,9 @@ private:
 
     void add_clause(const std::vector<Literal>& literals, uint32_t symbol);
     void enter_branch(Frame& frame);
+    Verdict check_parts(Frame& frame);
     void leave_branch(Frame& frame);
-    void finish(const Frame& frame);
+    void finish(Frame frame);
     void split(Component whole);
     size_t link_clauses(Span<const uint32_t> numbers);
     void look_up(Component& part);
@@ -72,13 +75,15 @@ private:
         std::vector<uint32_t> nodes;
     } young, old;
     size_t cache_bytes;
+    // Components that were entered unchecked and had no model.
+    size_t dead_ends = 0;
 
-    // Scratch space of `split`.
+    // Scratch space of `split` and `look_up`.
     struct Live {
         uint32_t clause, variable;
     };
     std::vector<Live> live;
-    std::vector<uint32_t> leaders, part_of, open_variables, symbols;
+    std::vector<uint32_t> leaders, part_of, open_variables, symbols, shortened;
     std::vector<size_t> cursors;
 };
 

@@ -134,6 +134,7 @@ void Solver::learn(size_t floor) {
     });
     uint32_t glue = 1;
     for (size_t at = 1; at < clause.size(); ++at) glue += levels[clause[at] / 2] != levels[clause[at - 1] / 2];
+    if (learnt.size() > learnt_limit + trail.size()) forget();
     const Reason reason = attach(clause, glue);
     if (level() == floor) return;
     backtrack(std::max<size_t>(floor, levels[clause[1] / 2]));
@@ -162,6 +163,12 @@ void Solver::forget() {
     learnt_limit += 50;
 }
 
+bool Solver::propagate_and_learn() {
+    if (propagate()) return true;
+    if (level()) learn(level());
+    return false;
+}
+
 Verdict Solver::solve(Span<const uint32_t> variables) {
     // What is learnt is asserted on a level of its own, which leaves the caller's assignment as it was.
     level_starts.push_back(trail.size());
@@ -179,7 +186,6 @@ Verdict Solver::solve(Span<const uint32_t> variables) {
             ++conflicts;
             continue;
         }
-        if (learnt.size() > learnt_limit + trail.size()) forget();
         if (conflicts >= CONFLICTS_PER_CALL && level() > floor) return leave(Verdict::undecided);
         while (cursor < variables.size && !open(variables[cursor])) ++cursor;
         if (cursor == variables.size) break;

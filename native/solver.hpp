@@ -34,6 +34,8 @@ public:
     void backtrack(size_t to_level);
     // False on a conflict. Stops early, with true, after about `effort` work.
     bool propagate(uint64_t effort = UINT64_MAX / 2);
+    // The same, but a conflict leaves a learnt clause behind.
+    bool propagate_and_learn();
     // Whether the assignment extends to `variables`, which no open clause ties to any other variable. If so, `witness`
     // says how. Gives up after a while, having learnt clauses, so that the caller can poll and ask again.
     Verdict solve(Span<const uint32_t> variables);

@@ -50,9 +50,9 @@ def _with_symbols(clauses: Clauses) -> tuple[Clauses, Ints, Ints]:
     lasts = np.zeros(len(clauses), dtype=np.int64)
     np.maximum.at(lasts, clauses.owners, np.abs(clauses.literals).astype(np.int64))
     on_literal = ~clauses.hard & (clauses.lengths == 1)
-    kinds = clauses.weights + np.int64(4)
+    kinds = clauses.weights + np.int64(-ZERO)
     kinds[on_literal] = clauses.literals[clauses.starts[:-1][on_literal]] > 0
-    keys = lasts << 32 | kinds
+    keys = clauses.hard.astype(np.int64) << 62 | lasts << 32 | kinds
     order = np.argsort(keys, kind="stable")
     soft = order[~clauses.hard[order]]
     is_first = np.diff(keys[soft], prepend=-1) != 0
