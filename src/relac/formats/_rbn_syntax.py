@@ -279,6 +279,7 @@ class _Parser:
         signs = ["+"]
         while self.token.kind in allowed:
             signs.append(self.advance().kind)
-            parts.append(self.formula(depth + 1))
+            # What is subtracted becomes a product with -1, one level further down.
+            parts.append(self.formula(depth + 1 + (signs[-1] == "-")))
         self.expect(")", f"{allowed[0]!r} or ')' (operators have no precedence, so each kind needs its parentheses)")
         return Syntax(allowed[0], line, "".join(signs), parts=tuple(parts))

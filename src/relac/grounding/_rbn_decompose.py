@@ -9,15 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from enum import Enum
-from itertools import product
+from functools import reduce
+from math import prod
 
 import numpy as np
 
-from relac._bounds import MAX_PARTIAL_VALUES, MAX_TABLE_ENTRIES
-from relac._errors import InputError, LimitError
-from relac.grounding._rbn_operations import FOLDS, ONE, ZERO, Bounds, Equality, Value, softmax, value
+from relac._errors import InputError
+from relac.grounding._rbn_operations import FOLDS, ONE, ZERO, Bounds, Value, softmax, value
 from relac.grounding._rbn_terms import MAX_PARENTS, Algebra, Compound, Fault, Form, Local, Term, align, scope_of
-from relac.models._atoms import BOOLEAN
+from relac.grounding._rbn_values import ValueNodes
 from relac.models._distributions import Table
 from relac.models._expressions import Expression, Number, value_of
 from relac.models._network import GroundNetworkBuilder
@@ -26,8 +26,8 @@ from relac.models._network import GroundNetworkBuilder
 _TOLERANCE = 1e-12
 # A chain whose values never coincide doubles at each link. From here on, it is cheaper to start another.
 _CHAIN_VALUES = 64
-# Joint states kept while checking that a row with an invalid probability can occur.
-_MAX_SEARCH_STATES = 2**16
+# A subformula over so few joint states of its atoms may be multiplied out, if its chains would be larger.
+_PLAIN_ROWS = 4096
 
 
 class _Need(Enum):
@@ -44,13 +44,8 @@ class Decomposer:
     def __init__(self, algebra: Algebra, network: GroundNetworkBuilder) -> None:
         self._algebra = algebra
         self._network = network
-        self._equality = Equality()
+        self._values = ValueNodes(algebra, network)
         self._tables: dict[Form, Table] = {}
-        # For a form: the table of a node with a state for each of its values, and the values by state.
-        self._value_nodes: dict[Form, tuple[Table, Form]] = {}
-        self._value_entries = 0
-        self._shared: dict[Local, Local] = {}
-        self._deterministic: dict[int, tuple[tuple[int, ...], Table]] = {}
 
     def define(self, variable: int, term: Term) -> None:
         """Make `term` the probability that `variable` is true."""
@@ -87,6 +82,8 @@ class Decomposer:
             need = _Need.VALUE
         elif need is _Need.MEAN and not _keeps_probabilities(term):
             need = _Need.MEAN_AND_BOUNDS
+        if need is _Need.VALUE and not (term.exact or term.crisp):
+            term.exact = self._entangled(term)
         if need is _Need.VALUE and term.exact:
             return term.exact
         tables = []
@@ -106,13 +103,43 @@ class Decomposer:
             else:
                 ends[-1] = self._algebra.tabulate(operation, self._narrowed([ends[-1], table], need))
         result = ends[0]
-        for end in ends[1:]:
-            result = self._algebra.tabulate(operation, self._narrowed([result, end], need))
+        for at, end in enumerate(ends[1:]):
+            if at == 0 or not self._is_spreading(result):
+                result = self._values.node(result)
+            result = self._algebra.tabulate(operation, self._narrowed([result, self._values.node(end)], need))
         return result
 
     def _is_spreading(self, table: Local) -> bool:
-        values = table.form.values
-        return len(values) >= _CHAIN_VALUES and 4 * len(set(map(self._equality.key, values))) > 3 * len(values)
+        rows = len(table.form.values)
+        return rows >= _CHAIN_VALUES and 4 * self._values.count(table) > 3 * rows
+
+    def _entangled(self, term: Compound) -> Local | None:
+        """One table over the atoms, if they recur in the term and its values seldom coincide.
+
+        Chains would treat each occurrence as a variable of its own, and so grow much larger than that table.
+        """
+        sizes: dict[int, int] = {}
+        occurrences = 0
+        pending: list[Term] = [term]
+        while pending and prod(sizes.values()) <= _PLAIN_ROWS:
+            match pending.pop():
+                case Compound(_, operands):
+                    pending += operands
+                case Local(scope, form):
+                    sizes.update(zip(scope, form.shape, strict=True))
+                    occurrences += len(scope)
+        if prod(sizes.values()) > _PLAIN_ROWS or occurrences < 2 * len(sizes):
+            return None
+        table = self._multiplied_out(term)
+        return self._values.packed(table) if 8 * self._values.count(table) > len(table.form.values) else None
+
+    def _multiplied_out(self, term: Term) -> Local:
+        if not isinstance(term, Compound):
+            return self._table(term, _Need.VALUE)
+        tables = list(map(self._multiplied_out, term.operands))
+        if term.operation in FOLDS:
+            return reduce(lambda a, b: self._algebra.tabulate(term.operation, (a, b)), tables)
+        return self._algebra.tabulate(term.operation, tables)
 
     def _narrowed(self, tables: list[Local], need: _Need) -> list[Local]:
         """Gives the widest tables a node each, until they all fit one family."""
@@ -121,7 +148,7 @@ class Decomposer:
             table = tables[widest]
             if len(table.scope) == 1:
                 break
-            tables[widest] = self._value_node(table) if need is _Need.VALUE or table.crisp else self._draw(table, need)
+            tables[widest] = self._values.node(table) if need is _Need.VALUE or table.crisp else self._draw(table, need)
         return tables
 
     def _draw(self, table: Local, need: _Need) -> Local:
@@ -135,33 +162,6 @@ class Decomposer:
         self._network.family(variable, table.scope, self._boolean_table(form))
         return Local((variable,), self._algebra.form((2,), ends))
 
-    def _value_node(self, table: Local) -> Local:
-        if table not in self._shared:
-            if table.form not in self._value_nodes:
-                self._value_nodes[table.form] = self._by_value(table.form)
-            distribution, form = self._value_nodes[table.form]
-            count = len(form.values)
-            variable = self._network.variable(states=BOOLEAN if count == 2 else tuple(map(str, range(count))))
-            self._network.family(variable, table.scope, distribution)
-            self._deterministic[variable] = table.scope, distribution
-            self._shared[table] = Local((variable,), form)
-        return self._shared[table]
-
-    def _by_value(self, form: Form) -> tuple[Table, Form]:
-        keys = list(map(self._equality.key, form.values))
-        distinct: dict[object, Value] = {}
-        for key, each in zip(keys, form.values, strict=True):
-            distinct.setdefault(key, each)
-        order = sorted(distinct, key=lambda key: value_of(distinct[key][0]))
-        self._value_entries += len(keys) * len(order)
-        if len(order) > MAX_PARTIAL_VALUES:
-            raise LimitError(f"part of its formula has {len(order):,} values, past the limit of {MAX_PARTIAL_VALUES:,}")
-        if self._value_entries > MAX_TABLE_ENTRIES:
-            raise LimitError(f"the tables of partial values have more entries than the limit of {MAX_TABLE_ENTRIES:,}")
-        states = {key: state for state, key in enumerate(order)}
-        table = np.eye(len(order))[[states[key] for key in keys]].reshape(*form.shape, len(order))
-        return Table(table), self._algebra.form((len(order),), tuple([distinct[key] for key in order]), form.bounds)
-
     def _boolean_table(self, form: Form) -> Table:
         if form not in self._tables:
             self._tables[form] = Table.of([entry for each in form.values for entry in _row(each)], (*form.shape, 2))
@@ -173,7 +173,7 @@ class Decomposer:
         valid = [_is_probability((value_of(number),) * 2) for number, _ in form.values]
         if all(valid):
             return form
-        possible = self._possible_rows(table)
+        possible = self._values.possible_rows(table)
         for states, (number, _), is_valid in zip(np.ndindex(form.shape), form.values, valid, strict=True):
             if is_valid or (possible is not None and states not in possible):
                 continue
@@ -183,36 +183,6 @@ class Decomposer:
             raise InputError(f"its probability {claim} {value_of(number):.12g}, which is outside [0, 1]")
         values = tuple([each if is_valid else ZERO for each, is_valid in zip(form.values, valid, strict=True)])
         return self._algebra.form(form.shape, values)
-
-    def _possible_rows(self, table: Local) -> set[tuple[int, ...]] | None:
-        """The joint states of the table's variables that some state of the atoms gives. None if that is too hard."""
-        needed, sizes = list(table.scope), dict(zip(table.scope, table.form.shape, strict=True))
-        # The last node that reads each variable.
-        last_use = dict.fromkeys(table.scope, len(self._network.names))
-        for node in needed:
-            parents, distribution = self._deterministic.get(node, ((), None))
-            for axis, parent in enumerate(parents):
-                if distribution and parent not in sizes:
-                    needed.append(parent)
-                    sizes[parent] = distribution.values.shape[axis]
-                last_use[parent] = max(last_use.get(parent, node), node)
-        live: list[int] = []
-        rows: set[tuple[int, ...]] = {()}
-        for node in [*sorted(self._deterministic.keys() & needed), None]:
-            parents = table.scope if node is None else self._deterministic[node][0]
-            atoms = [parent for parent in parents if parent not in live]
-            rows = {row + more for row in rows for more in product(*[range(sizes[atom]) for atom in atoms])}
-            live += atoms
-            columns = list(map(live.index, parents))
-            if node is None:
-                return {tuple([row[at] for at in columns]) for row in rows}
-            if len(rows) > _MAX_SEARCH_STATES:
-                break
-            states = self._deterministic[node][1].values.argmax(axis=-1)
-            kept = [at for at, variable in enumerate(live) if last_use[variable] > node]
-            rows = {(*[row[at] for at in kept], int(states[tuple([row[at] for at in columns])])) for row in rows}
-            live = [*[live[at] for at in kept], node]
-        return None
 
 
 def _is_probability(bounds: Bounds) -> bool:
