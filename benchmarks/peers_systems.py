@@ -30,7 +30,7 @@ _MOST_ROUNDING = 0.02
 # Ace answers this much work, in edges, so that its JIT compiler is warm for the median set. Printing a variable's
 # marginal takes it about as long as 200 edges.
 _ACE_WORK, _ACE_EDGES_PER_VARIABLE = 3e8, 200
-_ACE_FEWEST_SETS, _ACE_MOST_SETS = 20, 2000
+_ACE_FEWEST_SETS, _ACE_MOST_SETS = 20, 1000
 
 
 @dataclass(frozen=True)

@@ -126,7 +126,7 @@ def run_pyagrum(scratch: Path, model: str) -> None:
 def _weights_and_indicators(scratch: Path) -> tuple[dict[int, float], dict[str, dict[str, int]]]:
     text = (scratch / "model.cnf").read_text()
     indicators: dict[str, dict[str, int]] = {}
-    for literal, name, state in re.findall(r'^c indicator (\S+) ("(?:[^"\\]|\\.)*") (.*)', text, re.MULTILINE):
+    for literal, name, state in re.findall(r'^c \w+ (-?\d+) ("(?:[^"\\]|\\.)*") (.*)', text, re.MULTILINE):
         indicators.setdefault(json.loads(name), {})[json.loads(state)] = int(literal)
     return {int(a): float(b) for a, b in re.findall(r"^c p weight (\S+) (\S+)", text, re.MULTILINE)}, indicators
 

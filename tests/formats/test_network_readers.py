@@ -169,7 +169,7 @@ def test_rounded_rows_leave_a_uai_network_directed(tmp_path):
 
 
 def test_long_lists_of_numbers_are_read_in_pieces(monkeypatch):
-    monkeypatch.setattr(_numbers, "_PIECE", 16)
+    monkeypatch.setattr(_numbers, "_PIECE", 600)
     values = np.random.default_rng(0).random(100).tolist()
     assert _numbers.parse_numbers(" \n".join(map(repr, values)), "file", 1).tolist() == values
 
@@ -257,3 +257,10 @@ def test_sizes_past_the_limits_are_refused_before_they_are_made(tmp_path, text):
 )
 def test_mutants_are_read_or_refused(tmp_path, name, text):
     fuzz(text.encode(), lambda data: read(tmp_path, name, data))
+
+
+@pytest.mark.parametrize("name", ["a.net", "javabayes.bif"])
+@pytest.mark.parametrize("unit", ['\\"', "property "])
+def test_what_is_never_closed_is_not_scanned_again_and_again(tmp_path, name, unit):
+    with pytest.raises(relac.InputError, match="expected"):
+        read(tmp_path, name, SAMPLES[name] + unit * 300_000)

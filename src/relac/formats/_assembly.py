@@ -79,7 +79,7 @@ class Assembly:
     def scope(self, names: Sequence[str]) -> list[int]:
         """The variables of one factor. A family's child is the last."""
         try:
-            scope = [self._numbers[name] for name in names]
+            scope = list(map(self._numbers.__getitem__, names))
         except KeyError as error:
             raise self.error(f"unknown variable {error.args[0]!r}{did_you_mean(error.args[0], self.names)}") from None
         if len(set(scope)) < len(scope):
@@ -87,7 +87,7 @@ class Assembly:
         return scope
 
     def shape(self, scope: Iterable[int]) -> Shape:
-        return tuple([self._sizes[variable] for variable in scope])
+        return tuple(map(self._sizes.__getitem__, scope))
 
     def state(self, variable: int, name: str) -> int:
         positions = self._positions[variable]

@@ -13,8 +13,8 @@ from relac.formats._text import Source
 from relac.models._arrays import Floats
 from relac.models._model import NetworkModel
 
-# A property is free text up to its semicolon: braces and slashes mean nothing in it.
-_PROPERTY = rf'(?<![^\s{{;])property[ \t"](?:[^;"\n]++|{STRING})*+;'
+# A property is free text up to its semicolon or the end of the line: braces and slashes mean nothing in it.
+_PROPERTY = rf'(?<![^\s{{;])property[ \t"](?:[^;"\n]++|{STRING})*+'
 _KEPT_OR_COMMENT = re.compile(rf"{STRING}|{_PROPERTY}|(//[^\n]*+|/\*.*?(?:\*/|\Z))", re.DOTALL)
 _HEAD = re.compile(rf'\s*+(\w++)((?:[^{{}};"]++|{STRING})*+)\{{')
 # A statement ends at a semicolon. That is optional after the list of states.

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
+from relac._errors import InputError
 from relac.formats._assembly import Assembly, Shape
 from relac.formats._numbers import parse_numbers
 from relac.formats._spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted
@@ -19,8 +20,9 @@ _STRING_OR_COMMENT = re.compile(rf"({STRING})|%[^\n]*+", re.DOTALL)
 _BLOCK = re.compile(rf'([^{{}}";]*+)\{{([^}}"]*+(?:{STRING}[^}}"]*+)*+)\}}\s*+', re.DOTALL)
 # The second branch matches where no attribute does, and gives an empty name.
 _ATTRIBUTE = re.compile(rf'\s*+(?:([\w.$-]++)\s*+=([^;="]*+(?:{STRING}[^;="]*+)*+);|\S.*+)', re.DOTALL)
-_POTENTIAL = re.compile(r"potential\s*+\(([^|()]*+)(?:\|([^|()]*+))?\)\s*+")
+_POTENTIAL = re.compile(r"potential\s*+\(\s*+([^\s|()]++)\s*+(?:\|([^|()]*+))?\)\s*+")
 _ITEM = re.compile(rf'{STRING}|[^\s(),"]++', re.DOTALL)
+_NODE_KEYWORDS = (["node"], ["discrete", "node"])
 _UNSUPPORTED = {
     "continuous": "a continuous node",
     "decision": "a decision node",
@@ -43,6 +45,7 @@ class _Reader:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.assembly = Assembly(source.file)
+        self.identifiers: set[str] = set()
         # The name of each node whose identifier only stands in for it.
         self.exact_names: dict[str, str] = {}
         # Generated networks repeat a few lists of states and a few tables thousands of times.
@@ -51,29 +54,32 @@ class _Reader:
 
     def read(self) -> NetworkModel:
         potentials = []
-        for block in self.blocks():
-            if block[1].startswith("potential"):
-                potentials.append((block, self.assembly.line))
-            elif (words := block[1].split()) == ["net"]:
-                self.attributes(block)
-            elif len(words) > 1 and words[:-1] in (["node"], ["discrete", "node"]):
-                self.node(words[-1], self.attributes(block))
+        for head, body in self.blocks():
+            if head.startswith("potential"):
+                potentials.append((head, body, self.assembly.line))
+            elif (words := head.split())[:-1] in _NODE_KEYWORDS:
+                self.node(words[-1], self.attributes(head, body))
+            elif words == ["net"]:
+                self.attributes(head, body)
             else:
-                raise self.refusal(block[1])
-        for block, self.assembly.line in potentials:
-            self.potential(block)
+                raise self.refusal(head)
+        for head, body, self.assembly.line in potentials:
+            self.potential(head, body)
         return self.assembly.model()
 
-    def blocks(self) -> Iterator[re.Match[str]]:
+    def blocks(self) -> Iterator[tuple[str, ...]]:
+        """The text before each block's braces, and inside them."""
         text, assembly = self.source.text, self.assembly
         start = len(text) - len(text.lstrip())
         assembly.line = self.source.line_at(start)
         while block := _BLOCK.match(text, start):
-            yield block
-            assembly.line += text.count("\n", start, block.end())
-            start = block.end()
+            yield block.groups()
+            assembly.line += text.count("\n", start, start := block.end())
         if start < len(text):
             raise self.refusal(text[start : start + 200])
+
+    def line_in(self, head: str, body: str, offset: int) -> int:
+        return self.assembly.line + head.count("\n") + body.count("\n", 0, offset)
 
     def refusal(self, text: str) -> Exception:
         head = text.partition("{")[0]
@@ -86,26 +92,27 @@ class _Reader:
             return self.assembly.error(f"{' '.join(head.split())[:60]!r} lacks a closing brace or quote")
         return self.assembly.error(f"expected 'node NAME {{' or 'potential (...) {{', found {text.strip()[:40]!r}")
 
-    def attributes(self, block: re.Match[str]) -> dict[str, str]:
-        pairs = _ATTRIBUTE.findall(block[2].rstrip())
+    def attributes(self, head: str, body: str) -> dict[str, str]:
+        pairs = _ATTRIBUTE.findall(body.rstrip())
         attributes = dict(pairs)
         if "" in attributes:
-            *_, last = _ATTRIBUTE.finditer(block[2].rstrip())
+            *_, last = _ATTRIBUTE.finditer(body.rstrip())
             found = last[0].lstrip()
             cause = f"expected 'name = value;' or '}}', found {found[:40]!r}; is a semicolon, quote or brace missing?"
-            raise self.source.error(cause, block.start(2) + last.end() - len(found))
+            raise InputError(cause, self.source.file, self.line_in(head, body, last.end() - len(found)))
         if len(attributes) < len(pairs):
             for name in ("states", "data"):
                 if sum(pair[0] == name for pair in pairs) > 1:
-                    raise self.assembly.error(f"{' '.join(block[1].split())} gives its {name} twice")
+                    raise self.assembly.error(f"{' '.join(head.split())} gives its {name} twice")
         return attributes
 
     def node(self, identifier: str, attributes: dict[str, str]) -> None:
         name = identifier
-        if EXACT_NAME in attributes:
-            name = unescaped(attributes[EXACT_NAME])[0]
-        if self.exact_names.setdefault(identifier, name) != name:
+        if identifier in self.identifiers:
             raise self.assembly.error(f"node {identifier} is declared twice")
+        self.identifiers.add(identifier)
+        if EXACT_NAME in attributes:
+            name = self.exact_names[identifier] = unescaped(attributes[EXACT_NAME])[0]
         listed = attributes.get("states", "")
         if listed not in self.state_lists:
             self.state_lists[listed] = _items(listed)
@@ -116,24 +123,23 @@ class _Reader:
             states = _unlabelled_states(states, attributes)
         self.assembly.variable(name, states)
 
-    def potential(self, block: re.Match[str]) -> None:
+    def potential(self, head: str, body: str) -> None:
         assembly = self.assembly
-        head = _POTENTIAL.fullmatch(block[1])
-        if not head or len(children := head[1].split()) != 1:
-            raise assembly.error(f"expected 'potential (CHILD | PARENTS)', found {block[1].strip()[:60]!r}")
-        identifiers = (head[2] or "").split() + children
-        scope = assembly.scope([self.exact_names.get(each, each) for each in identifiers])
-        key = (block[2], assembly.shape(scope))
-        if key in self.tables:
-            assembly.factor(scope, self.tables[key])
+        if not (family := _POTENTIAL.fullmatch(head)):
+            raise assembly.error(f"expected 'potential (CHILD | PARENTS)', found {head.strip()[:60]!r}")
+        names = [*(family[2] or "").split(), family[1]]
+        scope = assembly.scope([self.exact_names.get(name, name) for name in names] if self.exact_names else names)
+        key = (body, assembly.shape(scope))
+        if table := self.tables.get(key):
+            assembly.factor(scope, table)
             return
-        attributes = self.attributes(block)
+        attributes = self.attributes(head, body)
         if "data" not in attributes:
             if "model_data" in attributes:
                 raise assembly.error(f"{assembly.title(scope)} is an expression (model_data); save it with its numbers")
             raise assembly.error(f"{assembly.title(scope)} has no data")
         data = attributes["data"]
-        line = assembly.line + block[0].count("\n", 0, block[0].find(data[:200]))
+        line = self.line_in(head, body, body.find(data[:200]))
         values = parse_numbers(data.replace("(", " ").replace(")", " "), self.source.file, line)
         self.tables[key] = assembly.table(scope, values)
 

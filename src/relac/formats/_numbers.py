@@ -9,8 +9,10 @@ import numpy as np
 from relac._errors import InputError
 from relac.models._arrays import Floats
 
-# Text is split this many characters at a time, because a word takes eight times the memory of its number.
+# Characters converted at a time, because converting takes many times the memory of the text.
 _PIECE = 2**20
+# From this many characters on, loadtxt's speed per number makes up for its cost per call.
+_LONG = 500
 _SPACE = re.compile(r"\s")
 _WORD = re.compile(r"\S+")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
@@ -34,7 +36,13 @@ def parse_numbers(text: str, file: str, line: int) -> Floats:
 def _convert(text: str) -> Floats:
     pieces, start = [], 0
     while space := _SPACE.search(text, start + _PIECE):
-        pieces.append(np.array(text[start : space.start()].split(), dtype=np.float64))
+        pieces.append(_convert_piece(text[start : space.start()]))
         start = space.start()
-    last = np.array(text[start:].split(), dtype=np.float64)
+    last = _convert_piece(text[start:])
     return np.concatenate([*pieces, last]) if pieces else last
+
+
+def _convert_piece(text: str) -> Floats:
+    if len(text) < _LONG or text.isspace():
+        return np.array(text.split(), dtype=np.float64)
+    return np.loadtxt([text.replace("\n", " ").replace("\r", " ")], comments=None, ndmin=1)

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 EXACT_NAME = "relac_name"
 EXACT_STATES = "relac_states"
 
-# A quoted string of .net and BIF.
-STRING = r'"[^"\\]*+(?:\\[\s\S][^"\\]*+)*+"'
+# A quoted string of .net and BIF. An unclosed one runs to the end, or a search would try again at each quote in it.
+STRING = r'"[^"\\]*+(?:\\[\s\S][^"\\]*+)*+(?:"|\\?\Z)'
 # A name that Hugin and Ace accept.
 IDENTIFIER = re.compile(
     r"(?!(?:net|node|potential|class|discrete|continuous|decision|utility)\Z)[A-Za-z_]\w*", re.ASCII
