@@ -212,7 +212,9 @@ def main() -> None:
             slow = [row for row in rows if row[2] > 1]
             failed = any(isinstance(row[3], str) for row in slow)
             theirs, ours = sum(row[2] for row in slow), sum(row[2] / row[4] for row in slow)
-            rows.append(["total where ProbLog takes over 1 s", None, theirs, "failed" if failed else ours, theirs / ours])
+            rows.append(
+                ["total where ProbLog takes over 1 s", None, theirs, "failed" if failed else ours, theirs / ours]
+            )
             print(markdown_table(["whole process", "compiler", "ProbLog s", "relac s", "ratio"], rows))
             print("\nWhere ProbLog was stopped, its time counts as the limit, so the ratio is a lower bound.\n")
         if options.part in (None, "sets"):

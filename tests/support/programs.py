@@ -23,7 +23,9 @@ class Clause:
         return sorted({each for _, _, arguments in literals for each in arguments if each.isupper()})
 
     def __str__(self):
-        heads = [f"{p}::" * (p is not None) + text(head) for p, head in zip(self.probabilities, self.heads, strict=True)]
+        heads = [
+            f"{p}::" * (p is not None) + text(head) for p, head in zip(self.probabilities, self.heads, strict=True)
+        ]
         plain = [group[0] for group in self.body if len(group) == 1 and not group[0][0]]
         bound = {each for _, _, arguments in plain for each in arguments}
         others = [f"({'; '.join(map(text, group))})" for group in self.body if len(group) > 1 or group[0][0]]

@@ -23,7 +23,7 @@ _TOKEN = re.compile(
     | (?P<quoted>'(?:[^'\\\n]|\\.|'')*+'|"(?:[^"\\\n]|\\.|"")*+")
     | (?P<end>\.(?![-+*\\^<>=~:.?@\#&$]))
     | (?P<comment>/\*)
-    | (?P<symbol>::|:-|<-(?![0-9])|[;!]|[-+*/\\^<>=~:.?@\#&$]++)
+    | (?P<symbol>::|:-|<-(?![0-9])|[;!]|\?(?=::)|[-+*/\\^<>=~:.?@\#&$]++)
     | (?P<mark>[()\[\],|])
     | (?P<other>.)
     | (?P<nothing>\Z))""",
@@ -189,10 +189,8 @@ class Parser:
                 return Var() if token == "_" else self._variables.setdefault(token, Var(token))
             if self._token == "(" and self._start == stop and token not in (":-", "?-"):
                 self._advance()
-                name, arguments = (
-                    self._constants.symbol(token),
-                    () if self._token == ")" else self._arguments(depth + 1),
-                )
+                name = self._constants.symbol(token)
+                arguments = () if self._token == ")" else self._arguments(depth + 1)
                 self._close(")")
                 return Compound(name, arguments) if arguments else name
             if token not in PREFIX or self._kind in ("end", "nothing") or self._token in _CLOSERS:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from relac._errors import InputError, LimitError
+from dataclasses import replace
+
+from relac._errors import RelacError
 from relac._monitor import Monitor
 from relac.grounding._problog._network import network_of
 from relac.grounding._problog._outline import outline_of
@@ -10,6 +12,7 @@ from relac.grounding._problog._prover import Atom
 from relac.grounding._problog._requisite import RequisiteAtoms
 from relac.grounding._problog._selection import Literal, Vocabulary
 from relac.grounding._problog._translate import Translation
+from relac.grounding._problog._well_founded import UndefinedAtomError
 from relac.models._outline import Outline
 from relac.models._program import Program
 from relac.models._request import Grounding, Request
@@ -21,11 +24,21 @@ _MAX_NAMED_TERM = 64
 
 def ground(program: Program, request: Request, monitor: Monitor) -> Grounding:
     requisite = RequisiteAtoms(program, request, monitor)
+    try:
+        return _ground(requisite, monitor)
+    except UndefinedAtomError:
+        if not (requisite.assume and (requisite.selection.evidence or requisite.cut)):
+            raise
+    # Evidence that is cut from its causes can take values that no world has, and the fault may lie only in those.
+    return _ground(RequisiteAtoms(program, replace(request, likelihood=True), monitor, assume=False), monitor)
+
+
+def _ground(requisite: RequisiteAtoms, monitor: Monitor) -> Grounding:
     monitor.stage("grounding")
     try:
         translation = Translation(requisite, monitor)
-    except (InputError, LimitError) as error:
-        raise type(error)(error.cause, program.file) from None
+    except RelacError as error:
+        raise type(error)(error.cause, requisite.theory.program.file) from None
     names = _names(requisite, translation)
     return Grounding(network_of(translation.gates, names), requisite.roles(names.keys()))
 

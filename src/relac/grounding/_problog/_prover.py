@@ -165,6 +165,9 @@ class Prover:
             if depth > MAX_PROOF_DEPTH:
                 raise _endless(f"a chain of more than {MAX_PROOF_DEPTH:,} goals", procedure)
             table = self._tables[procedure, arguments] = _Table(procedure, depth, self._assumed.get(procedure, {}))
+            if procedure in self._assumed and is_ground(arguments):
+                # It is listed even if it has no proof, for evidence on it to be checked.
+                self.atom(procedure, arguments)
             if arguments in table.assumed:
                 self._answer(table, arguments, _EMPTY, 0)
             else:

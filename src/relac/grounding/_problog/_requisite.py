@@ -2,32 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Set
-from contextlib import suppress
+from collections.abc import Iterator, Set
 
-from relac._errors import ImpossibleEvidenceError, InputError, LimitError, warn
+from relac._errors import ImpossibleEvidenceError, InputError, warn
 from relac._monitor import Monitor
+from relac.grounding._problog._narrowing import Narrower
 from relac.grounding._problog._prover import Atom, Prover
-from relac.grounding._problog._selection import LISTING_STEPS, Literal, Selection, instances
+from relac.grounding._problog._selection import Literal, Selection, instances
 from relac.grounding._problog._structure import ATOM, EVIDENCE, ProofStructure
 from relac.grounding._problog._theory import Theory
-from relac.grounding._problog._unify import unify
 from relac.models._atoms import BOOLEAN
 from relac.models._program import Procedure, Program
 from relac.models._request import Pattern, Request, Roles
-from relac.models._terms import Terms, Var, is_open, show_atom, variables_of
+from relac.models._terms import Terms, Var, is_open, show_atom
+
+# How hard to look for evidence that facts alone rule out, such as a misspelled name.
+_REFUTING_STEPS = 10_000
 
 
 class RequisiteAtoms:
     """The atoms in `top` need their ground rules, and of those in `cut` only the observed value matters."""
 
-    def __init__(self, program: Program, request: Request, monitor: Monitor) -> None:
+    def __init__(self, program: Program, request: Request, monitor: Monitor, assume: bool = True) -> None:
+        """Without `assume`, no atom's given value stands in for its proofs."""
         if request.parameters:
             raise InputError(f"the model has no named parameter {next(iter(request.parameters))!r}", program.file)
         monitor.stage("proving", "atoms")
         self.theory = Theory(program)
         self.selection = selection = Selection(self.theory, request, monitor)
-        self.structure = structure = ProofStructure(self.theory, selection, monitor)
+        self.assume = assume and not selection.whole
+        assumed = {
+            each: self.theory.assumable(each, atoms) for each, atoms in selection.evidence.items() if self.assume
+        }
+        self.structure = structure = ProofStructure(self.theory, selection, Prover(self.theory, assumed, monitor))
         # Each queried atom, with whether the query is its negation.
         self.queries = list(dict.fromkeys(self._everything() if selection.whole else self._queried()))
         if not self.queries and not selection.whole:
@@ -39,7 +46,7 @@ class RequisiteAtoms:
         known = [atom for atom in self.top if structure.is_evidence(atom) or structure.is_optional(atom)]
         # Those that the user named, one by one or by a pattern.
         self.declared = list(dict.fromkeys([*starts, *known, *self.cut]))
-        self._check_evidence(monitor)
+        self._check_evidence()
 
     def given(self, atom: Atom) -> bool | None:
         return self.selection.evidence.get(atom.procedure, {}).get(atom.arguments)
@@ -60,34 +67,22 @@ class RequisiteAtoms:
                     raise InputError(cause, self.theory.program.file, error.line) from None
                 yield from ((atom, False) for atom in atoms if atom.bodies)
 
-    def _check_evidence(self, monitor: Monitor) -> None:
-        """Refuse given values that are seen to be impossible, without proving the evidence that is d-separated."""
+    def _check_evidence(self) -> None:
+        """Refuse given values that are seen to be impossible, without proving any more evidence."""
+        prover, narrower = self.structure.prover, Narrower(self.theory, _REFUTING_STEPS, refuting=True)
         for procedure, atoms in self.selection.evidence.items():
-            for arguments in self._contradicting_heads(procedure, atoms):
-                raise self._impossible(procedure, arguments, bool(atoms[arguments]))
-        used = [atom for atom in self.structure.prover.atoms if self.given(atom) is not None]
-        checked = [atom for atom in used if atom.complete]
-        # Evidence that blocks a ball needs no proof, so the search for one stops early, and its faults do not count.
-        prover = Prover(self.theory, self.structure.assumed, monitor, LISTING_STEPS)
-        with suppress(InputError, LimitError):
-            for atom in (prover.atom(each.procedure, each.arguments) for each in used if not each.complete):
-                prover.solve(atom.procedure, atom.arguments)
-                prover.complete(atom)
-                checked.append(atom)
-        for atom in checked:
-            value = bool(self.given(atom))
-            if not atom.bodies if value else atom.certain:
+            for arguments in (each for each, value in atoms.items() if value):
+                if procedure.rules and narrower.steps_left <= 0:
+                    break
+                if not narrower.answers(procedure, arguments):
+                    raise self._impossible(procedure, arguments, True)
+            for fact in procedure.facts:
+                if fact.probability in (None, 1) and atoms.get(fact.head) is False:
+                    raise self._impossible(procedure, fact.head, False)
+        for atom in prover.atoms:
+            value = self.given(atom)
+            if (value is False and atom.certain) or (value and not atom.bodies and (atom.complete or not atom.assumed)):
                 raise self._impossible(atom.procedure, atom.arguments, value)
-
-    def _contradicting_heads(self, procedure: Procedure, atoms: Mapping[Terms, bool | None]) -> Iterator[Terms]:
-        """The atoms given as false that are facts, and those given as true that no clause has as its head."""
-        yield from (f.head for f in procedure.facts if f.probability in (None, 1) and atoms.get(f.head) is False)
-        if any(rule.head == tuple(variables_of(rule.head)) for rule in procedure.rules):
-            return
-        facts = {fact.head for fact in procedure.facts}
-        for arguments in (each for each, value in atoms.items() if value and each not in facts):
-            if all(unify(rule.head, arguments, {}) is None for rule in self.theory.rules(procedure, arguments)):
-                yield arguments
 
     def _impossible(self, procedure: Procedure, arguments: Terms, value: bool) -> ImpossibleEvidenceError:
         reason = "true but has no proof" if value else "false but always holds"

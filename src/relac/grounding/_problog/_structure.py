@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from relac._monitor import Monitor
 from relac.grounding._bayes_ball import Marks, Node, ancestors, bayes_ball
 from relac.grounding._components import components
 from relac.grounding._constraints import Constraint
@@ -31,14 +30,9 @@ _UNPROVED = Predicate("unproved", (), functional=True, auxiliary=True)
 
 
 class ProofStructure:
-    def __init__(self, theory: Theory, selection: Selection, monitor: Monitor) -> None:
+    def __init__(self, theory: Theory, selection: Selection, prover: Prover) -> None:
         self._theory, self._selection = theory, selection
-        self.assumed = {
-            procedure: theory.assumable(procedure, atoms)
-            for procedure, atoms in selection.evidence.items()
-            if not selection.whole
-        }
-        self.prover = Prover(theory, self.assumed, monitor)
+        self.prover = prover
         # The strongly connected component of each atom whose ancestors are all known.
         self.component: dict[Atom, list[Atom]] = {}
         self._wide = [*selection.wide_observed, *selection.wide_optional]

@@ -38,7 +38,7 @@ class Translation:
         return abs(self.signals[atom]) != TRUE and atom not in self._spare
 
     def _value(self, atom: Atom) -> int:
-        value = self._requisite.given(atom)
+        value = self._requisite.given(atom) if self._requisite.assume else None
         return self.signals[atom] if value is None else TRUE if value else FALSE
 
     def _add_cycles(self, members: Sequence[Atom], wanted: Sequence[int]) -> None:

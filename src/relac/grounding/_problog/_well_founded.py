@@ -17,6 +17,10 @@ _CONFLICTS_PER_POLL = 2000
 _SHOWN = 12
 
 
+class UndefinedAtomError(InputError):
+    """A cycle through negation leaves an atom neither true nor false."""
+
+
 class Conjunction(NamedTuple):
     signal: int
     positive: Monomial
@@ -49,7 +53,7 @@ def well_founded_model(
             return true
         previous, true = true, consequences(possible)
         stable = -gates.any_of(difference(true, previous))
-        if world := worlds.find(gates.both(stable, gates.any_of(undefined))):
+        if world := worlds.find(gates.both(stable, gates.any_of(undefined)), undefined):
             raise _undefined([u for u, signal in enumerate(undefined) if signal in world], bodies, names)
 
 
@@ -63,9 +67,9 @@ class _Worlds:
         self._solver = Glucose4(bootstrap_with=[[1]])
         self._encoded = {1}
 
-    def find(self, signal: int) -> set[int] | None:
-        """The signals that are true in one such world."""
-        for number, *_ in components([abs(signal)], self._unencoded_operands):
+    def find(self, signal: int, asked: Sequence[int] = ()) -> set[int] | None:
+        """Signals that are true in one such world, with each of `asked` or its negation among them."""
+        for number, *_ in components(map(abs, [signal, *asked]), self._unencoded_operands):
             if number not in self._encoded:
                 self._encoded.add(number)
                 self._solver.append_formula(self._clauses(number))
@@ -74,19 +78,7 @@ class _Worlds:
             self._monitor.poll()
             self._solver.conf_budget(_CONFLICTS_PER_POLL)
             satisfiable = self._solver.solve_limited([signal])
-        if not satisfiable:
-            return None
-        return self._completed(set(self._solver.get_model()))
-
-    def _completed(self, world: set[int]) -> set[int]:
-        """Gives the gates that the solver has not seen their values too."""
-        for number, gate in enumerate(self._gates):
-            if type(gate) is And and number not in self._encoded:
-                world -= {number, -number}
-                world.add(
-                    number if all(each in world or (each < 0 and -each not in world) for each in gate) else -number
-                )
-        return world
+        return set(self._solver.get_model()) if satisfiable else None
 
     def _unencoded_operands(self, number: int) -> list[int]:
         return [each for each in operands_of(self._gates[number]) if each not in self._encoded]
@@ -96,14 +88,15 @@ class _Worlds:
         if isinstance(gate, And):
             return [[-number, gate.left], [-number, gate.right], [number, -gate.left, -gate.right]]
         if not isinstance(gate, Draw):
-            return []
+            # This only makes the solver give it a value.
+            return [[number, -number]]
         outcomes = range(number + 1, number + 1 + len(gate.probabilities))
         clauses = [[-one, -other] for one, other in combinations(outcomes, 2)]
         clauses += [[-outcome, gate.guard] for outcome in outcomes]
         return clauses if gate.remainder else [*clauses, [-gate.guard, *outcomes]]
 
 
-def _undefined(atoms: list[int], bodies: Sequence[Sequence[Conjunction]], names: Sequence[str]) -> InputError:
+def _undefined(atoms: list[int], bodies: Sequence[Sequence[Conjunction]], names: Sequence[str]) -> UndefinedAtomError:
     """Shows a shortest cycle through one negation among the undefined atoms."""
     among = set(atoms)
     parents = {u: sorted(among & {v for body in bodies[u] for v in body.positive | body.negative}) for u in atoms}
@@ -126,6 +119,6 @@ def _undefined(atoms: list[int], bodies: Sequence[Sequence[Conjunction]], names:
         steps.append("\\+" * any(atom in body.negative for body in bodies[child]) + names[atom])
         atom = child
     shown = steps[::-1] if len(steps) <= _SHOWN else [*steps[:-_SHOWN:-1], "...", steps[0]]
-    return InputError(
+    return UndefinedAtomError(
         f"a cycle through negation leaves {names[start]} undefined: {' <- '.join([names[start], *shown])}"
     )

@@ -1,0 +1,145 @@
+"""What is proved, grounded and accepted as evidence."""
+
+import pytest
+
+import relac
+from relac._monitor import Monitor
+from relac.grounding._problog import _selection
+from relac.grounding._problog._requisite import RequisiteAtoms
+from relac.grounding._route import outline
+from relac.models._request import Request
+
+CHAIN = """
+0.5::on(0).
+0.9::on(T) :- T > 0, S is T-1, on(S).
+0.2::on(T) :- T > 0, S is T-1, \\+ on(S).
+"""
+
+
+def street(houses):
+    facts = "".join(f"house(h{at}). near(p{at},h{at}). near(p{at + 1},h{at}).\n" for at in range(houses))
+    return f"""{facts}
+        0.1::burglary(H) :- house(H).
+        0.9::alarm(H) :- burglary(H).
+        0.05::alarm(H) :- house(H).
+        hears(P,H) :- near(P,H).
+        0.5::calls(P,H) :- hears(P,H), alarm(H).
+        query(burglary(h3)).
+    """
+
+
+def proved(model, **options):
+    prover = RequisiteAtoms(model, Request(**options), Monitor()).structure.prover
+    return sorted(atom.name for atom in prover.atoms), prover.steps
+
+
+def test_work_does_not_grow_with_d_separated_evidence(read):
+    def work(houses):
+        return proved(read(street(houses) + "".join(f"evidence(calls(p{at},h{at})).\n" for at in range(houses))))
+
+    assert work(5) == work(500)
+    assert work(5)[0] == ["alarm(h3)", "burglary(h3)", "calls(p3,h3)", "hears(p3,h3)"]
+
+
+def test_observed_states_cut_a_chain_on_both_sides(read, ask):
+    given = {f"on({step})": True for step in (3, 999_999, 1_000_001, 2_000_000)}
+    atoms, _ = proved(read(CHAIN), query=("on(1000000)",), given=given)
+    assert atoms == ["on(1000000)", "on(1000001)", "on(999999)"]
+    assert ask(CHAIN, query="on(1000000)", evidence=given) == pytest.approx({"on(1000000)": 0.81 / 0.83})
+
+
+def test_a_ball_reaches_evidence_far_down_an_unbounded_chain(ask):
+    text = "0.5::on(0). on(T) :- T > 0, S is T-1, on(S). 0.5::on(400). evidence(on(400)). query(on(0))."
+    assert ask(text) == pytest.approx({"on(0)": 2 / 3})
+
+
+def test_a_ball_reaches_evidence_through_growing_terms(ask):
+    term = "s(" * 150 + "z" + ")" * 150
+    assert ask(f"0.5::n(z). n(s(X)) :- n(X). evidence(n({term})). query(n(z)).") == pytest.approx({"n(z)": 1})
+
+
+def test_a_ball_reaches_the_other_heads_of_a_disjunction(ask):
+    assert ask("0.25::a; 0.5::b. c :- b. evidence(c,false). query(a).") == pytest.approx({"a": 0.5})
+
+
+def test_evidence_whose_proof_would_never_end_is_left_alone(ask):
+    assert ask("0.25::a. 0.5::n(X) :- Y is X+1, n(Y). evidence(n(0)). query(a).") == pytest.approx({"a": 0.25})
+
+
+@pytest.mark.parametrize(("value", "expected"), [(True, 0.625 / 0.75), (False, 0.0)])
+def test_an_observed_atom_on_a_cycle_does_not_block(read, ask, value, expected):
+    text = "0.5::a. 0.5::b. 0.5::a :- b. b :- a. query(a)."
+    assert ask(text, evidence={"b": value}) == pytest.approx({"a": expected})
+    circuit = relac.compile_model(read(text), observe="b")
+    assert circuit.evaluate({"b": value}).marginals["a"]["true"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5::b(1). evidence(b(2)).",
+        "b. evidence(b,false).",
+        "n(1). 0.5::b(X) :- n(X). a :- b(2). evidence(b(2)).",
+        "b :- c. c :- b. 0.5::c :- fail. a :- b. evidence(b).",
+        "b :- a, \\+a. evidence(b).",
+        "n(ann). 0.5::b(X) :- n(X). c(X) :- b(X). c(X) :- n(X), c(X). evidence(c(anne)).",
+    ],
+)
+def test_evidence_that_cannot_hold_is_impossible(ask, text):
+    with pytest.raises(relac.ImpossibleEvidenceError):
+        ask(f"0.5::a. query(a). {text}")
+
+
+@pytest.mark.parametrize("listing_steps", [_selection.LISTING_STEPS, 0], ids=["listed", "wide"])
+def test_one_circuit_serves_many_evidence_sets(read, ask, monkeypatch, listing_steps):
+    monkeypatch.setattr(_selection, "LISTING_STEPS", listing_steps)
+    sets = [{"calls(p3,h3)": one, "calls(p4,h3)": two, "calls(p0,h0)": True} for one in (0, 1) for two in (0, 1)]
+    for option in ("observe", "optional"):
+        circuit = relac.compile_model(read(street(6)), **{option: "calls(_,_)"})
+        assert ("calls(p0,h0)" in circuit.variables) == (option == "optional" and listing_steps > 0)
+        for evidence in sets:
+            got = circuit.evaluate(evidence).marginals["burglary(h3)"]["true"]
+            assert got == pytest.approx(ask(street(6), evidence=evidence)["burglary(h3)"])
+
+
+def test_evidence_that_the_circuit_cannot_honour_is_refused(read):
+    circuit = relac.compile_model(read(street(6)), observe="calls(p3,h3)")
+    with pytest.raises(relac.EvidenceError, match=r"calls\(p4,h3\)"):
+        circuit.evaluate({"calls(p3,h3)": True, "calls(p4,h3)": True})
+    with pytest.raises(relac.EvidenceError, match=r"calls\(p3,h3\)"):
+        circuit.evaluate({})
+
+
+def test_directives_combine_with_the_request(read, ask):
+    text = "0.5::a. 0.5::b. 0.5::c(1). 0.5::c(2). d :- a, c(1); b, c(2). evidence(d). query(a)."
+    assert ask(text, query="b", evidence={"c(_)": True, "c(2)": False}) == pytest.approx({"a": 1, "b": 0.5})
+    assert relac.compile_model(read(text)).evaluate().probability is None
+    assert relac.compile_model(read(text), likelihood=True).evaluate().probability == pytest.approx(7 / 16)
+    with pytest.raises(relac.InputError, match="d is given two different values"):
+        ask(text, evidence={"d": False})
+
+
+def test_outline_shows_roles_by_predicate(read):
+    shown = outline(read(street(6)), Request(given={"calls(p3,h3)": 1, "calls(p4,h3)": 0, "alarm(h1)": 1}), Monitor())
+    assert [(part.role, part.atoms, part.text) for group in shown.groups for part in group.parts] == [
+        ("query", 1, "burglary(h3)"),
+        ("hidden", 1, "alarm(h3)"),
+        ("evidence", 2, "calls(X,h3) : X in {p3, p4}"),
+    ]
+    assert shown.edges == ((0, 1), (1, 2))
+
+
+def test_noisy_or_of_many_causes_is_linear(read):
+    def edges(causes):
+        circuit = relac.compile_model(read(f"0.1::c(X) :- between(1,{causes},X). 0.1::e :- c(_). query(e)."))
+        assert circuit.evaluate().marginals["e"]["false"] == pytest.approx(0.99**causes)
+        return circuit.info()["edges"]
+
+    assert edges(300) < 12 * edges(30)
+
+
+def test_evidence_does_not_make_up_a_cycle_through_negation(read, ask):
+    text = "0.25::c; 0.5::d. a :- c, \\+b. b :- d, \\+a. query(b)."
+    assert ask(text, evidence={"c": True}) == {"b": 0}
+    circuit = relac.compile_model(read(text), observe=["c", "d"])
+    assert circuit.evaluate({"c": False, "d": True}).marginals["b"]["true"] == 1
