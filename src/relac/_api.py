@@ -80,8 +80,21 @@ def compile_request(
             raise InputError(f"no {option} {value!r} (there are {', '.join(known)}){did_you_mean(str(value), known)}")
     if encoding != "auto" and backend in ("eliminate", "lifted"):
         raise InputError(f"the {backend} back end makes no CNF, so --encoding does not apply")
-    compiled = compile_grounding(ground(model, request, monitor), backend, encoding, families, monitor)
+    if families and backend == "lifted":
+        raise InputError("the lifted back end keeps no leaf for each table entry, so --families does not apply")
+    compiled = None
+    if backend == "lifted" or (backend == encoding == "auto" and not families and _could_lift(model, request)):
+        from relac.compile._lifted._entry import try_lifted
+
+        compiled = try_lifted(model, request, monitor, required=backend == "lifted")
+    compiled = compiled or compile_grounding(ground(model, request, monitor), backend, encoding, families, monitor)
     return circuit_of(compiled, monitor)
+
+
+def _could_lift(model: Model, request: Request) -> bool:
+    """With no query, every atom of an .rbn model is reported, so none can be lifted away."""
+    kind = type(model).__name__
+    return kind == "ParametrizedModel" or (kind == "RbnModel" and bool(request.query))
 
 
 def _atoms(option: str, atoms: object) -> tuple[str, ...]:

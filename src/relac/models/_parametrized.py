@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from relac.models._arrays import Ints
-from relac.models._distributions import Rules
+from relac.models._distributions import Rules, is_deterministic
+from relac.models._expressions import Expression
 from relac.models._intset import IntSet
 from relac.models._model import Model
 from relac.models._relational import Atom, Condition, Dependency, Domain, Predicate, Schema
@@ -47,6 +48,8 @@ class Clause:
     variables: Mapping[str, Domain]
     condition: Condition
     line: int
+    # By flat index into the values of `rules`, those that depend on named parameters.
+    expressions: Mapping[int, Expression] = field(default_factory=dict)
 
     @cached_property
     def ranges(self) -> dict[str, IntSet]:
@@ -56,7 +59,7 @@ class Clause:
     def node(self) -> Predicate:
         """Its factor nodes in the equivalent Bayesian network, one for each substitution."""
         name = f"clause@{self.line}" if self.head else f"factor@{self.line}"
-        functional = bool(self.head and (np.count_nonzero(self.rules.values, axis=1) == 1).all())
+        functional = self.head is not None and is_deterministic(self.rules)
         return Predicate(name, tuple(self.variables.values()), functional=functional, auxiliary=True)
 
     def dependencies(self) -> list[Dependency]:

@@ -1,0 +1,96 @@
+"""The two arithmetics in which tables are computed: circuit nodes, and long decimals."""
+
+from __future__ import annotations
+
+import math
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, InvalidOperation, Overflow, Underflow
+
+import numpy as np
+
+from relac.compile._lifted._kernels import Array, power
+from relac.models._arrays import Bools, Ints
+from relac.models._compiled import PRODUCT, SUM
+from relac.models._expressions import Expression, Number
+
+# A constant beyond a double's range is a leaf times a power of 2 ** _BLOCK, which squaring builds without rounding.
+_BLOCK = 512
+_BITS_PER_DIGIT = Decimal(10).ln() / Decimal(2).ln()
+_DIGITS_IN_RANGE = 300
+_SPARE_DIGITS = 25
+
+
+def precision_for(degree: int) -> Context:
+    """Enough digits that a product of `degree` numbers is still good to the last bit of a double."""
+    digits = _SPARE_DIGITS + math.ceil(math.log10(degree + 1))
+    return Context(digits, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[InvalidOperation, Overflow, Underflow])
+
+
+class Decimals:
+    dtype: type = object
+
+    def constants(self, values: Array) -> Array:
+        return values
+
+    def add(self, left: Array, right: Array) -> Array:
+        return np.asarray(np.add(left, right, dtype=object), dtype=object)
+
+    def multiply(self, left: Array, right: Array) -> Array:
+        return np.asarray(np.multiply(left, right, dtype=object), dtype=object)
+
+
+class Nodes:
+    """Builds nodes of two children, a batch at a time. Node 0 is the number 0, and node 1 is a leaf that is 1."""
+
+    dtype: type = np.int64
+
+    def __init__(self) -> None:
+        self.leaves: dict[Number, int] = {0.0: 0, 1.0: 1}
+        # The first node of each batch, its operation, and the two children of each of its nodes.
+        self.batches: list[tuple[int, int, Ints]] = []
+        self.count = 2
+
+    def constants(self, values: Array) -> Array:
+        split = [_in_range(value) for value in values.flat]
+        nodes = np.array([self._leaf(mantissa) for mantissa, _ in split], dtype=np.int64)
+        blocks = np.array([blocks for _, blocks in split], dtype=np.int64)
+        base = np.where(blocks > 0, self._leaf(2.0**_BLOCK), self._leaf(2.0**-_BLOCK))
+        nodes = self.multiply(nodes, power(self, base, np.abs(blocks)))
+        return nodes.reshape(values.shape)
+
+    def add(self, left: Array, right: Array) -> Array:
+        return self._apply(SUM, left, right)
+
+    def multiply(self, left: Array, right: Array) -> Array:
+        return self._apply(PRODUCT, left, right)
+
+    def reached(self, roots: Ints) -> Bools:
+        reached = np.zeros(self.count, dtype=bool)
+        reached[roots] = True
+        for first, _, children in reversed(self.batches):
+            reached[children[reached[first : first + len(children)]]] = True
+        return reached
+
+    def _leaf(self, value: Number) -> int:
+        node = self.leaves.setdefault(value, self.count)
+        self.count += node == self.count
+        return node
+
+    def _apply(self, operation: int, left: Array, right: Array) -> Array:
+        low, high = np.asarray(np.minimum(left, right)), np.asarray(np.maximum(left, right))
+        result = high if operation == SUM else np.where(low == 0, 0, high)
+        new = low > (operation == PRODUCT)
+        pairs, positions = np.unique(low[new] << 32 | high[new], return_inverse=True)
+        if len(pairs):
+            result[new] = self.count + positions
+            self.batches.append((self.count, operation, np.stack([pairs >> 32, pairs], axis=1).astype(np.uint32)))
+            self.count += len(pairs)
+        return result
+
+
+def _in_range(value: Decimal | Expression) -> tuple[Number, int]:
+    if isinstance(value, Expression):
+        return value, 0
+    if not value or abs(value.adjusted()) < _DIGITS_IN_RANGE:
+        return float(value), 0
+    blocks = int(value.adjusted() * _BITS_PER_DIGIT / _BLOCK)
+    return float(value / Decimal(2) ** (_BLOCK * blocks)), blocks

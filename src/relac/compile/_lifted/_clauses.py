@@ -1,0 +1,141 @@
+"""Turns the requisite clauses of a model into shattered parfactors."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relac._errors import InputError
+from relac.compile._lifted import _kernels
+from relac.compile._lifted._parfactors import Cohort, Parfactor, Parvariable, Symbol, equated
+from relac.compile._lifted._shatter import Budget, shatter
+from relac.compile._lifted._tables import dense, step, table_of
+from relac.grounding._bayes_ball import Atoms
+from relac.grounding._cells import Cell, single
+from relac.grounding._constraints import Constraint, merge_cells
+from relac.grounding._cycles import find_cycle
+from relac.grounding._join import Join
+from relac.models._parametrized import Clause, Operator
+from relac.models._relational import EQUAL, LESS, LESS_OR_EQUAL, UNEQUAL, Atom, Predicate
+
+# The largest table that is checked for symmetry.
+_SYMMETRY_ENTRIES = 2**16
+_SHOWN_OF_CYCLE = 12
+
+
+@dataclass(frozen=True, eq=False)
+class FirstOrderNetwork:
+    """The requisite substitutions of each clause, and the requisite atoms of each predicate that combines draws."""
+
+    substitutions: Mapping[Clause, Constraint]
+    operators: Mapping[Predicate, Operator]
+    combined: Atoms
+    file: str
+
+
+def widest_cells(constraint: Constraint) -> Sequence[Cell]:
+    """Undoes the splitting that Bayes-ball did on its way, so that like individuals are eliminated together."""
+    points = [Cell([single(value) for value in point], {}) for point in sorted(constraint.points)]
+    return merge_cells([*sorted(constraint.cells, key=repr), *points])
+
+
+def substitutions_for(clause: Clause, head: Atom, atoms: Constraint) -> Constraint:
+    join = Join(head.arguments, clause.condition, tuple(clause.variables), clause.ranges)
+    return join(Constraint((), widest_cells(atoms)))
+
+
+def parfactors_of(network: FirstOrderNetwork, exposed: Atoms, budget: Budget) -> list[Parfactor]:
+    symbols: dict[Predicate, Symbol] = {}
+
+    def parvariable(atom: Atom) -> Parvariable:
+        predicate = atom.predicate
+        if predicate not in symbols:
+            # Any operator serves for an atom that has just one draw.
+            operator = network.operators.get(predicate) or Operator("max", len(predicate.states))
+            symbols[predicate] = Symbol(operator, predicate)
+        return Parvariable(symbols[predicate], atom.arguments)
+
+    parfactors: list[Parfactor] = []
+    for clause, substitutions in network.substitutions.items():
+        heads = (parvariable(clause.head),) if clause.head else ()
+        whole = Parfactor(
+            clause.ranges, frozenset(), tuple(map(parvariable, clause.body)), heads, table_of(clause), clause.line
+        )
+        for cell in widest_cells(substitutions):
+            parfactors += (
+                [_unordered(clause, whole, cell)] if _is_symmetric(clause, cell) else _within(whole, cell, budget)
+            )
+    for atoms, neutral in ((network.combined, True), (exposed, False)):
+        for predicate, constraint in atoms.items():
+            ranges = {f"X{at + 1}": domain.members for at, domain in enumerate(predicate.domains)}
+            atom = parvariable(Atom(predicate, tuple(ranges)))
+            table = step(_kernels.neutral, atom.symbol.operator, shape=(atom.symbol.size,))
+            marker = Parfactor(ranges, frozenset(), (atom,), (), table, 0, "exposed")
+            marker = replace(marker, atoms=(), heads=(atom,), kind="neutral") if neutral else marker
+            parfactors += [piece for cell in widest_cells(constraint) for piece in _within(marker, cell, budget)]
+    shattered = shatter(parfactors, budget)
+    _check_acyclic(shattered, network.file)
+    return shattered
+
+
+def _within(whole: Parfactor, cell: Cell, budget: Budget) -> Iterator[Parfactor]:
+    """An order between two variables tells all their individuals apart, so one of them is grounded."""
+    names = list(whole.ranges)
+    parfactor = replace(whole, ranges=dict(zip(names, cell.sets, strict=True)))
+    for i, j, gaps in cell.links():
+        if gaps not in (EQUAL, UNEQUAL):
+            position = min(i, j, key=lambda position: cell.sets[position].size)
+            obstacle = f"is ordered against {names[i + j - position]}"
+            budget.check(cell.count(), parfactor, names[position], obstacle)
+            for individual in cell.sets[position]:
+                if part := cell.restricted(position, single(individual)):
+                    yield from _within(whole, part, budget)
+            return
+    unequal = frozenset(frozenset((names[i], names[j])) for i, j, gaps in cell.links() if gaps == UNEQUAL)
+    parfactor = replace(parfactor, unequal=unequal)
+    for i, j, gaps in cell.links():
+        if gaps == EQUAL and names[i] != names[j]:
+            parfactor = equated(parfactor, names[i], names[j])
+            names = [names[i] if name == names[j] else name for name in names]
+    yield parfactor
+
+
+def _is_symmetric(clause: Clause, cell: Cell) -> bool:
+    """Whether it is a factor on the pairs X < Y of one population that weighs (Y, X) as it does (X, Y)."""
+    shape = tuple(len(atom.predicate.states) for atom in clause.body)
+    if clause.head or len(cell.gaps) != 1 or math.prod(shape) > _SYMMETRY_ENTRIES:
+        return False
+    ((i, j, gaps),) = cell.links()
+    first, second = (list(clause.variables)[position] for position in (i, j))
+    swap: dict[object, str] = {first: second, second: first}
+    swapped = [Atom(atom.predicate, tuple(swap.get(term, term) for term in atom.arguments)) for atom in clause.body]
+    if gaps not in (LESS, ~LESS_OR_EQUAL) or cell.sets[i] != cell.sets[j] or set(swapped) != set(clause.body):
+        return False
+    weights = dense(clause.rules, clause.rules.values, shape)
+    return np.array_equal(weights, weights.transpose([clause.body.index(atom) for atom in swapped]))
+
+
+def _unordered(clause: Clause, whole: Parfactor, cell: Cell) -> Parfactor:
+    """Each pair comes twice, with the square root of its weight."""
+    names = list(whole.ranges)
+    unequal = frozenset(frozenset((names[i], names[j])) for i, j in cell.gaps)
+    ranges = dict(zip(names, cell.sets, strict=True))
+    return replace(whole, ranges=ranges, unequal=unequal, table=table_of(clause, square_root=True))
+
+
+def _check_acyclic(shattered: list[Parfactor], file: str) -> None:
+    """Every atom of a cohort has parents in the same cohorts, so a cycle of cohorts holds a ground cycle."""
+    parents: dict[Cohort, list[Cohort]] = defaultdict(list)
+    names: dict[Cohort, Parvariable] = {}
+    for parfactor in shattered:
+        for head, cohort in zip(parfactor.heads, parfactor.head_cohorts, strict=True):
+            parents[cohort] += parfactor.cohorts
+            names.setdefault(cohort, head)
+    if cycle := find_cycle(list(parents), parents.__getitem__):
+        shown = list(filter(None, (names[cohort].spelled() for cohort in cycle)))
+        steps = [*shown[:_SHOWN_OF_CYCLE], *["..."] * (len(shown) > _SHOWN_OF_CYCLE), shown[0]]
+        raise InputError(f"the model has a cycle: {' -> '.join(steps)}", file)

@@ -1,0 +1,180 @@
+"""Translates the requisite formulas of a relational Bayesian network into clauses.
+
+A formula made of convex combinations, noisy-or and products is multilinear, so each subformula can be a Boolean
+auxiliary atom that is true with its value as probability. Noisy-or is then `combine or`, and a product `combine and`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+
+import numpy as np
+
+from relac.compile._lifted._clauses import FirstOrderNetwork, substitutions_for
+from relac.compile._lifted._kernels import Array
+from relac.compile._lifted._parfactors import Blocked
+from relac.grounding._constraints import Constraint
+from relac.grounding._join import Join
+from relac.grounding._requisite import Requisite
+from relac.models._conditions import all_of, negation
+from relac.models._distributions import Rules, Table
+from relac.models._expressions import Expression, Number, parameter, value_of
+from relac.models._formulas import (
+    Combination,
+    Constant,
+    Convex,
+    Definition,
+    Equals,
+    Formula,
+    Indicator,
+    KnownAtom,
+    Parameter,
+    RandomAtom,
+    RbnModel,
+    Values,
+)
+from relac.models._intset import IntSet
+from relac.models._parametrized import Clause, Operator
+from relac.models._relational import FALSE, TRUE, Atom, Condition, Domain, Holds, Point, Predicate, Relation
+
+_OPERATORS = {"n-or": Operator("max", 2), "prod": Operator("min", 2)}
+# Macros can make a formula exponentially large, and a numeric relation can have a value for each object.
+_MAX_CLAUSES = 2000
+_MAX_VALUES = 12
+
+# What a formula is under each of some exclusive and covering conditions.
+_Cases = list[tuple[Condition, Number | Atom]]
+
+
+def network_of(model: RbnModel, requisite: Requisite, parameters: Mapping[str, float]) -> FirstOrderNetwork:
+    translator = _Translator(model, parameters)
+    for definition in model.definitions:
+        if atoms := requisite.top(definition.predicate):
+            translator.translate(definition, atoms)
+    combined = {predicate: translator.atoms[predicate] for predicate in translator.operators}
+    return FirstOrderNetwork(translator.substitutions, translator.operators, combined, model.file)
+
+
+class _Translator:
+    def __init__(self, model: RbnModel, parameters: Mapping[str, float]) -> None:
+        self.objects = Domain("objects", IntSet.range(0, len(model.objects)), model.objects)
+        self.parameters = parameters
+        self.substitutions: dict[Clause, Constraint] = {}
+        self.operators: dict[Predicate, Operator] = {}
+        self.atoms: dict[Predicate, Constraint] = defaultdict(Constraint)
+        self._pending: deque[tuple[Atom, Formula]] = deque()
+        self._relations: dict[Values, dict[float, Relation]] = {}
+        self._name, self._line = "", 0
+
+    def translate(self, definition: Definition, atoms: Constraint) -> None:
+        self._name, self._line = definition.predicate.name, definition.line
+        if definition.softmax:
+            raise self._blocked("uses softmax")
+        self.atoms[definition.predicate] = atoms
+        self._pending.append((Atom(definition.predicate, definition.variables), definition.formulas[0]))
+        # A subformula is translated after its formula, which says where it is needed.
+        while self._pending:
+            head, formula = self._pending.popleft()
+            if self.atoms[head.predicate]:
+                self._define(head, formula)
+
+    def _blocked(self, obstacle: str) -> Blocked:
+        return Blocked(f"the formula of {self._name} (line {self._line}) {obstacle}")
+
+    def _define(self, head: Atom, formula: Formula) -> None:
+        scope = tuple(map(str, head.arguments))
+        match formula:
+            case Convex(weight, then, otherwise):
+                self._clauses(head, scope, TRUE, [weight, then, otherwise], lambda w, t, o: w * t + (1 - w) * o)
+            case Equals(left, right):
+                self._clauses(head, scope, TRUE, [left, right], _equals)
+            case Combination(function, parts, variables, condition):
+                if function not in _OPERATORS:
+                    raise self._blocked(f"uses {function}" + (f" over {', '.join(variables)}" if variables else ""))
+                self.operators[head.predicate] = _OPERATORS[function]
+                for part in parts:
+                    self._clauses(head, scope + variables, condition, [part], lambda value: value)
+            case _:
+                self._clauses(head, scope, TRUE, [formula], lambda value: value)
+
+    def _cases(self, formula: Formula, scope: tuple[str, ...]) -> _Cases:
+        match formula:
+            case Constant(value):
+                return [(TRUE, value)]
+            case Parameter(name):
+                return [(TRUE, parameter(name, self.parameters[name]))]
+            case RandomAtom(predicate, arguments):
+                return [(TRUE, Atom(predicate, arguments))]
+            case Indicator(condition):
+                return [(condition, 1.0), (negation(condition), 0.0)]
+            case KnownAtom(values, arguments):
+                listed: _Cases = [(Holds(each, arguments), value) for value, each in self._by_value(values).items()]
+                return [*listed, (all_of(negation(condition) for condition, _ in listed), values.default)]
+        atom = Atom(Predicate(self._name, (self.objects,) * len(scope), auxiliary=True), scope)
+        self._pending.append((atom, formula))
+        return [(TRUE, atom)]
+
+    def _by_value(self, values: Values) -> dict[float, Relation]:
+        if values not in self._relations:
+            points: dict[float, list[Point]] = defaultdict(list)
+            for point, value in values.listed.items():
+                points[math.nan if math.isnan(value) else value].append(point)
+            if len(points) > _MAX_VALUES:
+                raise self._blocked(f"uses {values.name}, whose many values tell the objects apart")
+            self._relations[values] = {value: Relation(values.name, rows) for value, rows in points.items()}
+        return self._relations[values]
+
+    def _clauses(
+        self,
+        head: Atom,
+        scope: tuple[str, ...],
+        selection: Condition,
+        formulas: Sequence[Formula],
+        function: Callable[..., Number],
+    ) -> None:
+        for chosen in product(*(self._cases(formula, scope) for formula in formulas)):
+            condition = all_of([selection, *(condition for condition, _ in chosen)])
+            if condition != FALSE:
+                body, values = _tabulated([operand for _, operand in chosen], function)
+                entries = Table.of([each for true in values.flat for each in (1 - true, true)], (values.size, 2))
+                contexts = tuple(tuple(enumerate(states)) for states in np.ndindex(values.shape))
+                rules = Rules(contexts, tuple(range(values.size)), entries.values)
+                variables = dict.fromkeys(scope, self.objects)
+                self._admit(head, Clause(head, body, rules, variables, condition, self._line, entries.expressions))
+
+    def _admit(self, head: Atom, clause: Clause) -> None:
+        substitutions = substitutions_for(clause, head, self.atoms[head.predicate])
+        if not substitutions:
+            return
+        if not (clause.rules.values >= 0).all():
+            raise self._blocked("has a part that is not a probability")
+        if len(self.substitutions) >= _MAX_CLAUSES:
+            raise self._blocked("is too long")
+        self.substitutions[clause] = substitutions
+        for atom in clause.body:
+            needed = Join(tuple(clause.variables), TRUE, atom.arguments, clause.ranges)(substitutions)
+            if atom.predicate.auxiliary:
+                self.atoms[atom.predicate].add(needed)
+            elif needed - Constraint.product([domain.members for domain in atom.predicate.domains]):
+                raise self._blocked(f"applies {atom.predicate.name} to objects of another type")
+
+
+def _equals(left: Number, right: Number) -> float:
+    known = not any(isinstance(each, Expression) or math.isnan(value_of(each)) for each in (left, right))
+    return float(left == right) if known else math.nan
+
+
+def _tabulated(operands: Sequence[Number | Atom], function: Callable[..., Number]) -> tuple[tuple[Atom, ...], Array]:
+    """The atoms that matter, and the function's value for each of their states."""
+    atoms = list(dict.fromkeys(operand for operand in operands if isinstance(operand, Atom)))
+    values = np.empty([len(atom.predicate.states) for atom in atoms], dtype=object)
+    for states in np.ndindex(values.shape):
+        values[states] = function(*(float(states[atoms.index(x)]) if isinstance(x, Atom) else x for x in operands))
+    for axis in reversed(range(len(atoms))):
+        if (values == values.take([0], axis)).all():
+            values = values.take([0], axis).squeeze(axis)
+            del atoms[axis]
+    return tuple(atoms), values

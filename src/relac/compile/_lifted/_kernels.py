@@ -1,0 +1,132 @@
+"""Operations on whole tables, in any arithmetic.
+
+A table's last axes may hold draws, one for each of `operators`. The product of two such tables combines their draws.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relac.compile._lifted._histograms import Histograms
+from relac.models._arrays import Ints
+from relac.models._parametrized import Operator
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+
+
+class Arithmetic(Protocol):
+    """The whole numbers 0 and 1 stand for themselves."""
+
+    dtype: type
+
+    def constants(self, values: Array) -> Array:
+        """From an array of decimals and expressions."""
+
+    def add(self, left: Array, right: Array) -> Array: ...
+
+    def multiply(self, left: Array, right: Array) -> Array: ...
+
+
+def arrange(_: Arithmetic, table: Array, axes: Shape, shape: Shape) -> Array:
+    """Axis i becomes axis `axes[i]`. Where two meet, the diagonal is taken."""
+    grids = np.indices(shape, sparse=True)
+    return np.broadcast_to(table[tuple(grids[axis] for axis in axes)] if axes else table, shape)
+
+
+def multiply(arithmetic: Arithmetic, left: Array, right: Array) -> Array:
+    return arithmetic.multiply(left, right)
+
+
+def sum_out(arithmetic: Arithmetic, table: Array, axis: int) -> Array:
+    return _sums(arithmetic, np.moveaxis(table, axis, -1), np.zeros(table.shape[axis], dtype=np.int64))[..., 0]
+
+
+def combine(arithmetic: Arithmetic, table: Array, first: int, second: int, operator: Operator) -> Array:
+    """Two draws become one, in the place of the first."""
+    pairs = np.moveaxis(table, (first, second), (-2, -1))
+    sums = _sums(arithmetic, pairs.reshape((*pairs.shape[:-2], -1)), operator.table().ravel())
+    return np.moveaxis(sums, -1, first)
+
+
+def power(arithmetic: Arithmetic, base: Array, exponents: Ints | int, operators: tuple[Operator, ...] = ()) -> Array:
+    """Square-and-multiply. `exponents` has no axes for the draws."""
+    identity = np.zeros([operator.size for operator in operators], dtype=np.int64)
+    identity[tuple(operator.neutral for operator in operators)] = 1
+    left = np.reshape(exponents, np.shape(exponents) + (1,) * len(operators))
+    result = np.where(left & 1, base, identity)
+    while (left := left >> 1).any():
+        base = _product(arithmetic, base, base, operators)
+        if (left & 1).any():
+            result = _product(arithmetic, result, np.where(left & 1, base, identity), operators)
+    return result
+
+
+def count(
+    arithmetic: Arithmetic,
+    table: Array,
+    histograms: Histograms,
+    axis: int,
+    excluded: Shape,
+    operators: tuple[Operator, ...],
+) -> Array:
+    """The product over a population whose state is the first axis.
+
+    Of the other axes, `axis` is its histogram, and `excluded` are the states of members that the product skips.
+    """
+    grids = np.indices(table.shape[1 : table.ndim - len(operators)], sparse=True)
+    result = None
+    for state, counts in enumerate(histograms.counts().T):
+        # A count can fall below zero only where the histogram contradicts the states of the skipped.
+        exponents = np.maximum(0, counts[grids[axis]] - sum(grids[other] == state for other in excluded))
+        powers = power(arithmetic, table[state], exponents, operators)
+        result = powers if result is None else _product(arithmetic, result, powers, operators)
+    assert result is not None
+    return result
+
+
+def multinomials(arithmetic: Arithmetic, histograms: Histograms) -> Array:
+    return arithmetic.constants(histograms.multinomials())
+
+
+def neutral(_: Arithmetic, operator: Operator | Histograms) -> Array:
+    return np.eye(1, operator.size, operator.neutral, dtype=np.int64)[0]
+
+
+def transition(_: Arithmetic, operator: Operator | Histograms) -> Array:
+    """1 where the last axis is the first combined with the second."""
+    return np.eye(operator.size, dtype=np.int64)[operator.table()]
+
+
+def component(_: Arithmetic, sizes: Shape, position: int) -> Array:
+    """1 where the second axis is the state at `position` of the first, which is a joint state of these sizes."""
+    return np.eye(sizes[position], dtype=np.int64)[np.indices(sizes)[position].ravel()]
+
+
+def widen(_: Arithmetic, table: Array, axis: int, sizes: Shape, position: int) -> Array:
+    """`axis` becomes the joint state of which it is the component at `position`."""
+    return table.take(np.indices(sizes)[position].ravel(), axis)
+
+
+def _product(arithmetic: Arithmetic, left: Array, right: Array, operators: tuple[Operator, ...]) -> Array:
+    draws, first = len(operators), left.ndim - len(operators)
+    result = arithmetic.multiply(
+        left.reshape(left.shape + (1,) * draws), right.reshape(right.shape[:first] + (1,) * draws + right.shape[first:])
+    )
+    for offset, operator in enumerate(operators):
+        result = combine(arithmetic, result, first + offset, first + draws, operator)
+    return result
+
+
+def _sums(arithmetic: Arithmetic, terms: Array, targets: Ints) -> Array:
+    """Adds up, in pairs, the terms of the last axis that have the same target. Every target has some."""
+    order = np.argsort(targets, kind="stable")
+    terms, targets = terms[..., order], targets[order]
+    while len(targets) > targets[-1] + 1:
+        seconds = np.flatnonzero((np.arange(len(targets)) - np.searchsorted(targets, targets)) % 2)
+        terms[..., seconds - 1] = arithmetic.add(terms[..., seconds - 1], terms[..., seconds])
+        terms, targets = np.delete(terms, seconds, axis=-1), np.delete(targets, seconds)
+    return terms

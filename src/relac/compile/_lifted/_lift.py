@@ -1,0 +1,155 @@
+"""From a first-order requisite network to a circuit, if lifting is possible and worth it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from relac._errors import LimitError, warn
+from relac._monitor import Monitor
+from relac.compile._lifted._clauses import FirstOrderNetwork, parfactors_of, substitutions_for
+from relac.compile._lifted._formulas import network_of
+from relac.compile._lifted._parfactors import Blocked, Parvariable
+from relac.compile._lifted._plan import Plan, plan
+from relac.compile._lifted._remainder import compile_plan
+from relac.compile._lifted._shatter import Budget
+from relac.grounding._bayes_ball import Atoms
+from relac.grounding._constraints import Constraint
+from relac.grounding._pbn_checks import all_substitutions
+from relac.grounding._requisite import Requisite
+from relac.models._compiled import Compiled, Families
+from relac.models._formulas import RbnModel
+from relac.models._network import AUXILIARY
+from relac.models._parametrized import Clause, ParametrizedModel
+from relac.models._relational import Point, Predicate
+
+# Parfactors that splitting may make: a minute or two, and about a gigabyte.
+MAX_PARFACTORS = 10**6
+# Atoms of named individuals that accept evidence although the request does not mention them.
+MAX_UNDECLARED = 64
+# Costs are in ground nodes. A grounding below this takes no time to notice, and its circuit answers every query.
+_SMALL_GROUNDING = 2000
+_WORK_PER_NODE = 100
+_NODES_PER_PARFACTOR = 4
+# From this size on a grounding takes minutes, so the user is told why it was not lifted.
+_SLOW_GROUNDING = 2 * 10**6
+
+
+def lift(
+    model: ParametrizedModel | RbnModel,
+    requisite: Requisite,
+    parameters: Mapping[str, float],
+    monitor: Monitor,
+    required: bool,
+) -> Compiled | None:
+    monitor.stage("planning lifted elimination")
+    nodes = sum(atoms.count() for atoms in requisite.marks.top.values())
+    needed = required or not _fits(requisite, monitor)
+    try:
+        if isinstance(model, RbnModel):
+            network = network_of(model, requisite, parameters)
+            nodes += sum(substitutions.count() for substitutions in network.substitutions.values())
+        else:
+            network = _network_of(model, requisite)
+        worthwhile = max(_SMALL_GROUNDING, nodes // _NODES_PER_PARFACTOR)
+        budget = Budget(MAX_PARFACTORS if needed else min(MAX_PARFACTORS, worthwhile))
+        chosen = plan(parfactors_of(network, _exposed(requisite), budget), budget)
+    except Blocked as blocked:
+        cause = f"cannot lift the model, because {blocked}, and its grounding has {nodes:,} nodes"
+        if needed:
+            advice = "use a ground back end" if required and _fits(requisite, monitor) else "narrow it with --query"
+            raise LimitError(f"{cause}; {advice}", model.file) from None
+        if nodes > _SLOW_GROUNDING:
+            warn(cause, model.file)
+        return None
+    if not needed and not _is_cheaper(chosen, nodes):
+        return None
+    reason = "it was asked for" if required else f"the grounding has {nodes:,} nodes"
+    used = ", ".join(chosen.operators()) or "no lifted operator"
+    return _compiled(chosen, requisite, parameters, f"{reason}; it used {used}", monitor)
+
+
+def _fits(requisite: Requisite, monitor: Monitor) -> bool:
+    try:
+        requisite.reserve(monitor)
+    except LimitError:
+        return False
+    return True
+
+
+def _is_cheaper(chosen: Plan, nodes: int) -> bool:
+    """Where a population had to be counted, the ground network has a table over all its members."""
+    ground = nodes + 2 ** min(chosen.largest_counted, 64) // _WORK_PER_NODE
+    return ground > max(_SMALL_GROUNDING, _NODES_PER_PARFACTOR * len(chosen.parfactors) + chosen.work // _WORK_PER_NODE)
+
+
+def _network_of(model: ParametrizedModel, requisite: Requisite) -> FirstOrderNetwork:
+    def substitutions(clause: Clause) -> Constraint:
+        """The marks on a clause say the same, but in the pieces in which the balls came."""
+        if clause.head:
+            return substitutions_for(clause, clause.head, requisite.top(clause.head.predicate))
+        marked, every = requisite.top(clause.node), all_substitutions(clause)
+        return every if every.count() == marked.count() else marked
+
+    combined = {predicate: requisite.top(predicate) for predicate in model.operators}
+    return FirstOrderNetwork(
+        {each: substitutions(each) for each in model.clauses}, model.operators, combined, model.file
+    )
+
+
+def _exposed(requisite: Requisite) -> Atoms:
+    """The requisite atoms that get indicators: those the request needs, and a few that the model singles out."""
+    given: dict[Predicate, list[Point]] = defaultdict(list)
+    for predicate, point in requisite.given:
+        given[predicate].append(point)
+    declared, singled_out = {}, {}
+    for predicate in dict.fromkeys([*requisite.marks.top, *requisite.marks.evidence]):
+        if not predicate.auxiliary:
+            atoms = requisite.atoms(predicate) & Constraint.product([each.named for each in predicate.domains])
+            wanted = [
+                each[predicate]
+                for each in (requisite.query, requisite.observed, requisite.optional)
+                if predicate in each
+            ]
+            wanted = [*wanted, Constraint(given[predicate])] if requisite.request.query else [atoms]
+            declared[predicate] = atoms & Constraint.unite(wanted)
+            if all(domain.named != domain.members for domain in predicate.domains):
+                singled_out[predicate] = atoms
+    undeclared = sum(atoms.count() - declared[predicate].count() for predicate, atoms in singled_out.items())
+    return {**declared, **singled_out} if undeclared <= MAX_UNDECLARED else declared
+
+
+def _name(requisite: Requisite, atom: Parvariable) -> str:
+    """Any requisite atom that ends up ground may as well accept evidence."""
+    predicate, point = atom.symbol.predicate, tuple(map(int, atom.arguments))
+    if predicate is None or predicate.auxiliary:
+        return AUXILIARY
+    named = all(each in domain.named for each, domain in zip(point, predicate.domains, strict=True))
+    marked = point in requisite.top(predicate) or point in requisite.evidence(predicate)
+    return predicate.atom_name(point) if named and marked else AUXILIARY
+
+
+def _compiled(
+    chosen: Plan, requisite: Requisite, parameters: Mapping[str, float], reason: str, monitor: Monitor
+) -> Compiled:
+    roles = requisite.roles()
+    # Dividing by Z cancels the rounding that all terms share, and Z needs the evidence to be applied online.
+    given = {} if roles.has_likelihood else roles.given
+    graph, variables, leaves = compile_plan(chosen, partial(_name, requisite), given, monitor)
+    none, starts = np.zeros(0, dtype=np.int32), np.zeros(len(variables) + 1, dtype=np.int64)
+    return Compiled(
+        graph=graph,
+        variables=variables,
+        parameters=replace(leaves, named=parameters),
+        families=Families(np.zeros(len(variables), dtype=bool), starts, none, starts, none),
+        roles=roles,
+        backend="lifted",
+        reason=reason,
+        ground_atoms=len(variables),
+        undirected=True,
+        random_auxiliaries=True,
+    )

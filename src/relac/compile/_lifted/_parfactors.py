@@ -1,0 +1,208 @@
+"""Parfactors, their normal form, and splitting."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Literal, NamedTuple
+
+from relac.compile._lifted import _kernels
+from relac.compile._lifted._histograms import Histograms
+from relac.compile._lifted._kernels import Shape
+from relac.compile._lifted._tables import Table, arranged, step
+from relac.grounding._cells import single
+from relac.models._atoms import spell
+from relac.models._intset import IntSet
+from relac.models._parametrized import Operator
+from relac.models._relational import Predicate, Term
+
+
+class Blocked(Exception):
+    """The model cannot be lifted within limits. The message says what is in the way."""
+
+
+@dataclass(frozen=True, eq=False)
+class Symbol:
+    """A predicate of the model, or (`predicate` is None) one that elimination brings in."""
+
+    operator: Operator | Histograms
+    predicate: Predicate | None = None
+
+    @property
+    def size(self) -> int:
+        return self.operator.size
+
+
+class Parvariable(NamedTuple):
+    symbol: Symbol
+    arguments: tuple[Term, ...]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple({term: None for term in self.arguments if isinstance(term, str)})
+
+    def renamed(self, terms: Mapping[str, Term]) -> Parvariable:
+        return Parvariable(self.symbol, tuple([terms.get(t, t) if isinstance(t, str) else t for t in self.arguments]))
+
+    def matching(self, other: Parvariable) -> dict[str, Term]:
+        """The renaming that turns this into `other`, of the same cohort."""
+        return {own: term for own, term in zip(self.arguments, other.arguments, strict=True) if isinstance(own, str)}
+
+    def spelled(self) -> str:
+        """Nothing for an atom that users do not know."""
+        predicate = self.symbol.predicate
+        if predicate is None or predicate.auxiliary:
+            return ""
+        pairs = zip(self.arguments, predicate.domains, strict=True)
+        words = [term if isinstance(term, str) else domain.label(term) for term, domain in pairs]
+        return spell(predicate.name, words) if words else predicate.atom_name(())
+
+
+class Cohort(NamedTuple):
+    """The random variables that a parvariable stands for. After shattering, cohorts are equal or disjoint."""
+
+    symbol: Symbol
+    # An individual, or the number of a logical variable in a tuple of its own.
+    arguments: tuple[int | tuple[int], ...]
+    ranges: tuple[IntSet, ...]
+    unequal: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Parfactor:
+    """One factor for each substitution. `table` has an axis for each of `atoms`, then one for each of `heads`.
+
+    With heads it is an aggregation parfactor, and `atoms` are its context: each substitution draws a value for each
+    head, and a head's value is its operator over all its draws, from all parfactors.
+    """
+
+    ranges: Mapping[str, IntSet]
+    unequal: frozenset[frozenset[str]]
+    atoms: tuple[Parvariable, ...]
+    heads: tuple[Parvariable, ...]
+    table: Table
+    line: int
+    # Only "weights" uses its table. A "neutral" one stands for a head that may get no draw, a "tally" ties one atom
+    # to its counting formula, and an "exposed" one marks an atom that must get indicators.
+    kind: Literal["weights", "neutral", "tally", "exposed"] = "weights"
+
+    @cached_property
+    def cohorts(self) -> tuple[Cohort, ...]:
+        return tuple(map(self.cohort, self.atoms))
+
+    @cached_property
+    def head_cohorts(self) -> tuple[Cohort, ...]:
+        return tuple(map(self.cohort, self.heads))
+
+    @property
+    def operators(self) -> tuple[Operator, ...]:
+        return tuple(head.symbol.operator for head in self.heads if isinstance(head.symbol.operator, Operator))
+
+    def cohort(self, atom: Parvariable) -> Cohort:
+        own = atom.variables
+        pairs = combinations(range(len(own)), 2)
+        return Cohort(
+            atom.symbol,
+            tuple([(own.index(term),) if isinstance(term, str) else term for term in atom.arguments]),
+            tuple([self.ranges[variable] for variable in own]),
+            tuple([(i, j) for i, j in pairs if frozenset((own[i], own[j])) in self.unequal]),
+        )
+
+    def partners(self, variable: str) -> list[str]:
+        """The variables that must differ from it."""
+        return [other for other in self.ranges if frozenset((variable, other)) in self.unequal]
+
+    def population(self, variable: str) -> int:
+        """Its values once the other variables have theirs, which in normal form is the same for all of those."""
+        return self.ranges[variable].size - len(self.partners(variable))
+
+    def without(self, variable: str) -> Parfactor:
+        ranges = {other: values for other, values in self.ranges.items() if other != variable}
+        return replace(self, ranges=ranges, unequal=frozenset(pair for pair in self.unequal if variable not in pair))
+
+    def renamed(self, terms: Mapping[str, Term]) -> Parfactor:
+        """Changes the atoms and heads only."""
+        atoms, heads = (tuple([atom.renamed(terms) for atom in atoms]) for atoms in (self.atoms, self.heads))
+        return replace(self, atoms=atoms, heads=heads)
+
+
+def shape_of(atoms: Iterable[Parvariable]) -> Shape:
+    return tuple([atom.symbol.size for atom in atoms])
+
+
+def merged(parfactor: Parfactor) -> Parfactor:
+    """Equal atoms become one, and so do the draws for equal heads."""
+    table, atoms, heads = parfactor.table, tuple(dict.fromkeys(parfactor.atoms)), list(parfactor.heads)
+    if len(atoms) == len(parfactor.atoms) and len(set(heads)) == len(heads):
+        return parfactor
+    axes = (*map(atoms.index, parfactor.atoms), *range(len(atoms), len(atoms) + len(heads)))
+    table = arranged(table, axes, shape_of([*atoms, *heads]))
+    for second in reversed(range(len(heads))):
+        if (first := heads.index(heads[second])) < second:
+            arguments = len(atoms) + first, len(atoms) + second, heads.pop(second).symbol.operator
+            table = step(_kernels.combine, table, *arguments, shape=shape_of([*atoms, *heads]), work=table.size)
+    return replace(parfactor, atoms=atoms, heads=tuple(heads), table=table)
+
+
+def split(parfactor: Parfactor, variable: str, parts: Iterable[IntSet]) -> list[Parfactor]:
+    return [replace(parfactor, ranges={**parfactor.ranges, variable: part}) for part in parts]
+
+
+def split_on_equality(parfactor: Parfactor, first: str, second: str) -> list[Parfactor]:
+    return [
+        equated(parfactor, first, second),
+        replace(parfactor, unequal=parfactor.unequal | {frozenset((first, second))}),
+    ]
+
+
+def equated(parfactor: Parfactor, kept: str, dropped: str) -> Parfactor:
+    rest = parfactor.without(dropped).renamed({dropped: kept})
+    return replace(
+        rest,
+        ranges={**rest.ranges, kept: rest.ranges[kept] & parfactor.ranges[dropped]},
+        unequal=rest.unequal | {frozenset((kept, other)) for other in parfactor.partners(dropped)},
+    )
+
+
+def normal_form(parfactors: Sequence[Parfactor]) -> Iterator[Parfactor]:
+    """Each variable has several values, and those that must differ fall into groups that share a range."""
+    pending = list(parfactors)[::-1]
+    while pending:
+        parfactor = pending.pop()
+        pieces = _nearer_normal(parfactor)
+        if pieces is None:
+            yield merged(parfactor)
+        else:
+            pending += pieces[::-1]
+
+
+def _nearer_normal(parfactor: Parfactor) -> list[Parfactor] | None:
+    ranges = parfactor.ranges
+    if not all(ranges.values()) or any(len(pair) == 1 for pair in parfactor.unequal):
+        return []
+    for variable, values in ranges.items():
+        if values.size == 1:
+            return [_substituted(parfactor, variable, values.bounds[0])]
+    pairs = sorted(map(sorted, parfactor.unequal))
+    for first, second in pairs:
+        shared = ranges[first] & ranges[second]
+        if not shared:
+            return [replace(parfactor, unequal=parfactor.unequal - {frozenset((first, second))})]
+        for variable in (first, second):
+            if ranges[variable] != shared:
+                return split(parfactor, variable, [shared, ranges[variable] - shared])
+    for variable in ranges if pairs else ():
+        for first, second in combinations(parfactor.partners(variable), 2):
+            if frozenset((first, second)) not in parfactor.unequal:
+                return split_on_equality(parfactor, first, second)
+        if parfactor.population(variable) < 1:
+            return []
+    return None
+
+
+def _substituted(parfactor: Parfactor, variable: str, individual: int) -> Parfactor:
+    rest = parfactor.without(variable).renamed({variable: individual})
+    narrowed = {other: rest.ranges[other] - single(individual) for other in parfactor.partners(variable)}
+    return replace(rest, ranges={**rest.ranges, **narrowed}) if narrowed else rest

@@ -1,0 +1,177 @@
+"""Chooses the operators that rid parfactors of their logical variables."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from relac.compile._lifted import _kernels
+from relac.compile._lifted._counting import Candidate, candidates, counted, released, with_tally
+from relac.compile._lifted._histograms import Histograms
+from relac.compile._lifted._operators import MAX_WORK, closed, exponentiated, summed_out
+from relac.compile._lifted._parfactors import Cohort, Parfactor, split
+from relac.compile._lifted._shatter import Budget, shatter
+from relac.compile._lifted._tables import Table, steps_of
+from relac.grounding._cells import single
+from relac.models._intset import IntSet
+
+# This many exposed individuals are split off rather than counted: a table over them all is still small.
+_FEW_EXPOSED = 4
+# Counting formulas that are tried at one impasse, smallest first.
+_TRIALS = 8
+
+_NAMES = {
+    _kernels.sum_out: "summing out",
+    _kernels.power: "exponentiation",
+    _kernels.count: "counting",
+    _kernels.widen: "joint counting",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Ground parfactors without heads, whose tables have yet to be computed."""
+
+    parfactors: list[Parfactor]
+    # A variable was grounded although no request names its atoms.
+    grounded: bool
+
+    @cached_property
+    def steps(self) -> list[Table]:
+        """A clause that no operator touched stays as rules, so its table is not among them."""
+        tables = dict.fromkeys(each.table for each in self.parfactors if each.kind == "weights")
+        return steps_of(table for table in tables if table.parametric or not table.rules())
+
+    @property
+    def work(self) -> int:
+        return sum(table.work for table in self.steps)
+
+    @property
+    def largest_counted(self) -> int:
+        found = [each for table in self.steps for each in table.arguments if isinstance(each, Histograms)]
+        return max((histograms.population for histograms in found), default=0)
+
+    def operators(self) -> list[str]:
+        """The names of those that it uses."""
+        names = {
+            "square-and-multiply" if table.kernel is _kernels.power and table.arguments[-1] else _NAMES[table.kernel]
+            for table in self.steps
+            if table.kernel in _NAMES
+        }
+        return sorted(names) + ["grounding a variable"] * self.grounded
+
+
+def plan(shattered: list[Parfactor], budget: Budget) -> Plan:
+    ground: list[Parfactor] = []
+    grounded, pending = False, [shattered]
+    while pending:
+        parfactors = _simplified(pending.pop())
+        ground += [each for each in parfactors if not each.ranges]
+        for component in _components([each for each in parfactors if each.ranges]):
+            exposed = [values for each in component if each.kind == "exposed" for values in each.ranges.values()]
+            few = [values for values in exposed if values.size <= _FEW_EXPOSED]
+            if not few and (result := _best_counting(component, exposed)):
+                pending.append(result)
+                continue
+            choices = few or [*exposed, *(values for each in component for values in each.ranges.values())]
+            values = min(choices, key=lambda values: values.size)
+            grounded |= values not in exposed
+            pending.append(_grounded(component, values, budget))
+    return Plan(closed(ground, {cohort for each in ground for cohort in each.head_cohorts}), grounded)
+
+
+def _simplified(parfactors: Sequence[Parfactor]) -> list[Parfactor]:
+    """Applies, in rounds, the operators that need no choice. Ground atoms are left to the ground back end."""
+    ground: list[Parfactor] = []
+    while True:
+        parfactors = [exponentiated(each) if each.ranges else each for each in parfactors]
+        ground += [each for each in parfactors if not each.ranges]
+        parfactors = [each for each in parfactors if each.ranges]
+        heads = [(each, cohort) for each in parfactors for cohort in each.head_cohorts if cohort.ranges]
+        waiting = {cohort for each, cohort in heads if len(each.ranges) > len(cohort.ranges)}
+        if ready := {cohort for _, cohort in heads} - waiting:
+            parfactors = closed(parfactors, ready)
+            continue
+        live = dict.fromkeys(parfactors)
+        moves = sorted(_moves(parfactors, waiting), key=lambda move: move[1].table.work)
+        for used, result in moves:
+            if all(each in live for each in used):
+                for each in used:
+                    del live[each]
+                live[result] = None
+        if not moves:
+            return ground + parfactors
+        parfactors = list(live)
+
+
+def _moves(parfactors: list[Parfactor], waiting: set[Cohort]) -> Iterator[tuple[list[Parfactor], Parfactor]]:
+    """Parfactors, and the one that can take their place. The atoms of `waiting` have draws to come."""
+    for cohort, users in _users(parfactors).items():
+        tally = next((each for each in users if each.kind == "tally"), None)
+        if tally and len(users) > 1:
+            yield from (([each], result) for each in users if (result := counted(each, tally)))
+        elif cohort not in waiting and (result := released(tally) if tally else summed_out(cohort, users)):
+            yield users, result
+
+
+def _users(parfactors: list[Parfactor], heads: bool = False) -> dict[Cohort, list[Parfactor]]:
+    users = defaultdict(list)
+    for each in parfactors:
+        for cohort in dict.fromkeys(each.cohorts + each.head_cohorts if heads else each.cohorts):
+            if cohort.ranges:
+                users[cohort].append(each)
+    return users
+
+
+def _components(parfactors: list[Parfactor]) -> Iterator[list[Parfactor]]:
+    """Groups that share only ground atoms, and so can be planned apart."""
+    users, seen = _users(parfactors, heads=True), set()
+    for start in parfactors:
+        if start not in seen:
+            seen.add(start)
+            component = [start]
+            for each in component:
+                for cohort in each.cohorts + each.head_cohorts:
+                    new = [other for other in users.pop(cohort, ()) if other not in seen]
+                    seen.update(new)
+                    component += new
+            yield component
+
+
+def _best_counting(component: list[Parfactor], exposed: list[IntSet]) -> list[Parfactor] | None:
+    small = [each for each in candidates(component) if each.histograms.size * each.histograms.states <= MAX_WORK]
+    trials = [trial for candidate in small[:_TRIALS] if (trial := _tried(component, candidate, exposed))]
+    return min(trials, key=lambda trial: trial[0])[1] if trials else None
+
+
+def _tried(
+    component: list[Parfactor], candidate: Candidate, exposed: list[IntSet]
+) -> tuple[int, list[Parfactor]] | None:
+    """The cost and the result of counting, if that eliminates the atoms or leaves them ready to be split off."""
+    parfactors, tally = with_tally(component, candidate)
+    result = _simplified([*parfactors, tally])
+    work = sum(table.work for table in steps_of(each.table for each in result if each.kind == "weights"))
+    if tally not in result:
+        return work, result
+    users, histograms = _users(result)[tally.cohorts[0]], candidate.histograms
+    if tally.cohorts[0].ranges[candidate.variable] not in exposed or any(len(each.ranges) > 1 for each in users):
+        return None
+    # A chain has a table over two histograms, and carries the formula along if its atoms depend on it.
+    carried = any(tally.heads[0] in each.atoms for each in users)
+    chain = histograms.size**2 * histograms.states * (histograms.population if carried else 1)
+    return (work + chain, result) if chain <= MAX_WORK else None
+
+
+def _grounded(component: list[Parfactor], values: IntSet, budget: Budget) -> list[Parfactor]:
+    """Splits one variable that ranges over `values` into individuals; shattering does the same where it must."""
+    users = [(each, [name for name, own in each.ranges.items() if own == values]) for each in component]
+    users = [(each, names) for each, names in users if names]
+    weighty, names = max(users, key=lambda user: (user[0].kind == "weights", len(user[0].ranges)))
+    count = sum(math.prod([values.size] * len(own)) for _, own in users)
+    budget.check(count, weighty, names[0], "can be neither summed out nor counted")
+    chosen, (variable, *_) = min(users, key=lambda user: (user[0].kind != "exposed", len(user[0].ranges)))
+    pieces = split(chosen, variable, map(single, values))
+    return shatter([*(each for each in component if each is not chosen), *pieces], budget)

@@ -1,0 +1,157 @@
+"""Compiles the ground network that a plan leaves, whose entries are the nodes of the lifted trace."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from decimal import Decimal, Overflow, Underflow, localcontext
+
+import numpy as np
+
+from relac._errors import LimitError, warn
+from relac._monitor import Monitor
+from relac.compile._lifted import _tables
+from relac.compile._lifted._arithmetic import Decimals, Nodes, precision_for
+from relac.compile._lifted._kernels import Array
+from relac.compile._lifted._parfactors import Parvariable
+from relac.compile._lifted._plan import Plan
+from relac.encoders._leaves import Polynomial
+from relac.models._arrays import Ints, starts_of
+from relac.models._compiled import ONE, SUM, ZERO, Graph, Parameters
+from relac.models._distributions import Rules, Table
+from relac.models._expressions import Expression, value_of
+from relac.models._network import GroundNetwork, GroundNetworkBuilder, Variables
+
+# A term of this many rounded factors is off by a part in a million at worst. Past it, tables are computed in long
+# decimals and enter the circuit as constants.
+MAX_TRACED_DEGREE = 5 * 10**9
+_ROUNDING = 2.0**-53
+# A share of each entry touched becomes a node, which is copied a few times on its way into the circuit.
+_BYTES_PER_WORK = 16
+
+
+def compile_plan(
+    plan: Plan, name_of: Callable[[Parvariable], str], given: Mapping[str, int], monitor: Monitor
+) -> tuple[Graph, Variables, Parameters]:
+    """The circuit's value is the plan's up to a constant factor. Atoms with a name get indicators."""
+    monitor.stage("tracing the lifted operators")
+    monitor.reserve(_BYTES_PER_WORK * plan.work, "the lifted tables")
+    nodes = Nodes()
+    entries = _entries(plan, nodes)
+    network, tables = _network(plan, entries, name_of)
+    constants = [each.table for each in plan.parfactors if not each.atoms]
+    variables = network.variables
+    starts = starts_of(variables.cardinalities * variables.named)
+    indicators = int(starts[-1])
+    # To the ground back end, each distinct entry is a leaf.
+    inputs = np.unique(np.concatenate([[0, 1], *(entries[table].ravel() for table in dict.fromkeys(tables))]))
+    leaves = np.concatenate([[ZERO, ONE], indicators + np.arange(len(inputs) - 2)]).astype(np.int32)
+    polynomial = Polynomial(
+        network=network,
+        given=np.array([given.get(name, -1) for name in variables.names], dtype=np.int32),
+        indicators=np.where(variables.named, starts[:-1], -1),
+        entries=tuple(leaves[np.searchsorted(inputs, entries[table])] for table in tables),
+        parameters=Parameters(np.full(len(inputs) - 2, 0.5)),
+        leaves=indicators + len(inputs) - 2,
+        kept_families=np.zeros(0, dtype=np.int64),
+    )
+    # Other constant factors cancel in Z(e) / Z.
+    impossible = any(not entries[table].any() for table in constants)
+    graph, parameters = _spliced(_compiled(polynomial, plan, monitor), indicators, inputs[2:], nodes, impossible)
+    return graph, variables.take(np.flatnonzero(variables.named)), parameters
+
+
+def _compiled(polynomial: Polynomial, plan: Plan, monitor: Monitor) -> Graph:
+    """Counting formulas have too many states for a CNF."""
+    if plan.largest_counted:
+        from relac.compile._eliminate import compile_eliminate
+
+        return compile_eliminate(polynomial, monitor)
+    from relac.compile._auto import compile_auto
+
+    return compile_auto(polynomial, "auto", monitor)[0]
+
+
+def _entries(plan: Plan, nodes: Nodes) -> dict[_tables.Table, Array]:
+    """The nodes of each table, or of its rows if it stays as rules."""
+    weights = [each for each in plan.parfactors if each.kind == "weights"]
+    planned = set(plan.steps)
+    tables = list(dict.fromkeys(each.table for each in weights))
+    degree = sum(each.table.degree for each in weights if each.atoms)
+    folded = [table for table in tables if table in planned and not table.parametric and degree > MAX_TRACED_DEGREE]
+    drift = sum(each.table.degree for each in weights if each.atoms and each.table.parametric)
+    if drift > MAX_TRACED_DEGREE:
+        warn(f"named parameters are raised to such powers that answers may be off by {drift * _ROUNDING:.0e}")
+    try:
+        with localcontext(precision_for(degree)):
+            exact = _tables.computed(folded, Decimals())
+            entries = {table: nodes.constants(_scaled(exact[table])) for table in folded}
+            traced = [table for table in tables if table in planned and table not in entries]
+            values = _tables.computed(traced, nodes)
+            entries.update({table: values[table] for table in traced})
+            for table in tables:
+                if table not in entries and (written := table.rules()):
+                    entries[table] = nodes.constants(_tables.exact_rows(written[0]))
+    except (Overflow, Underflow):
+        raise LimitError("a weight of this model is beyond 10 to the power of plus or minus 10^18") from None
+    return entries
+
+
+def _scaled(table: Array) -> Array:
+    return np.asarray(table / Decimal(table.max() or 1), dtype=object)
+
+
+def _network(
+    plan: Plan, entries: Mapping[_tables.Table, Array], name_of: Callable[[Parvariable], str]
+) -> tuple[GroundNetwork, list[_tables.Table]]:
+    """The network, and the table behind each of its distributions."""
+    builder, planned = GroundNetworkBuilder(), set(plan.steps)
+    numbers: dict[Parvariable, int] = {}
+    states: dict[int, tuple[str, ...]] = {}
+    for atom in dict.fromkeys(atom for each in plan.parfactors for atom in each.atoms):
+        predicate, size = atom.symbol.predicate, atom.symbol.size
+        if size not in states:
+            states[size] = tuple(map(str, range(size)))
+        numbers[atom] = builder.variable(name_of(atom), predicate.states if predicate else states[size])
+    factors = [each for each in plan.parfactors if each.kind == "weights" and each.atoms]
+    tables = list(dict.fromkeys(each.table for each in factors))
+    written = {table: rules for table in tables if table not in planned and (rules := table.rules())}
+    position = {table: number for number, table in enumerate(tables)}
+    distributions: list[Table | Rules] = [
+        written[table][1] if table in written else Table(np.minimum(entries[table], 1).astype(float))
+        for table in tables
+    ]
+    network = GroundNetwork(
+        Variables.of(builder.names, builder.states),
+        starts_of([len(each.atoms) for each in factors]),
+        np.array([numbers[atom] for each in factors for atom in each.atoms], dtype=np.int32),
+        np.array([each.table in written and written[each.table][0].head is not None for each in factors], dtype=bool),
+        np.array([position[each.table] for each in factors], dtype=np.int32),
+        tuple(distributions),
+    )
+    return network, tables
+
+
+def _spliced(top: Graph, indicators: int, inputs: Ints, nodes: Nodes, impossible: bool) -> tuple[Graph, Parameters]:
+    """Puts the trace under `top`, whose leaves after the indicators are the nodes `inputs`."""
+    reached = nodes.reached(inputs)
+    values = [value for value, node in nodes.leaves.items() if reached[node]]
+    leaves = indicators + len(values)
+    number = np.zeros(nodes.count, dtype=np.uint32)
+    number[[nodes.leaves[value] for value in values]] = np.arange(indicators, leaves)
+    operations, children, count = [], [], leaves
+    for first, operation, pairs in nodes.batches:
+        kept = np.flatnonzero(reached[first : first + len(pairs)])
+        number[first + kept] = count + np.arange(len(kept))
+        operations.append(np.full(len(kept), operation, dtype=np.uint8))
+        children.append(number[pairs[kept].ravel()])
+        count += len(kept)
+    moved = np.concatenate([np.arange(indicators), number[inputs], count + np.arange(len(top.operations))])
+    graph = Graph(
+        leaves,
+        np.concatenate([*operations, top.operations, [SUM]]).astype(np.uint8),
+        starts_of(np.concatenate([np.full(count - leaves, 2), np.diff(top.starts), [0]])),
+        np.concatenate([*children, moved[top.children]]).astype(np.uint32),
+        count + len(top.operations) if impossible else int(moved[top.root]),
+    )
+    expressions = {at: value for at, value in enumerate(values) if isinstance(value, Expression)}
+    return graph, Parameters(np.array([value_of(value) for value in values], dtype=np.float64), expressions)
