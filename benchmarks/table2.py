@@ -150,9 +150,8 @@ def compare(row: str, network: Path, scratch: Path) -> list[object]:
     (scratch / "domain.rdef").write_text(text)
     ours = relac.compile_model(relac.read_model(DATA / f"{MODELS[family]}.rbn", scratch / "domain.rdef"))
     rng, nodes, worst = np.random.default_rng(0), list(atoms), 0.0
-    observations = [
-        {node: world[node] for node in rng.choice(nodes, 5).tolist()} for world in original.sample(8, seed=0)
-    ]
+    worlds = [dict(zip(original.variables, row, strict=True)) for row in original.sample(8, seed=0).tolist()]
+    observations = [{node: bool(world[node]) for node in rng.choice(nodes, 5).tolist()} for world in worlds]
     for evidence in [{}, *observations]:
         wanted = original.evaluate(evidence)
         found = ours.evaluate({atoms[node]: state for node, state in evidence.items()})

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, repeat
 
 from relac._bounds import MAX_ARITY, MAX_PRODUCT_TUPLES
 from relac._errors import EvidenceError, InputError, did_you_mean, warn
@@ -46,7 +47,14 @@ class Cases:
 
 
 def read_rdef(source: Source) -> Structure:
-    return _Reader(source).structure()
+    # A large domain is a million objects without cycles, which the collector would scan over and over.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return _Reader(source).structure()
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def read_cases(source: Source) -> Cases:
@@ -85,7 +93,7 @@ class _Reader:
             value = self.value(relation, self.required(element, "val"), element)
             if math.isnan(value):
                 raise self.error(f"{relation.name} is predefined, so its value cannot be unknown", element)
-            relation.listed.update(dict.fromkeys(self.points(relation, element), value))
+            relation.listed.update(zip(self.points(relation, element), repeat(value)))
         self.check_types()
         cases = len(list(self.data.find_all("ProbabilisticRelsCase")))
         return Structure(self.file, self.objects, self.relations, declares_all=True, cases=cases)
@@ -241,9 +249,10 @@ class _Reader:
         if text[0] + text[-1] != "()":
             raise self.error("args must be tuples in parentheses, such as (a,b)(b,c)", element)
         rows = _BETWEEN_TUPLES.split(text[1:-1])
-        for row in rows:
-            if row.count(",") + bool(row.strip()) != arity:
-                raise self.error(f"{relation.name} has arity {arity}, but lists ({row[:40]})", element)
+        if arity < 2 or set(map(str.count, rows, repeat(","))) != {arity - 1}:
+            for row in rows:
+                if row.count(",") + bool(row.strip()) != arity:
+                    raise self.error(f"{relation.name} has arity {arity}, but lists ({row[:40]})", element)
         if not arity:
             return [()]
         try:

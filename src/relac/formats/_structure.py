@@ -33,9 +33,9 @@ class Declaration:
 
         A numeric or categorical atom holds when it is listed, whatever its value.
         """
-        if self.kind != "boolean":
-            return set(self.listed)
         usual = float(self.holds_by_default)
+        if self.kind != "boolean" or usual not in self.listed.values():
+            return set(self.listed)
         return {point for point, value in self.listed.items() if value != usual}
 
     def members(self, objects: int) -> set[int]:
