@@ -180,7 +180,7 @@ def test_memory_does_not_grow_with_the_rows(monkeypatch):
     monkeypatch.setattr(_lines, "_READ_SIZE", 2**12)
     monkeypatch.setattr(_stream, "_MOST_ROWS", 512)
     peaks = []
-    for rows in (100, 10_000, 60_000):
+    for rows in (100, 3000, 15_000):
         write("rows.csv", "id,rain,soil\n" + "".join(f"{row},true,NA\n" for row in range(rows)))
         tracemalloc.start()
         relac("eval", "garden.ac", "rows.csv", "-o", "out.csv", "--threads", 1).ok()

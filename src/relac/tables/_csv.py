@@ -89,12 +89,13 @@ def _find_header(lines: Lines, delimiters: str, reading: Reading) -> str:
     for number, head in enumerate(heads):
         present = [each for each in delimiters if each.encode() in head] or [delimiters[0]]
         cut = {each: [name for name in _names(_cells(head, each), each, reading) if name] for each in present}
-        known = {each: _count_known(names, reading) for each, names in cut.items()}
+        known = {each: _count_known(cut[each], reading) for each in present}
         delimiter = max(present, key=known.__getitem__)
         if len(present) == 1 and not known[delimiter] and reading.is_atom(head.decode().strip()):
             return next((each for each in delimiters if each not in present), delimiter)
         # Below a misspelt header as wide as itself, a row of states may happen to look like atoms.
-        if known[delimiter] and not 1 < len(cut[delimiter]) <= widest:
+        names = cut[delimiter]
+        if known[delimiter] and (len(names) > widest or (len(names) == 1 and not names[0].isdecimal())):
             if number:
                 warn(f"skipped the {number} line(s) above this header", lines.file, lines.line + number)
             lines.skip(sum(map(len, heads[:number])) + number)

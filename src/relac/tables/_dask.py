@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -35,7 +36,9 @@ def cluster(job: Job, address: str) -> Iterator[tuple[Callable[[Task, str | None
         def submit(task: Task, path: str | None) -> Callable[[float], Outcome]:
             portable = _Opaque([(part.portable(), id_name) for part, id_name in task])
             future = client.submit(_run, shared, portable, path, pure=False)
-            return lambda seconds: _outcome(future, seconds, address)
+            done = threading.Event()
+            future.add_done_callback(lambda _: done.set())
+            return lambda seconds: _outcome(future, done, seconds, address)
 
         yield submit, threads * _TASKS_A_THREAD
 
@@ -55,10 +58,10 @@ def _run(job: Job, wrapped: _Opaque, path: str | None) -> Outcome:
     return job.run(wrapped.task, path)
 
 
-def _outcome(future: Any, seconds: float, address: str) -> Outcome:
-    if not future.done():
-        # A timeout on `result` itself would also cut short the transfer.
-        distributed.wait(future, timeout=seconds)
+def _outcome(future: Any, done: threading.Event, seconds: float, address: str) -> Outcome:
+    # A timeout on `result` itself would also cut short the transfer.
+    if not done.wait(seconds):
+        raise TimeoutError
     try:
         return future.result()
     except distributed.KilledWorker:

@@ -99,10 +99,11 @@ def _as_polars(layout: Layout, sheet: Sheet, _: Any) -> Any:
     return frame if layout.id_name is None else frame.insert_column(0, sheet.ids)
 
 
-def _as_arrow(layout: Layout, sheet: Sheet, _: Any) -> Any:
+def _as_arrow(layout: Layout, sheet: Sheet, like: Any) -> Any:
     from relac.tables._parquet import ParquetWriter
 
-    return ParquetWriter(replace(layout, id_type=sheet.ids.type) if layout.id_name else layout).render(sheet)
+    table = ParquetWriter(replace(layout, id_type=sheet.ids.type) if layout.id_name else layout).render(sheet)
+    return type(like).from_arrays([column.combine_chunks() for column in table.columns], schema=table.schema)
 
 
 _BUILDERS = {"pandas": _as_pandas, "polars": _as_polars, "pyarrow": _as_arrow}

@@ -116,7 +116,7 @@ class JsonWriter:
         for row in sorted(sheet.errors):
             pieces += [text[done : starts[row]], self._failure(sheet, row, ids).encode()]
             done = starts[row + 1]
-        return b"".join([*pieces, text[done:]])
+        return b"".join([*pieces, text[done:].data])
 
     def _failure(self, sheet: Sheet, row: int, ids: list[str] | None) -> str:
         fields = dict.fromkeys(self.layout.shape, "null") | {ERROR: json_text(sheet.errors[row])}
