@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+import os
 import random
 import tempfile
 import time
@@ -38,9 +39,8 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=10**6)
     parser.add_argument("--longer", type=int, default=10, help="memory is measured again at this many times the rows")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--scratch", type=Path, help="where to write; the long run needs room for all its answers")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory(dir=options.scratch) as scratch:
+    with tempfile.TemporaryDirectory() as scratch:
         _compare(options, Path(scratch))
 
 
@@ -58,10 +58,11 @@ def _compare(options: argparse.Namespace, scratch: Path) -> None:
         command = (*RELAC, "eval", scratch / "circuit.ac", scratch / "rows.csv", "--threads", threads)
         runs = []
         for _ in range(repeats):
-            (scratch / output).unlink(missing_ok=True)
+            if (scratch / output).is_file():
+                (scratch / output).unlink()
             runs.append(run((*command, "-o", scratch / output)).checked())
         median = sorted(runs, key=lambda each: each.seconds)[repeats // 2]
-        name = f"relac to {output.partition('.')[2]}, {threads} thread(s)"
+        name = f"relac to {output}, {threads} thread(s)"
         lines.append((name, label, rows, median.seconds, rows / median.seconds, median.peak_bytes / MB, None))
         return median
 
@@ -85,8 +86,12 @@ def _compare(options: argparse.Namespace, scratch: Path) -> None:
     measure(label, options.rows, "answers.csv", 2)
     (scratch / "answers.csv").unlink()
     if options.longer > 1:
-        _write_rows(scratch, half, options.rows * options.longer)
-        measure(label, options.rows * options.longer, "answers.parquet", 2)
+        body = (scratch / "rows.csv").read_bytes().partition(b"\n")[2]
+        with open(scratch / "rows.csv", "ab") as file:
+            file.writelines([body] * (options.longer - 1))
+        # The answers would fill many a disk.
+        (scratch / "discarded.parquet").symlink_to(os.devnull)
+        measure(label, options.rows * options.longer, "discarded.parquet", 2)
     header = ["System", "Observed", "Rows", "Seconds", "Rows a second", "Peak MB", "relac is faster by"]
     print(markdown_table(header, lines))
     print(f"\nTwo threads are {one.seconds / two.seconds:.2f} times as fast as one.")

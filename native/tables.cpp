@@ -5,6 +5,7 @@
 #include <cmath>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "binding.hpp"
 
@@ -26,37 +27,62 @@ public:
     Bytes texts;  // each ends with a NUL
 
     int32_t code(int32_t column, Text text) {
-        size_t slot = first_slot(column, text);
-        for (; slots[slot] >= 0; slot = (slot + 1) & (slots.size() - 1))
-            if (columns[slots[slot]] == column && text_at(slots[slot]) == text) return slots[slot];
-        const auto added = slots[slot] = static_cast<int32_t>(columns.size());
-        columns.push_back(column);
-        texts.insert(texts.end(), text.begin(), text.end());
-        texts.push_back(0);
-        starts.push_back(texts.size());
-        if (columns.size() * 4 > slots.size()) grow();
-        return added;
+        const uint64_t key = key_of(text);
+        size_t slot = first_slot(column, key);
+        for (; slots[slot].code >= 0; slot = (slot + 1) & (slots.size() - 1)) {
+            const Slot& found = slots[slot];
+            if (found.key == key && found.column == column && (!(key >> 63) || text_at(found.code) == text))
+                return found.code;
+        }
+        return add(slot, key, column, text);
     }
 
 private:
-    Codes slots = Codes(4096, -1);
+    struct Slot {
+        uint64_t key = 0;
+        int32_t column = 0, code = -1;
+    };
+    static constexpr uint64_t MIX = 0x9E3779B97F4A7C15;
+    std::vector<Slot> slots{2048};
     std::vector<size_t> starts{0};
+
+    // A text of under 8 bytes, as most states are, is its own key. The key of any other is a hash with the top bit set.
+    static uint64_t key_of(Text text) {
+        uint64_t key = text.size(), word;
+        if (text.size() < 8) {
+            for (const char c : text) key = key << 8 | static_cast<uint8_t>(c);
+            return key;
+        }
+        for (size_t at = 0; at < text.size(); at += 8) {
+            std::memcpy(&word, text.data() + std::min(at, text.size() - 8), 8);
+            key = (key ^ key >> 32 ^ word) * MIX;
+        }
+        return key | uint64_t{1} << 63;
+    }
+
+    size_t first_slot(int32_t column, uint64_t key) const {
+        return ((key ^ key >> 32) + static_cast<uint64_t>(column) * MIX) * MIX >> 32 & (slots.size() - 1);
+    }
 
     Text text_at(int32_t code) const {
         return {reinterpret_cast<const char*>(texts.data()) + starts[code], starts[code + 1] - starts[code] - 1};
     }
 
-    size_t first_slot(int32_t column, Text text) const {
-        return (std::hash<Text>{}(text) + static_cast<size_t>(column) * 0x9E3779B1u) & (slots.size() - 1);
-    }
-
-    void grow() {
-        slots.assign(slots.size() * 4, -1);
-        for (int32_t code = 0; code < static_cast<int32_t>(columns.size()); ++code) {
-            size_t slot = first_slot(columns[code], text_at(code));
-            while (slots[slot] >= 0) slot = (slot + 1) & (slots.size() - 1);
-            slots[slot] = code;
-        }
+    int32_t add(size_t slot, uint64_t key, int32_t column, Text text) {
+        const auto added = static_cast<int32_t>(columns.size());
+        slots[slot] = {key, column, added};
+        columns.push_back(column);
+        texts.insert(texts.end(), text.begin(), text.end());
+        texts.push_back(0);
+        starts.push_back(texts.size());
+        if (columns.size() * 2 > slots.size())
+            for (const Slot& old : std::exchange(slots, std::vector<Slot>(slots.size() * 4))) {
+                if (old.code < 0) continue;
+                slot = first_slot(old.column, old.key);
+                while (slots[slot].code >= 0) slot = (slot + 1) & (slots.size() - 1);
+                slots[slot] = old;
+            }
+        return added;
     }
 };
 
@@ -118,37 +144,41 @@ struct Scanner {
         return p != NOWHERE && ends_cell(after_spaces(p + 1)) ? p : NOWHERE;
     }
 
+    Text quoted_cell(size_t close) {
+        unquoted.clear();
+        for (size_t p = at + 1; p < close; p += 1 + (text[p] == '"')) {
+            unquoted += text[p];
+            line += text[p] == '\n';
+        }
+        at = after_spaces(close + 1);
+        return unquoted;
+    }
+
     Text csv_cell() {
         const size_t first = at = after_spaces(at);
-        if (const size_t close = at < text.size() && text[at] == '"' ? closing_quote() : NOWHERE; close != NOWHERE) {
-            unquoted.clear();
-            for (size_t p = first + 1; p < close; p += 1 + (text[p] == '"')) {
-                unquoted += text[p];
-                line += text[p] == '\n';
-            }
-            at = after_spaces(close + 1);
-            return unquoted;
-        }
-        while (!ends_cell(at)) ++at;
-        size_t last = at;
+        if (first < text.size() && text[first] == '"')
+            if (const size_t close = closing_quote(); close != NOWHERE) return quoted_cell(close);
+        size_t last = first;
+        while (!ends_cell(last)) ++last;
+        at = last;
         while (last > first && is_space(text[last - 1])) --last;
-        return text.substr(first, last - first);
+        return {text.data() + first, last - first};
     }
 
     bool json_string() {
         if (!accept('"')) return false;
-        for (; at < text.size() && text[at] != '\n'; ++at) {
-            if (text[at] == '"') return ++at;
-            if (text[at] == '\\' && at + 1 < text.size() && text[at + 1] != '\n') ++at;
+        for (size_t p = at; p < text.size() && text[p] != '\n'; ++p) {
+            if (text[p] == '"') return (at = p + 1);
+            if (text[p] == '\\' && p + 1 < text.size() && text[p + 1] != '\n') ++p;
         }
         return false;
     }
 
-    // Only finds where the value ends. Python checks it.
+    // Only finds where the value ends: at a space, quote, comma or bracket. Python checks it.
     bool json_scalar() {
         const size_t first = at = after_spaces(at);
         if (at < text.size() && text[at] == '"') return json_string();
-        while (at < text.size() && !std::strchr(",{}[]\" \t\r\n", text[at])) ++at;
+        while (at < text.size() && text[at] > '"' && text[at] != ',' && (text[at] | 0x20) < '{') ++at;
         return at > first;
     }
 

@@ -25,6 +25,8 @@ except ImportError:
 # The writer keeps notes on every row group until the end, so small groups would make memory grow with the rows.
 _ROW_GROUP_BYTES = 2**26
 _READ_BUFFER_BYTES = 2**16
+# Rows turned into columns at a time, so that they stay in the cache.
+_TRANSPOSED_ROWS = 256
 # pandas stores an index that has no name under this one.
 _PANDAS_INDEX = "__index_level_0__"
 
@@ -161,7 +163,9 @@ class ParquetWriter:
 
 def _number_columns(group: Floats) -> list[Any]:
     """Built from buffers, because pyarrow.array would import pandas."""
-    columns = np.ascontiguousarray(group.T, dtype=np.float64)
+    columns = np.empty(group.shape[::-1])
+    for first in range(0, len(group), _TRANSPOSED_ROWS):
+        columns[:, first : first + _TRANSPOSED_ROWS] = group[first : first + _TRANSPOSED_ROWS].T
     present = np.isfinite(columns)
     masks = [None] * len(columns) if present.all() else map(pa.py_buffer, np.packbits(present, 1, "little"))
     return [

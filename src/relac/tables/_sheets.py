@@ -64,3 +64,12 @@ class Writer(Protocol):
     def render(self, sheet: Sheet) -> Any: ...
 
     def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None: ...
+
+
+def write_below(header: bytes, stream: BinaryIO, rendered: Iterable[Any]) -> None:
+    """The header waits for the first rows, so that a job that is refused prints nothing."""
+    for text in rendered:
+        stream.write(header)
+        stream.write(text)
+        header = b""
+    stream.write(header)

@@ -12,7 +12,7 @@ import numpy as np
 
 from relac.circuits._answers import Answer, Record
 from relac.tables._printable import printable
-from relac.tables._sheets import Layout, Sheet
+from relac.tables._sheets import Layout, Sheet, write_below
 
 _BAR_CELLS = 20
 _EIGHTHS = " ▏▎▍▌▋▊▉"
@@ -89,8 +89,7 @@ class SampleTableWriter:
         return "".join(f"{'  '.join(row).rstrip()}\n" for row in zip(*columns, strict=True)).encode()
 
     def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None:
-        stream.write(self._lines(np.zeros((1, len(self._cells)), dtype=np.int64)))
-        stream.writelines(rendered)
+        write_below(self._lines(np.zeros((1, len(self._cells)), dtype=np.int64)), stream, rendered)
 
 
 def _likelihood(name: str, probability: float | None, log: float | None) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from relac import _core
 from relac.models._arrays import Floats, Ints, starts_of
 from relac.tables._printable import json_text, printable
-from relac.tables._sheets import ERROR, SLOT, Layout, Sheet
+from relac.tables._sheets import ERROR, SLOT, Layout, Sheet, write_below
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 # What makes a spreadsheet run a cell.
@@ -86,13 +86,7 @@ class CsvWriter:
         return self._template.fill(sheet, self._ids(sheet), errors if self.layout.has_errors else None)[0]
 
     def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None:
-        header = self._header
-        for text in rendered:
-            # Not sooner, so that a query that is refused prints nothing.
-            stream.write(header)
-            stream.write(text)
-            header = b""
-        stream.write(header)
+        write_below(self._header, stream, rendered)
 
 
 class JsonWriter:
