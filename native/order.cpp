@@ -4,6 +4,7 @@
 #include <cmath>
 #include <queue>
 #include <random>
+#include <unordered_set>
 
 #include "binding.hpp"
 
@@ -15,7 +16,7 @@ using Order = std::tuple<std::vector<int32_t>, double>;
 
 // An assignment to the variables of a product must fit one 64-bit key.
 constexpr double MAX_ASSIGNMENTS = 4e18;
-constexpr size_t MAX_DEGREE = 62;
+constexpr size_t MAX_DEGREE = 62, HUB_DEGREE = 256;
 // A term costs an edge if it is summed, and two if it is a product, of which about half are shared. Joining costs time.
 constexpr double OVERHEAD = 0.5;
 
@@ -35,9 +36,9 @@ struct Problem {
     std::vector<std::vector<double>> densities;
 };
 
-std::shared_ptr<Problem> order_problem(Span<const int64_t> sizes, Span<const int64_t> starts, Span<const int64_t> scopes,
-                                       Span<const double> weights, Span<const int64_t> family_of,
-                                       Span<const double> densities) {
+std::shared_ptr<Problem> order_problem(Span<const int64_t> sizes, Span<const int64_t> starts,
+                                       Span<const int64_t> scopes, Span<const double> weights,
+                                       Span<const int64_t> family_of, Span<const double> densities) {
     auto problem = std::make_shared<Problem>();
     problem->sizes.assign(sizes.begin(), sizes.end());
     for (size_t f = 0; f < weights.size; ++f)
@@ -103,7 +104,9 @@ public:
             const int32_t node = pending.back();
             pending.pop_back();
             numbers[node] = node < count ? node : nodes.size() - 1 - visited.size();
-            if (node >= count) visited.push_back(node), pending.insert(pending.end(), nodes[node].child, nodes[node].child + 2);
+            if (node < count) continue;
+            visited.push_back(node);
+            for (const int32_t child : nodes[node].child) pending.push_back(child);
         }
         for (auto node = visited.rbegin(); node != visited.rend(); ++node) {
             for (const int32_t child : nodes[*node].child) steps.push_back(numbers[child]);
@@ -148,15 +151,12 @@ public:
     }
 
     // The weighted fill, or with `by_size` the size of the product; and that size, to break ties.
-    std::pair<double, double> score(int32_t v, bool by_size) {
+    std::pair<double, double> score(int32_t v, bool by_size, double limit) {
         if (degrees[v] > MAX_DEGREE) return {INFINITY, INFINITY};
-        const Scope& around = neighbours(v);
         double fill = 0, size = sizes[v];
-        for (size_t i = 0; i < around.size(); ++i) {
-            size *= sizes[around[i]];
-            for (size_t j = 0; j < i && !by_size; ++j)
-                if (!adjacent(around[i], around[j])) fill += sizes[around[i]] * sizes[around[j]];
-        }
+        for (const int32_t u : neighbours(v)) size *= sizes[u];
+        if (size > limit) return {INFINITY, INFINITY};
+        if (!by_size) each_missing_edge(lists[v], [&](int32_t a, int32_t b) { fill += sizes[a] * sizes[b]; });
         return {by_size ? size : fill, size};
     }
 
@@ -175,6 +175,9 @@ private:
     // Eliminated neighbours are dropped late, so that a hub's long list is not scanned for each of them.
     std::vector<Scope> lists;
     std::vector<size_t> degrees;
+    std::unordered_set<int64_t> edges;
+    std::vector<uint64_t> marks = std::vector<uint64_t>(sizes.size());
+    uint64_t stamp = 0;
 
     const Scope& neighbours(int32_t v) {
         Scope& list = lists[v];
@@ -182,27 +185,39 @@ private:
         return list;
     }
 
-    bool adjacent(int32_t u, int32_t v) const {
-        if (lists[u].size() > lists[v].size()) std::swap(u, v);
-        return std::find(lists[u].begin(), lists[u].end(), v) != lists[u].end();
+    // Marking a variable's neighbours is fastest, but a hub has too many, so edges are also kept in a set.
+    template <class Visit>
+    void each_missing_edge(const Scope& clique, Visit visit) {
+        for (auto a = clique.begin(); a != clique.end(); ++a) {
+            const bool hub = lists[*a].size() > HUB_DEGREE;
+            ++stamp;
+            if (!hub) for (const int32_t u : lists[*a]) marks[u] = stamp;
+            for (auto b = clique.begin(); b != a; ++b)
+                if (hub ? !edges.count(key(*a, *b)) : marks[*b] != stamp) visit(*a, *b);
+        }
     }
 
+    static int64_t key(int64_t a, int64_t b) { return std::min(a, b) << 32 | std::max(a, b); }
+
     void connect(const Scope& clique) {
-        for (const int32_t u : clique)
-            for (const int32_t v : clique)
-                if (u < v && !adjacent(u, v)) lists[u].push_back(v), lists[v].push_back(u), ++degrees[u], ++degrees[v];
+        each_missing_edge(clique, [&](int32_t a, int32_t b) {
+            lists[a].push_back(b), lists[b].push_back(a), ++degrees[a], ++degrees[b];
+            edges.insert(key(a, b));
+        });
     }
 };
 
-// Bucket elimination by greedy scores, each raised at random by up to `noise`. The cost is infinite if it is too wide.
-Order order_greedy(std::shared_ptr<Problem> problem, bool by_size, double noise, uint32_t seed, Poll poll) {
+// Bucket elimination by greedy scores, each raised at random by up to `noise`.
+// The cost is infinite if a product would have more than `limit` assignments.
+Order order_greedy(std::shared_ptr<Problem> problem, bool by_size, double noise, double limit, uint32_t seed,
+                   Poll poll) {
     std::mt19937 random(seed);
     Interactions graph(*problem);
     using Entry = std::tuple<double, double, int32_t, uint32_t>;
     std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue;
     std::vector<uint32_t> versions(problem->sizes.size());
     const auto push = [&](int32_t v) {
-        const auto [score, size] = graph.score(v, by_size);
+        const auto [score, size] = graph.score(v, by_size, std::min(limit, MAX_ASSIGNMENTS));
         queue.emplace(score * (1 + noise * random() / random.max()), size, v, ++versions[v]);
     };
     for (size_t v = 0; v < versions.size(); ++v) push(v);
@@ -211,7 +226,7 @@ Order order_greedy(std::shared_ptr<Problem> problem, bool by_size, double noise,
         const auto [score, size, v, version] = queue.top();
         queue.pop();
         if (version != versions[v]) continue;
-        if (size > MAX_ASSIGNMENTS) return {Scope(), INFINITY};
+        if (std::isinf(size)) return {Scope(), INFINITY};
         if (rank % 1024 == 1023) poll();
         ranks[v] = rank++;
         for (const int32_t u : graph.eliminate(v)) push(u);

@@ -21,7 +21,7 @@ def order_problem(
     sizes: Ints, starts: Ints, scopes: Ints, weights: Floats, family_of: Ints, densities: Floats
 ) -> object: ...
 def order_greedy(
-    problem: object, by_size: bool, noise: float, seed: int, poll: Callable[[float], None]
+    problem: object, by_size: bool, noise: float, limit: float, seed: int, poll: Callable[[float], None]
 ) -> tuple[Ints, float]: ...
 def order_anneal(
     problem: object, steps: Ints, sweeps: int, heat: float, seed: int, poll: Callable[[float], None]

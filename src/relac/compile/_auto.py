@@ -1,20 +1,92 @@
-"""Chooses a back end."""
+"""Chooses between elimination and the search, by counted estimates alone, so that the choice repeats."""
 
 from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from relac._monitor import Monitor
 from relac.compile._eliminate import Elimination
+from relac.compile._order import fits_dense_tables
+from relac.compile._trace import edges_of
 from relac.encoders._leaves import Polynomial
 from relac.models._compiled import Graph
+from relac.models._distributions import Rules, is_deterministic
+from relac.models._network import GroundNetwork
+
+# The search gains from propagating through deterministic families. Networks made by hand have under a fifth of
+# those, and ground relational models over half.
+_LOGICAL_SHARE = 0.25
+# Past this many entries in one table, not even sparse elimination is worth an estimate.
+_HOPELESS_TABLE = 2**36
+# Estimates in edges. Elimination takes minutes at the first, and more memory than a machine has at the second.
+_LARGE = 1e9
+_HOPELESS = 2e10
+# A circuit this small, or this close to the size of the network, leaves the search little to gain.
+_SMALL = 2000
+_SMALL_PER_VARIABLE = 40
+# The search may take about as long as elimination would.
+_SEARCH_WORK_PER_EDGE = 10
+_MIN_SEARCH_WORK = 10_000_000
+# Elimination is tried as well, unless the search has beaten its estimate this many times over.
+_CLEAR_WIN = 10
+
+_Choice = tuple[Graph, str, str]
 
 
-def compile_auto(polynomial: Polynomial, encoding: str, monitor: Monitor) -> tuple[Graph, str, str]:
+def compile_auto(polynomial: Polynomial, encoding: str, monitor: Monitor) -> _Choice:
     """The graph, the back end that made it, and why that one."""
-    from relac.compile._ddnnf import compile_ddnnf
+
+    def search(reason: str) -> _Choice:
+        # The search's dependencies take longer to load than a small network takes to eliminate.
+        from relac.compile._ddnnf import compile_ddnnf
+
+        return compile_ddnnf(polynomial, encoding, monitor), "ddnnf", reason
+
+    if encoding != "auto":
+        return search(f"the {encoding} encoding was asked for, and elimination uses none")
+    monitor.stage("choosing a back end")
+    network = polynomial.network
+    share = _deterministic_share(network)
+    logical = share >= _LOGICAL_SHARE
+    determinism = f"{share:.0%} of the families are deterministic"
+    has_rules = any(isinstance(distribution, Rules) for distribution in network.distributions)
+    if logical and not has_rules and not fits_dense_tables(polynomial, _HOPELESS_TABLE, monitor):
+        return search(f"{determinism}, and elimination would need a table of over {_HOPELESS_TABLE:.0e} entries")
 
     elimination = Elimination(polynomial, monitor)
-    if encoding != "auto" or elimination.first_estimate() > 1e10 or math.isinf(elimination.estimate()):
-        return compile_ddnnf(polynomial, encoding, monitor), "ddnnf", "elimination would be too large"
-    return elimination.graph(), "eliminate", "elimination is small"
+    estimate = elimination.estimate
+    if estimate > _HOPELESS:
+        return search(f"elimination was estimated at over {_HOPELESS:.0e} edges")
+    if estimate <= _SMALL + _SMALL_PER_VARIABLE * len(network.variables):
+        return elimination.graph(), "eliminate", f"{_estimated(estimate)}, which leaves a search little to gain"
+    if not logical and estimate <= _LARGE:
+        return elimination.graph(), "eliminate", f"{_estimated(estimate)}, and only {determinism}"
+    return _better_of_both(polynomial, elimination, monitor)
+
+
+def _better_of_both(polynomial: Polynomial, elimination: Elimination, monitor: Monitor) -> _Choice:
+    from relac.compile._ddnnf import try_ddnnf
+
+    estimate = elimination.estimate
+    searched = try_ddnnf(polynomial, "auto", monitor, _MIN_SEARCH_WORK + _SEARCH_WORK_PER_EDGE * estimate)
+    if searched is None:
+        return elimination.graph(), "eliminate", f"{_estimated(estimate)}, and a search of that cost did not finish"
+    by_search = edges_of(searched, monitor)
+    if _CLEAR_WIN * by_search < estimate:
+        return searched, "ddnnf", f"the search gave {by_search:,} edges, and {_estimated(estimate)}"
+    eliminated = elimination.graph()
+    by_elimination = edges_of(eliminated, monitor)
+    reason = f"the search gave {by_search:,} edges, and elimination {by_elimination:,}"
+    return (searched, "ddnnf", reason) if by_search < by_elimination else (eliminated, "eliminate", reason)
+
+
+def _estimated(edges: float) -> str:
+    rounded = round(edges, 1 - math.floor(math.log10(max(edges, 10))))
+    return f"elimination was estimated at {rounded:,.0f} edges"
+
+
+def _deterministic_share(network: GroundNetwork) -> float:
+    deterministic = np.array([is_deterministic(distribution) for distribution in network.distributions], dtype=bool)
+    return float(np.sum(deterministic[network.distribution_of] & network.directed)) / max(1, network.factor_count)

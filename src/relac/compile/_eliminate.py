@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -20,6 +21,10 @@ from relac.models._distributions import Rules
 _ADVICE = "try --backend ddnnf, or narrow the job with --query"
 # Partial evaluation handles one rule at a time. It gets about 0.3 s, and more where tables would be slow too.
 _RULE_WORK = 1_000_000
+# The estimate cannot see equal entries. Where they shrink a small circuit this much, a few more orders are traced.
+_MIN_SURPRISE = 4
+_MAX_RETRIED_ESTIMATE = 500_000
+_RETRIES = 2
 
 
 def compile_eliminate(polynomial: Polynomial, monitor: Monitor) -> Graph:
@@ -37,19 +42,17 @@ class Elimination:
             self._by_rules = partially_evaluate(polynomial, _RULE_WORK + linked, monitor)
             self._rules_win = self._by_rules is not None and len(self._by_rules.children) < linked
 
-    def first_estimate(self) -> float:
-        """The edges to expect, found in linear time. Often ten times too many, and infinite if it is hopeless."""
-        return self._orders.first.edges if self._by_rules is None else edges_of(self._by_rules, self._monitor)
-
+    @cached_property
     def estimate(self) -> float:
-        return self._orders.rough.edges if self._by_rules is None else self.first_estimate()
+        """The edges to expect, found in linear time. Zeros and equal entries can make them far fewer."""
+        return self._orders.rough.edges if self._by_rules is None else edges_of(self._by_rules, self._monitor)
 
     def graph(self) -> Graph:
         if self._by_rules is None:
             return self._by_tables()
-        if self._rules_win or self._orders.rough.edges > _RULE_WORK:
+        if self._rules_win or self._orders.rough.edges > _MAX_RETRIED_ESTIMATE + _MIN_SURPRISE * self.estimate:
             return self._by_rules
-        return min(self._by_rules, self._by_tables(), key=lambda graph: edges_of(graph, self._monitor))
+        return self._smallest(self._by_rules, self._by_tables())
 
     @cached_property
     def _factors(self) -> tuple[list[Factor], list[int]]:
@@ -67,7 +70,26 @@ class Elimination:
         if math.isinf(order.edges):
             raise self._monitor.error("found no order whose tables stay under 10^18 entries")
         self._monitor.stage(f"eliminating variables for an estimated {order.edges:.2g} edges", "edges", _ADVICE)
-        return _traced(self._factors[0], order, self._polynomial.leaves, self._monitor)
+        graph = self._traced(order)
+        if not _MIN_SURPRISE * len(graph.children) < order.edges < _MAX_RETRIED_ESTIMATE:
+            return graph
+        others = (self._traced(self._orders.variant(order, seed)) for seed in range(1, 1 + _RETRIES))
+        return self._smallest(graph, *others)
+
+    def _traced(self, order: Order) -> Graph:
+        factors, _ = self._factors
+        lefts, rights = order.steps[::2].tolist(), order.steps[1::2].tolist()
+        joins = joins_of(factors, lefts, rights, self._monitor)[::-1]
+        trace = Trace(self._polynomial.leaves, self._monitor)
+        live = {number: factor.entries for number, factor in enumerate(factors)}
+        for number, left, right in zip(count(len(factors)), lefts, rights):
+            join = joins.pop()
+            live[number] = trace.sums_of_products(live.pop(left)[join.left], live.pop(right)[join.right], join.starts)
+        (roots,) = live.values()
+        return trace.graph(int(roots[0]) if len(roots) else ZERO)
+
+    def _smallest(self, *graphs: Graph) -> Graph:
+        return min(graphs, key=lambda graph: edges_of(graph, self._monitor))
 
 
 def _entries_to_link_rules(polynomial: Polynomial) -> int:
@@ -76,14 +98,3 @@ def _entries_to_link_rules(polynomial: Polynomial) -> int:
     rules = np.array([len(each.contexts) if isinstance(each, Rules) else 0 for each in network.distributions], int)
     states = network.variables.cardinalities[network.scopes]
     return int(np.repeat(rules[network.distribution_of], np.diff(network.scope_starts)) @ states)
-
-
-def _traced(factors: list[Factor], order: Order, leaves: int, monitor: Monitor) -> Graph:
-    steps = order.steps.reshape(-1, 2).tolist()
-    joins = joins_of(factors, steps, monitor)[::-1]
-    trace, live = Trace(leaves, monitor), {number: factor.entries for number, factor in enumerate(factors)}
-    for number, (left, right) in enumerate(steps, len(factors)):
-        join = joins.pop()
-        live[number] = trace.sums_of_products(live.pop(left)[join.left], live.pop(right)[join.right], join.starts)
-    (roots,) = live.values()
-    return trace.graph(int(roots[0]) if len(roots) else ZERO)

@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, compress
+from itertools import chain, compress, count
 from typing import NamedTuple
 
 import numpy as np
@@ -90,23 +90,23 @@ class Join:
     @cached_property
     def used(self) -> list[Bools | None]:
         """The entries of each factor that are in some pair, or None if all are."""
-        masks = [np.zeros(count, dtype=bool) for count in self.counts]
+        masks = [np.zeros(size, dtype=bool) for size in self.counts]
         masks[0][self.left] = masks[1][self.right] = True
         return [None if mask.all() else mask for mask in masks]
 
 
-def joins_of(factors: list[Factor], steps: list[list[int]], monitor: Monitor) -> list[Join]:
+def joins_of(factors: list[Factor], lefts: list[int], rights: list[int], monitor: Monitor) -> list[Join]:
     """What each step multiplies and adds, without the entries that later steps would only multiply by zero."""
     joiner, joins = _Joiner(factors, monitor), []
     live = {number: (factor.scope, factor.support) for number, factor in enumerate(factors)}
-    for number, (left, right) in enumerate(steps, len(factors)):
+    for number, left, right in zip(count(len(factors)), lefts, rights):
         join, live[number] = joiner.join(*live.pop(left), *live.pop(right))
         joins.append(join)
     used: dict[int, Bools | None] = {}
-    for step, (left, right) in reversed(list(enumerate(steps))):
+    for step in reversed(range(len(joins))):
         if (rows := used.pop(len(factors) + step, None)) is not None:
             joins[step] = joins[step].only(rows)
-        used[left], used[right] = joins[step].used
+        used[lefts[step]], used[rights[step]] = joins[step].used
     return joins
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from relac import _core
 from relac._monitor import Monitor
 from relac.compile._factors import Factor
+from relac.encoders._leaves import Polynomial
 from relac.models._arrays import Floats, Ints, starts_of
 from relac.models._compiled import ONE
 
@@ -25,6 +26,7 @@ _MIN_MOVES = 1_500_000
 _MAX_MOVES = 30_000_000
 # A sweep tries one move at every step. Past the maximum, a new start gains more than a longer run.
 _ROUGH_SWEEPS = 50
+_VARIANT_SWEEPS = 300
 _MAX_SWEEPS = 3000
 # Anything from 1 to 2 does equally well on the classic networks.
 _HEAT = 1.2
@@ -39,8 +41,23 @@ class Order(NamedTuple):
     edges: float
 
 
+def fits_dense_tables(polynomial: Polynomial, limit: float, monitor: Monitor) -> bool:
+    """Whether min-fill keeps every table within `limit` entries. It reads only the scopes, so it takes little time."""
+    network = polynomial.network
+    unknown = polynomial.given[network.scopes] < 0
+    problem = _core.order_problem(
+        network.variables.cardinalities.astype(np.int64),
+        starts_of(unknown)[network.scope_starts],
+        network.scopes[unknown].astype(np.int64),
+        np.ones(network.factor_count),
+        np.full(len(network.variables), -1),
+        np.zeros(0),
+    )
+    return math.isfinite(_core.order_greedy(problem, False, 0, limit, 0, monitor.poll)[1])
+
+
 class Orders:
-    """Finds orders for these factors. `first` is found in time linear in the network."""
+    """Finds orders for these factors, of which there is at least one."""
 
     def __init__(self, factors: list[Factor], sizes: list[int], monitor: Monitor) -> None:
         self._monitor = monitor
@@ -56,13 +73,12 @@ class Orders:
             # Zeros are trusted to the power 3/4: an entry that is ruled out only by a later step is still joined.
             np.sqrt(densities * np.sqrt(densities)),
         )
-        self.first = self._greedy(0)
 
     @cached_property
     def rough(self) -> Order:
-        """A little annealing, for a better estimate."""
-        sweeps = min(_ROUGH_SWEEPS, _MIN_MOVES // self._factors)
-        return min(self.first, self._annealed(self.first, sweeps, 0), key=_edges)
+        """A greedy order and a little annealing, in time linear in the network."""
+        first, sweeps = self._greedy(0), min(_ROUGH_SWEEPS, _MIN_MOVES // self._factors)
+        return min(first, self._annealed(first, sweeps, 0), key=_edges)
 
     def best(self) -> Order:
         """Anneals for a time in proportion to the estimate, from new greedy orders if there is time for several."""
@@ -73,6 +89,10 @@ class Orders:
             spent, seed = spent + sweeps * self._factors, seed + 1
         return best
 
+    def variant(self, order: Order, seed: int) -> Order:
+        """Another order of about the same estimate."""
+        return self._annealed(order, _VARIANT_SWEEPS, seed)
+
     def _moves_for(self, order: Order) -> int:
         if math.isinf(order.edges):
             return 0
@@ -81,7 +101,9 @@ class Orders:
 
     def _greedy(self, seed: int) -> Order:
         """Weighted min-fill; later seeds add noise, and every fourth is min-size."""
-        return Order(*_core.order_greedy(self._problem, seed % 4 == 3, _NOISE * (seed > 0), seed, self._monitor.poll))
+        return Order(
+            *_core.order_greedy(self._problem, seed % 4 == 3, _NOISE * (seed > 0), math.inf, seed, self._monitor.poll)
+        )
 
     def _annealed(self, order: Order, sweeps: int, seed: int) -> Order:
         if not sweeps or not len(order.steps):

@@ -12,6 +12,7 @@ import signal
 import sys
 import threading
 from array import array
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 from tempfile import TemporaryFile
@@ -46,32 +47,59 @@ def _end_with(parent: int) -> None:
         sys.exit(1)
 
 
-def _conjunction(job: dict[str, Any]) -> Any:
-    """Works up the vtree, and conjoins each clause at the leaf of its last variable."""
+def _manager(vtree: str) -> Any:
     from pysdd.sdd import SddManager, Vtree
 
     with TemporaryFile("w+") as file:
-        file.write(job["vtree"])
+        file.write(vtree)
         file.seek(0)
         manager = SddManager.from_vtree(Vtree.from_file(f"/dev/fd/{file.fileno()}".encode()))
     manager.auto_gc_and_minimize_off()
+    return manager
+
+
+def _conjunction(job: dict[str, Any]) -> Any:
+    """Works up the vtree, and conjoins each clause at the leaf of its last variable.
+
+    It is conjoined again wherever all its variables first meet further right. Otherwise a subtree would be compiled
+    for impossible contexts too, such as two states of one variable at once.
+    """
+    manager = _manager(job["vtree"])
     places = {variable: 2 * rank for rank, variable in enumerate(manager.var_order())}
-    clauses_at: dict[int, list[list[int]]] = {}
-    MODE = os.environ.get("MODE", "max")
-    for clause in sorted(job["clauses"], key=lambda c: sorted(places[abs(l)] for l in c)):
-        clauses_at.setdefault(
-            (max if MODE == "max" else min)((places[abs(literal)] for literal in clause), default=0), []
-        ).append(clause)
-    done: dict[int, Any] = {}
+    clauses_at: dict[int, list[tuple[set[int], Any]]] = defaultdict(list)
+    for clause in job["clauses"]:
+        scope = {places[abs(literal)] for literal in clause}
+        sdd = reduce(manager.disjoin, map(manager.literal, clause), manager.false())
+        clauses_at[max(scope, default=0)].append((scope, sdd))
+
+    # For each finished subtree: its SDD, the places to its left that it mentions, and its own first place.
+    done: dict[int, tuple[Any, set[int], int]] = {}
     for place, children in job["steps"]:
-        clauses = [reduce(manager.disjoin, map(manager.literal, c), manager.false()) for c in clauses_at.get(place, ())]
-        parts = clauses + [done.pop(child) for child in children] or [manager.true()]
-        while len(parts) > 1:
-            parts = [reduce(manager.conjoin, parts[at : at + 2]) for at in range(0, len(parts), 2)]
-        done[place] = parts[0]
+        if children:
+            (left, lefts, first), (right, rights, _) = map(done.pop, children)
+            context = {each for each in lefts | rights if each < first}
+            met = [
+                sdd
+                for each in sorted(context)
+                for scope, sdd in clauses_at[each]
+                if scope <= context and not (scope <= lefts or scope <= rights)
+            ]
+            result = _conjoined(manager, met) & left & right
+        else:
+            own, first = clauses_at[place], place
+            context = {each for scope, _ in own for each in scope} - {place}
+            met = [sdd for each in sorted(context) for scope, sdd in clauses_at[each] if scope <= context]
+            result = _conjoined(manager, met + [sdd for _, sdd in own])
+        done[place] = result, context, first
         if manager.dead_count() > max(_MIN_GARBAGE, manager.live_count()):
             manager.garbage_collect()
-    return done.popitem()[1]
+    return result
+
+
+def _conjoined(manager: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        parts = [reduce(manager.conjoin, parts[at : at + 2]) for at in range(0, len(parts), 2)]
+    return parts[0] if parts else manager.true()
 
 
 def _numbered(root: Any) -> array[int]:
