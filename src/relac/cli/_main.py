@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import signal
 import sys
@@ -38,9 +39,12 @@ def main(words: Sequence[str] | None = None) -> int:
         return _run(words)
     for name in _BLAS_THREADS:
         os.environ.setdefault(name, "1")
+    if sys.stdout is not None and isinstance(sys.stdout.buffer, io.RawIOBase):
+        # Under PYTHONUNBUFFERED, a write that a signal interrupts would lose the rest of its bytes.
+        sys.stdout = open(sys.stdout.fileno(), "w", encoding="utf-8", closefd=False)  # noqa: SIM115
     status = _run(sys.argv[1:])
-    if status and threading.active_count() > 1:
-        # Python would wait for threads whose results nobody wants any more.
+    if status >= LIMIT_REACHED or (status and threading.active_count() > 1):
+        # Python would wait for threads whose results nobody wants any more, and for a pipe that nobody reads.
         os._exit(status)
     return status
 

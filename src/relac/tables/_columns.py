@@ -83,11 +83,11 @@ def _factor_arrow(column: Any) -> Factored:
 
     if column.null_count == len(column):
         return np.zeros(len(column), dtype=np.int32), [None]
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    encoded = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    encoded = encoded.dictionary_encode(null_encoding="encode")
-    return np.frombuffer(encoded.indices.buffers()[1], np.int32, len(column)), encoded.dictionary.to_pylist()
+    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    coded = pa.types.is_dictionary(array.type)
+    encoded = (array.indices if coded else array).dictionary_encode(null_encoding="encode")
+    distinct = array.dictionary.take(encoded.dictionary) if coded else encoded.dictionary
+    return np.frombuffer(encoded.indices.buffers()[1], np.int32, len(column)), distinct.to_pylist()
 
 
 _FACTORS: dict[str, Callable[[Any], Factored]] = {

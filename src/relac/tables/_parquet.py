@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
@@ -26,7 +26,7 @@ except ImportError:
 _ROW_GROUP_BYTES = 2**26
 _READ_BUFFER_BYTES = 2**16
 # Rows turned into columns at a time, so that they stay in the cache.
-_TRANSPOSED_ROWS = 256
+_TRANSPOSED_ROWS = 64
 # pandas stores an index that has no name under this one.
 _PANDAS_INDEX = "__index_level_0__"
 
@@ -43,23 +43,26 @@ def _reading(file: str) -> Iterator[None]:
         raise EvidenceError(f"not a readable Parquet file: {error}", file) from None
 
 
-def _open(source: str | bytes) -> Any:
+def _open(source: str | bytes, coded: Sequence[int] = ()) -> Any:
+    """Text in the `coded` columns is read as it is stored: as codes, and each distinct text once."""
     return pq.ParquetFile(
         pa.OSFile(source) if isinstance(source, str) else pa.BufferReader(source),
         buffer_size=_READ_BUFFER_BYTES,
         pre_buffer=False,
+        read_dictionary=list(coded),
     )
 
 
 def read_parquet(stream: BinaryIO, file: str, path: str | None, reading: Reading) -> EvidenceFile:
     with stream, _reading(file):
-        parquet = _open(path or stream.read())
-        schema = parquet.schema_arrow
+        source = path or stream.read()
+        schema = _open(source).schema_arrow
         names = schema.names
     id_name = reading.id_column(names, file, None) or (_PANDAS_INDEX if _PANDAS_INDEX in names else None)
     kept = [name for name in names if name == id_name or name != _PANDAS_INDEX]
     reading.check_columns(kept, id_name, file, None)
-    parts = _parts(parquet, _Part(file, path, kept, id_name, reading.rows))
+    coded = [position for position, name in enumerate(names) if name != id_name]
+    parts = _parts(source, _Part(file, path, kept, coded, id_name, reading.rows))
     if id_name is None:
         return EvidenceFile(parts, columns=kept)
     id_type = schema.field(id_name).type
@@ -73,6 +76,7 @@ class _Part:
     file: str
     path: str | None
     columns: list[str]
+    coded: list[int]
     id_name: str | None
     rows: int
     group: int = 0
@@ -93,7 +97,7 @@ class _Part:
 
     def _fetch(self) -> Any:
         found, passed = [], 0
-        for batch in self.batches(_open(self.path or "")):
+        for batch in self.batches(_open(self.path or "", self.coded)):
             found.append(batch[max(0, self.offset - passed) : self.offset + self.rows - passed])
             passed += len(batch)
             if passed >= self.offset + self.rows:
@@ -104,8 +108,9 @@ class _Part:
         return replace(self, batch=None) if self.path else self
 
 
-def _parts(parquet: Any, part: _Part) -> Iterator[Part]:
+def _parts(source: str | bytes, part: _Part) -> Iterator[Part]:
     with _reading(part.file):
+        parquet = _open(source, part.coded)
         for group in range(parquet.num_row_groups):
             part, offset = replace(part, group=group), 0
             for batch in part.batches(parquet):
@@ -163,7 +168,8 @@ class ParquetWriter:
 
 def _number_columns(group: Floats) -> list[Any]:
     """Built from buffers, because pyarrow.array would import pandas."""
-    columns = np.empty(group.shape[::-1])
+    # Arrow's allocator reuses what the last row group freed, and numpy's would have its pages faulted in anew.
+    columns = np.frombuffer(pa.allocate_buffer(group.size * 8), np.float64).reshape(group.shape[::-1])
     for first in range(0, len(group), _TRANSPOSED_ROWS):
         columns[:, first : first + _TRANSPOSED_ROWS] = group[first : first + _TRANSPOSED_ROWS].T
     present = np.isfinite(columns)
