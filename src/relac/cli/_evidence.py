@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from relac._errors import EvidenceError
 from relac.models._atoms import find_state
@@ -20,17 +19,16 @@ StatesOf = Callable[[str], Sequence[str]]
 _SURVEY_ROWS = 4096
 
 
-@dataclass
-class Known:
+class Known(NamedTuple):
     given: dict[str, str]
     # The files whose sets are answered one by one, and the atoms that they observe.
-    inputs: list[Input] = field(default_factory=list)
-    atoms: list[str] = field(default_factory=list)
+    inputs: list[Input]
+    atoms: list[str]
 
 
 def known_values(options: Namespace, states_of: StatesOf, several: bool = False) -> Known:
     """A file of one set adds to --given. Any other is an error, unless `several` sets can be answered."""
-    known = Known(by_name(options.given, "--given"))
+    known = Known(by_name(options.given, "--given"), [], [])
     reading = reading_of(options, states_of, _SURVEY_ROWS)
     for name in options.evidence:
         source = Input(name, kept=several)
@@ -39,7 +37,7 @@ def known_values(options: Namespace, states_of: StatesOf, several: bool = False)
         if values is None and not several:
             raise EvidenceError("--evidence takes a file of exactly one set here; `eval` answers several", source.name)
         if values is None:
-            known.atoms += atoms_in(file, blocks, reading)
+            known.atoms.extend(atoms_in(file, blocks, reading))
         for atom, state in (values or {}).items():
             other = known.given.setdefault(atom, state)
             if other != state and states_of(atom)[find_state(atom, states_of(atom), other)] != state:

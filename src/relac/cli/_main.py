@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import signal
@@ -24,6 +25,8 @@ _KILLED_BY = 128
 
 # relac does no dense linear algebra, and starting these pools costs more than evaluating a small circuit.
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Imports and readers make many objects and few cycles, so the default of 700 wastes time.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # How often a job past its time limit is woken from a read or write that blocks.
 _WAKE_SECONDS = 0.2
 _LONGEST_TIMER = 10**8
@@ -39,6 +42,7 @@ def main(words: Sequence[str] | None = None) -> int:
         return _run(words)
     for name in _BLAS_THREADS:
         os.environ.setdefault(name, "1")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if sys.stdout is not None and isinstance(sys.stdout.buffer, io.RawIOBase):
         # Under PYTHONUNBUFFERED, a write that a signal interrupts would lose the rest of its bytes.
         sys.stdout = open(sys.stdout.fileno(), "w", encoding="utf-8", closefd=False)  # noqa: SIM115
@@ -46,6 +50,8 @@ def main(words: Sequence[str] | None = None) -> int:
     if status >= LIMIT_REACHED or (status and threading.active_count() > 1):
         # Python would wait for threads whose results nobody wants any more, and for a pipe that nobody reads.
         os._exit(status)
+    # Collecting everything on the way out would take a tenth of a small job's time.
+    gc.freeze()
     return status
 
 

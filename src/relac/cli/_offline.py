@@ -75,7 +75,7 @@ def _known(model: Model, options: Namespace, several: bool) -> Known:
     if options.domain and (cases := model._summary().get("cases")):
         later = "" if several else ", or later to `relac eval`"
         warn(f"its {cases} evidence case(s) are not used; give the file to --evidence too{later}", options.domain)
-    return Known(by_name(options.given, "--given"))
+    return Known(by_name(options.given, "--given"), [], [])
 
 
 def _request(options: Namespace, known: Known) -> Request:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -74,8 +74,7 @@ class Part(Protocol):
         """The same for another machine, which reads it from the file if it can."""
 
 
-@dataclass(frozen=True)
-class ReadPart:
+class ReadPart(NamedTuple):
     """A part that is a block already."""
 
     block: Block
@@ -91,8 +90,7 @@ class ReadPart:
         return self
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """How evidence files are to be read."""
 
     # The states of an atom. Raises RelacError for one that takes no evidence.
@@ -134,12 +132,15 @@ class Reading:
                 if name != id_name:
                     self.states_of(name)
             except RelacError as error:
-                advice = "" if id_name or not file or error.cause.endswith("?") else " (to carry a column through, name it with --id)"
+                advice = (
+                    ""
+                    if id_name or not file or error.cause.endswith("?")
+                    else " (to carry a column through, name it with --id)"
+                )
                 raise EvidenceError(f"column {name!r}: {error.cause}{advice}", file, line) from None
 
 
-@dataclass(frozen=True)
-class EvidenceFile:
+class EvidenceFile(NamedTuple):
     parts: Iterator[Part]
     id_name: str | None = None
     # An Arrow type, or the name of one.

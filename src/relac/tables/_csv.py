@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -108,8 +109,7 @@ def _count_known(names: list[str], reading: Reading) -> int:
     return sum(map(reading.is_atom, names[:_SAMPLED_CELLS])) + bool(reading.id_among(names))
 
 
-@dataclass(frozen=True)
-class _Table:
+class _Table(NamedTuple):
     file: str
     delimiter: str
     names: tuple[str, ...]

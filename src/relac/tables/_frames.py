@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, TypeVar, Unpack
 
 import numpy as np
@@ -102,7 +101,7 @@ def _as_polars(layout: Layout, sheet: Sheet, _: Any) -> Any:
 def _as_arrow(layout: Layout, sheet: Sheet, like: Any) -> Any:
     from relac.tables._parquet import ParquetWriter
 
-    table = ParquetWriter(replace(layout, id_type=sheet.ids.type) if layout.id_name else layout).render(sheet)
+    table = ParquetWriter(layout._replace(id_type=sheet.ids.type) if layout.id_name else layout).render(sheet)
     return type(like).from_arrays([column.combine_chunks() for column in table.columns], schema=table.schema)
 
 

@@ -6,8 +6,7 @@ import codecs
 import io
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from relac import _core
 from relac._bounds import MAX_QUOTED_CELL_BYTES, MAX_RECORD_BYTES
@@ -22,8 +21,7 @@ _READ_SIZE = 2**21
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
 
 
-@dataclass(frozen=True)
-class TextPart:
+class TextPart(NamedTuple):
     cut: Callable[[bytes, int], Block]
     rows: int
     line: int
@@ -43,7 +41,7 @@ class TextPart:
         return self.cut(data, self.line)
 
     def portable(self) -> Part:
-        return replace(self, data=b"") if self.span else self
+        return self._replace(data=b"") if self.span else self
 
 
 class Lines:

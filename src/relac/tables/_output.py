@@ -6,8 +6,7 @@ import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from relac._errors import InputError
 from relac._files import write_atomically
@@ -15,8 +14,7 @@ from relac.circuits._circuit import Circuit
 from relac.tables._sheets import Layout, Writer
 
 
-@dataclass(frozen=True)
-class Output:
+class Output(NamedTuple):
     format: str
     # None for standard output.
     path: str | None

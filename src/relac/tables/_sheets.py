@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, BinaryIO, Protocol
+from typing import Any, BinaryIO, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,8 +21,7 @@ class Slot:
 SLOT = Slot()
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     names: Sequence[str]
     # By column, for those whose values are positions of states.
     states: dict[int, tuple[str, ...]]

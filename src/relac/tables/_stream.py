@@ -6,9 +6,8 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
 from itertools import chain, count, islice, repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,8 +38,7 @@ _WAIT_SECONDS = 0.05
 Submit = Callable[[Task, str | None], Callable[[float], Outcome]]
 
 
-@dataclass(frozen=True)
-class Running:
+class Running(NamedTuple):
     output: Output
     threads: int | None = None
     scheduler: str | None = None
