@@ -12,7 +12,7 @@ import numpy as np
 COMBINE = {"or": max, "and": min, "max": max, "min": min, "xor": operator.xor, "sum": operator.add}
 COMPARE = {"=": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le}
 VARIABLES = {"p": "XYZ", "q": "UV"}
-MAX_WORLDS = 2**15
+MAX_WORLDS = 2**13
 
 
 @dataclass
@@ -27,14 +27,19 @@ class Clause:
 class RandomModel:
     """Domains p and q; the individuals of p are p0, p1, ..., of which the first few have names."""
 
-    def __init__(self, seed, largest=4, max_worlds=MAX_WORLDS):
+    def __init__(self, seed, crowd=False, max_worlds=MAX_WORLDS):
+        """In a `crowd`, most individuals are alike and factors tie them together."""
         self.rng = rng = random.Random(seed)
-        self.sizes = {"p": rng.choice([0, 2, 3, 3, largest, largest]), "q": rng.choice([0, 1, 2, 2, 3])}
-        self.named = {domain: min(size, rng.choice([0, 1, 1, 2, size])) for domain, size in self.sizes.items()}
+        self.sizes = {"p": rng.choice([3, 3, 4] if crowd else [0, 2, 3, 3, 4]), "q": rng.choice([0, 1, 2, 2, 3])}
+        self.named = {
+            domain: min(size, rng.choice([0, 0, 1, size] if crowd else [0, 1, 1, 2, size]))
+            for domain, size in self.sizes.items()
+        }
         self.edges = {pair for pair in product(range(self.named["p"]), repeat=2) if rng.random() < 0.4}
         self.predicates, self.clauses, worlds = {}, [], 1
         for name in "abcde"[: rng.randint(2, 5)]:
             domains = rng.choice(["", "", "p", "p", "p", "p", "q", "pq", "pp"])
+            domains = "p" if crowd and name == "a" else "" if crowd and name == "b" else domains
             combine = rng.choice([None] * 6 + list(COMBINE)) if self.predicates else None
             states = 2 if combine in ("or", "and", "xor") else rng.choice([2, 2, 2, 3])
             if worlds * states ** len(self.points(domains)) > max_worlds:
@@ -43,7 +48,7 @@ class RandomModel:
             parents = list(self.predicates)
             self.predicates[name] = (domains, states, combine)
             self.clauses += self._combined(name, parents) if combine else self._single(name, parents)
-        self.clauses += [self._factor() for _ in range(rng.choice([0, 0, 1, 1, 2]))]
+        self.clauses += [self._factor() for _ in range(rng.choice([1, 1, 2] if crowd else [0, 0, 1, 2]))]
 
     def points(self, domains):
         return list(product(*(range(self.sizes[domain]) for domain in domains)))

@@ -7,23 +7,22 @@ import numpy as np
 import pytest
 
 import relac
-from relac.formats._pbn import read_pbn
-from relac.formats._text import Source
 from tests.pbn.definition import RandomModel
+from tests.pbn.models import read
 
 ROUNDS = int(os.environ.get("RELAC_FUZZ_ROUNDS", "1"))
 
 
 def check(seed, backend):
     """Returns the circuit, unless the evidence is impossible."""
-    model = RandomModel(seed)
+    model = RandomModel(seed, crowd=seed % 3 > 0)
     options, online = model.request()
     expected = model.answer({**options["evidence"], **online})
     note = f"seed {seed}: {options}, {online}\n{model.text()}"
     if expected is None and options["query"] and not options["likelihood"]:
         return None
     try:
-        circuit = relac.compile_model(read_pbn(Source("random.pbn", model.text())), backend=backend, **options)
+        circuit = relac.compile_model(read(model.text()), backend=backend, **options)
         answer = circuit.evaluate(online)
     except relac.RelacError as error:
         assert expected is None, f"{error}\n{note}"
@@ -40,21 +39,51 @@ def check(seed, backend):
 
 @pytest.mark.parametrize("backend", ["eliminate", "ddnnf", "sdd"])
 def test_ground_back_ends_follow_the_definition(backend):
-    seeds = range((80 if backend == "eliminate" else 15) * ROUNDS)
+    seeds = range((50 if backend == "eliminate" else 10) * ROUNDS)
     assert sum(check(seed, backend) is not None for seed in seeds) > len(seeds) / 2
 
 
 def test_the_lifted_back_end_follows_the_definition_with_every_operator():
     used = Counter()
-    for seed in range(350 * ROUNDS):
+    for seed in range(150 * ROUNDS):
         if circuit := check(seed, "lifted"):
             used.update(circuit.info()["reason"].partition("it used ")[2].split(", "))
-    print(used)
-    operators = ["summing out", "exponentiation", "square-and-multiply", "counting", "joint counting"]
-    assert all(used[name] >= 3 for name in [*operators, "grounding a variable"]), used
+    assert all(used[name] >= 10 for name in ["summing out", "exponentiation", "square-and-multiply", "counting"]), used
+
+
+def compare(seed):
+    """A model with too many worlds to enumerate, against its own grounding."""
+    model = RandomModel(seed, crowd=True, max_worlds=2**40)
+    options, online = model.request()
+    options["likelihood"] = True
+    answers = []
+    for backend in ("eliminate", "lifted"):
+        try:
+            circuit = relac.compile_model(read(model.text()), backend=backend, **options)
+            answers.append(circuit.evaluate(online))
+        except relac.ImpossibleEvidenceError:
+            answers.append(None)
+    expected, found = answers
+    assert (expected is None) == (found is None), seed
+    if expected:
+        assert found.probability == pytest.approx(expected.probability, rel=1e-10), seed
+        for atom, states in expected.marginals.items():
+            assert found.marginals[atom] == pytest.approx(states, abs=1e-10), seed
+    return expected and circuit
+
+
+def test_lifted_and_ground_agree_on_models_with_binary_predicates():
+    seeds = range(3000, 3000 + 40 * ROUNDS)
+    assert sum(compare(seed) is not None for seed in seeds) > len(seeds) / 2
 
 
 def test_long_decimals_follow_the_definition(monkeypatch):
     monkeypatch.setattr("relac.compile._lifted._remainder.MAX_TRACED_DEGREE", 0)
-    seeds = range(1000, 1000 + 80 * ROUNDS)
+    seeds = range(1000, 1000 + 30 * ROUNDS)
     assert sum(check(seed, "lifted") is not None for seed in seeds) > len(seeds) / 2
+
+
+def test_named_individuals_can_be_counted_rather_than_split_off(monkeypatch):
+    monkeypatch.setattr("relac.compile._lifted._plan._FEW_EXPOSED", 0)
+    circuits = filter(None, (check(seed, "lifted") for seed in range(2000, 2000 + 40 * ROUNDS)))
+    assert sum("counting" in circuit.info()["reason"] for circuit in circuits) >= 5

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -47,11 +48,18 @@ def checked_requisite(
     if request.parameters:
         raise InputError(f"the model has no named parameter {next(iter(request.parameters))!r}", model.file)
     monitor.stage("checking the clauses")
-    model = with_rescaled_rows(model, request.normalize)
-    check_one_clause_each(model)
+    model = _checked(model, request.normalize)
     named = [(each, Constraint.product([domain.named for domain in each.domains])) for each in model.predicates]
     factors = [(clause.node, all_substitutions(clause)) for clause in model.clauses if clause.head is None]
     return model, run_request(SchemaStructure(model.schema), vocabulary(model), named, factors, request, monitor)
+
+
+# `auto` looks at a model before it is ground, which must not check it, or warn, twice.
+@lru_cache(maxsize=1)
+def _checked(model: ParametrizedModel, normalize: bool) -> ParametrizedModel:
+    model = with_rescaled_rows(model, normalize)
+    check_one_clause_each(model)
+    return model
 
 
 class _Grounder:

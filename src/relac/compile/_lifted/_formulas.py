@@ -21,7 +21,7 @@ from relac.grounding._join import Join
 from relac.grounding._requisite import Requisite
 from relac.models._conditions import all_of, negation
 from relac.models._distributions import Rules, Table
-from relac.models._expressions import Expression, Number, parameter, value_of
+from relac.models._expressions import Expression, Number, apply, parameter, value_of
 from relac.models._formulas import (
     Combination,
     Constant,
@@ -71,10 +71,14 @@ class _Translator:
 
     def translate(self, definition: Definition, atoms: Constraint) -> None:
         self._name, self._line = definition.predicate.name, definition.line
-        if definition.softmax:
-            raise self._blocked("uses softmax")
         self.atoms[definition.predicate] = atoms
-        self._pending.append((Atom(definition.predicate, definition.variables), definition.formulas[0]))
+        head = Atom(definition.predicate, definition.variables)
+        if not definition.softmax:
+            self._define(head, definition.formulas[0])
+        elif any(isinstance(formula, Convex | Combination) for formula in definition.formulas):
+            raise self._blocked("uses softmax over more than numbers and atoms")
+        else:
+            self._clauses(head, definition.variables, TRUE, definition.formulas, _softmax)
         # A subformula is translated after its formula, which says where it is needed.
         while self._pending:
             head, formula = self._pending.popleft()
@@ -88,7 +92,7 @@ class _Translator:
         scope = tuple(map(str, head.arguments))
         match formula:
             case Convex(weight, then, otherwise):
-                self._clauses(head, scope, TRUE, [weight, then, otherwise], lambda w, t, o: w * t + (1 - w) * o)
+                self._clauses(head, scope, TRUE, [weight, then, otherwise], _convex)
             case Equals(left, right):
                 self._clauses(head, scope, TRUE, [left, right], _equals)
             case Combination(function, parts, variables, condition):
@@ -96,9 +100,9 @@ class _Translator:
                     raise self._blocked(f"uses {function}" + (f" over {', '.join(variables)}" if variables else ""))
                 self.operators[head.predicate] = _OPERATORS[function]
                 for part in parts:
-                    self._clauses(head, scope + variables, condition, [part], lambda value: value)
+                    self._clauses(head, scope + variables, condition, [part], _row)
             case _:
-                self._clauses(head, scope, TRUE, [formula], lambda value: value)
+                self._clauses(head, scope, TRUE, [formula], _row)
 
     def _cases(self, formula: Formula, scope: tuple[str, ...]) -> _Cases:
         match formula:
@@ -133,15 +137,19 @@ class _Translator:
         scope: tuple[str, ...],
         selection: Condition,
         formulas: Sequence[Formula],
-        function: Callable[..., Number],
+        function: Callable[..., list[Number]],
     ) -> None:
-        for chosen in product(*(self._cases(formula, scope) for formula in formulas)):
+        cases = [self._cases(formula, scope) for formula in formulas]
+        sizes = [len(each.predicate.states) for (_, each), *_ in cases if isinstance(each, Atom)]
+        if math.prod([*sizes, *map(len, cases)]) > _MAX_CLAUSES:
+            raise self._blocked("has too many cases")
+        for chosen in product(*cases):
             condition = all_of([selection, *(condition for condition, _ in chosen)])
             if condition != FALSE:
                 body, values = _tabulated([operand for _, operand in chosen], function)
-                entries = Table.of([each for true in values.flat for each in (1 - true, true)], (values.size, 2))
-                contexts = tuple(tuple(enumerate(states)) for states in np.ndindex(values.shape))
-                rules = Rules(contexts, tuple(range(values.size)), entries.values)
+                contexts = tuple(tuple(enumerate(states)) for states in np.ndindex(values.shape[:-1]))
+                entries = Table.of(list(values.flat), (len(contexts), values.shape[-1]))
+                rules = Rules(contexts, tuple(range(len(contexts))), entries.values)
                 variables = dict.fromkeys(scope, self.objects)
                 self._admit(head, Clause(head, body, rules, variables, condition, self._line, entries.expressions))
 
@@ -162,17 +170,36 @@ class _Translator:
                 raise self._blocked(f"applies {atom.predicate.name} to objects of another type")
 
 
-def _equals(left: Number, right: Number) -> float:
+def _row(true: Number) -> list[Number]:
+    return [1 - true, true]
+
+
+def _convex(weight: Number, then: Number, otherwise: Number) -> list[Number]:
+    return _row(then if weight == 1 else otherwise if weight == 0 else weight * then + (1 - weight) * otherwise)
+
+
+def _softmax(*logarithms: Number) -> list[Number]:
+    largest = max(map(value_of, logarithms))
+    weights = [apply("exp", each - largest) for each in logarithms]
+    return [weight / sum(weights) for weight in weights]
+
+
+def _equals(left: Number, right: Number) -> list[Number]:
     known = not any(isinstance(each, Expression) or math.isnan(value_of(each)) for each in (left, right))
-    return float(left == right) if known else math.nan
+    return _row(float(left == right) if known else math.nan)
 
 
-def _tabulated(operands: Sequence[Number | Atom], function: Callable[..., Number]) -> tuple[tuple[Atom, ...], Array]:
-    """The atoms that matter, and the function's value for each of their states."""
+def _tabulated(
+    operands: Sequence[Number | Atom], function: Callable[..., list[Number]]
+) -> tuple[tuple[Atom, ...], Array]:
+    """The atoms that matter, and the function's row for each of their states."""
     atoms = list(dict.fromkeys(operand for operand in operands if isinstance(operand, Atom)))
-    values = np.empty([len(atom.predicate.states) for atom in atoms], dtype=object)
-    for states in np.ndindex(values.shape):
-        values[states] = function(*(float(states[atoms.index(x)]) if isinstance(x, Atom) else x for x in operands))
+    shape = tuple(len(atom.predicate.states) for atom in atoms)
+    rows = [
+        function(*(float(states[atoms.index(each)]) if isinstance(each, Atom) else each for each in operands))
+        for states in np.ndindex(shape)
+    ]
+    values = np.array(rows, dtype=object).reshape((*shape, -1))
     for axis in reversed(range(len(atoms))):
         if (values == values.take([0], axis)).all():
             values = values.take([0], axis).squeeze(axis)

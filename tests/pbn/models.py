@@ -1,0 +1,15 @@
+from pathlib import Path
+
+import relac
+from relac.formats._pbn import read_pbn
+from relac.formats._text import Source
+
+DATA = Path(__file__).parents[2] / "data"
+
+
+def read(text):
+    return read_pbn(Source("model.pbn", text))
+
+
+def chance(model, atom, online=None, **options):
+    return relac.compile_model(model, query=[atom], **options).evaluate(online).marginals[atom]["true"]
