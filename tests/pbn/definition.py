@@ -91,7 +91,7 @@ class RandomModel:
             text, variables, test = literal
             clauses[0].where = [literal]
             clauses.append(self._clause(head, parents, head[1]))
-            clauses[1].where = [(f"not {text}", variables, lambda values: not test(values))]
+            clauses[1].where = [(f"not {text}".removeprefix("not not "), variables, lambda values: not test(values))]
         return clauses
 
     def _combined(self, name, parents):

@@ -70,7 +70,7 @@ def random_formula(rng, relations, scope, depth):
         new = f"x{len(scope)}"
         where = rng.choice(["true", f"t({new})", *(f"~{new} = {v}" for v in scope), *(f"e({v},{new})" for v in scope)])
         return f"COMBINE {part([*scope, new])}, 0.1 WITH {rng.choice(['n-or', 'prod'])} FORALL {new} WHERE {where}"
-    leaves = ["0.3", "0.85", "#a", "[mood() = high]"]
+    leaves = ["0.3", "0.85", "#a", "(mood() = high : 0.9, 0.2)"]
     if scope:
         leaves += [f"t({some()})", f"n({some()})", *[f"{name}({some()})" for name in relations] * 4]
     return rng.choice(leaves)

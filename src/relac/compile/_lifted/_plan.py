@@ -79,7 +79,8 @@ def plan(shattered: list[Parfactor], budget: Budget) -> Plan:
             choices = few or [*exposed, *(values for each in component for values in each.ranges.values())]
             values = min(choices, key=lambda values: values.size)
             grounded |= values not in exposed
-            pending.append(_grounded(component, values, budget))
+            obstacle = "has atoms that the request needs" if values in exposed else "can be neither summed out nor counted"
+            pending.append(_grounded(component, values, budget, obstacle))
     return Plan(closed(ground, {cohort for each in ground for cohort in each.head_cohorts}), grounded)
 
 
@@ -165,13 +166,13 @@ def _tried(
     return (work + chain, result) if chain <= MAX_WORK else None
 
 
-def _grounded(component: list[Parfactor], values: IntSet, budget: Budget) -> list[Parfactor]:
+def _grounded(component: list[Parfactor], values: IntSet, budget: Budget, obstacle: str) -> list[Parfactor]:
     """Splits one variable that ranges over `values` into individuals; shattering does the same where it must."""
     users = [(each, [name for name, own in each.ranges.items() if own == values]) for each in component]
     users = [(each, names) for each, names in users if names]
     weighty, names = max(users, key=lambda user: (user[0].kind == "weights", len(user[0].ranges)))
     count = sum(math.prod([values.size] * len(own)) for _, own in users)
-    budget.check(count, weighty, names[0], "can be neither summed out nor counted")
+    budget.check(count, weighty, names[0], obstacle)
     chosen, (variable, *_) = min(users, key=lambda user: (user[0].kind != "exposed", len(user[0].ranges)))
     pieces = split(chosen, variable, map(single, values))
     return shatter([*(each for each in component if each is not chosen), *pieces], budget)
