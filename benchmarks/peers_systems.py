@@ -20,13 +20,12 @@ import numpy as np
 import relac
 from benchmarks.measure import RELAC, Run, run
 from benchmarks.peers_workers import CHECKED_SETS, Answer
+from relac.formats._registry import write_network
 from relac.formats._spelling import IDENTIFIER, stand_ins
-from relac.formats._tabulate import tabulated
+from relac.grounding._rows import rescale_rows
 
 PEERS = {"ace": "Ace", "pyagrum": "pyAgrum", "d4solver": "d4Solver", "pysdd": "PySDD"}
 _TOLERANCE = 1e-6
-# Ace uses rounded rows as they are, where relac rescales them. That excuses a difference of at most this.
-_MOST_ROUNDING = 0.02
 # Ace answers this much work, in edges, so that its JIT compiler is warm for the median set. Printing a variable's
 # marginal takes it about as long as 200 edges.
 _ACE_WORK, _ACE_EDGES_PER_VARIABLE = 3e8, 200
@@ -122,7 +121,7 @@ def measure_relac(job: Job) -> Result:
 
 
 def measure_peer(job: Job, peer: str) -> Result:
-    result, answers, tolerance = job.result(PEERS[peer]), None, _TOLERANCE
+    result, answers = job.result(PEERS[peer]), None
     try:
         if peer in ("d4solver", "pysdd"):
             result.failure = job.cnf_failure
@@ -132,12 +131,12 @@ def measure_peer(job: Job, peer: str) -> Result:
         elif peer == "pyagrum":
             answers = job.work(result, peer, job.case.model)
         else:
-            answers, tolerance = _run_ace(job, result), _TOLERANCE + _rounding(job.model)
+            answers = _measure_ace(job, result)
     except relac.RelacError as error:
         result.failure = error.cause
     if answers and job.reference:
         result.difference = largest_difference(answers, job.reference)
-        result.agrees = result.difference <= tolerance
+        result.agrees = result.difference <= _TOLERANCE
     return result
 
 
@@ -152,32 +151,39 @@ def largest_difference(answers: list[Answer], reference: list[Answer]) -> float:
     return float(np.abs(differences).max())
 
 
-def _rounding(model: relac.Model) -> float:
-    """A bound on what rescaling the rows can change."""
-    sums = [table.sum(axis=-1) for _, table in tabulated(model.network).tables]
-    return min(_MOST_ROUNDING, sum(math.log(each.max() / each.min()) for each in sums))
-
-
-def _run_ace(job: Job, result: Result) -> list[Answer] | None:
-    """Ace gets a .net file unchanged, and any other network as relac writes it."""
-    ace, network, evidence = job.options.ace.resolve(), job.scratch / "ace.net", job.case.evidence_file
+def _measure_ace(job: Job, result: Result) -> list[Answer] | None:
+    """Ace is measured on a .net file as it is, and on any other network as relac writes it."""
+    network = job.scratch / "ace.net"
     if job.case.model.suffix.lower() == ".net":
         shutil.copyfile(job.case.model, network)
     else:
         relac.write_model(job.model, network)
+    answers = _run_ace(job, result, network, _ACE_MOST_SETS)
+    if answers and job.reference and not largest_difference(answers, job.reference) <= _TOLERANCE:
+        # Ace takes rows that are rounded or in percent as they are, so its answers are checked on rescaled ones.
+        with warnings.catch_warnings(action="ignore"):
+            write_network(rescale_rows(job.model, normalize=True), network)
+        check = job.result(result.system)
+        answers = _run_ace(job, check, network, CHECKED_SETS)
+        result.failure = check.failure and f"check on rescaled rows, {check.failure}"
+    return answers
+
+
+def _run_ace(job: Job, result: Result, network: Path, most_sets: int) -> list[Answer] | None:
+    ace, evidence, circuit = job.options.ace.resolve(), job.case.evidence_file, Path(f"{network}.ac")
+    circuit.unlink(missing_ok=True)
     words = ["-forceC2d"] * job.options.force_c2d + (["-e", evidence] if evidence else [])
     done = job.run(result, "compile", ace / "compile", *words, network)
-    circuit = Path(f"{network}.ac")
     if done.failure or not circuit.exists():
         result.failure = result.failure or "compile: no circuit"
         return None
     with circuit.open() as lines:
         result.edges = int(next(line for line in lines if line.startswith("nnf")).split()[2])
     result.compile, result.peak_bytes = done.seconds, done.peak_bytes
-    return _evaluate_with_ace(job, result, ace / "evaluate", network)
+    return _evaluate_with_ace(job, result, ace / "evaluate", network, most_sets)
 
 
-def _evaluate_with_ace(job: Job, result: Result, evaluate: Path, network: Path) -> list[Answer] | None:
+def _evaluate_with_ace(job: Job, result: Result, evaluate: Path, network: Path, most_sets: int) -> list[Answer] | None:
     names = job.model.network.variables.names
     labels = dict(zip(names, stand_ins(names, IDENTIFIER), strict=True))
     files = []
@@ -186,7 +192,7 @@ def _evaluate_with_ace(job: Job, result: Result, evaluate: Path, network: Path) 
         files.append(job.scratch / f"{number}.inst")
         files[-1].write_text(f"<instantiation>{entries}</instantiation>", encoding="utf-8")
     count = _ACE_WORK / ((result.edges or 0) + _ACE_EDGES_PER_VARIABLE * len(names))
-    count = int(np.clip(count, _ACE_FEWEST_SETS, _ACE_MOST_SETS))
+    count = min(most_sets, max(_ACE_FEWEST_SETS, int(count)))
     done = job.run(result, "evaluate", evaluate, network, *(files[number % len(files)] for number in range(count)))
     median = re.search(r"Median Inference Time \(ms\) : (\S+)", done.stdout)
     if done.failure or not median:
@@ -199,5 +205,5 @@ def _evaluate_with_ace(job: Job, result: Result, evaluate: Path, network: Path) 
     for probability, block in zip(probabilities, blocks, strict=False):
         marginals = dict(re.findall(r"^Pr\((\w+),e\) = \[(.*)\]", block, re.MULTILINE))
         values = {name: [float(word) for word in marginals[label].split(",")] for name, label in labels.items()}
-        answers.append({"log": math.log(float(probability)), "marginals": values})
+        answers.append({"log": math.log(float(probability) or math.nan), "marginals": values})
     return answers

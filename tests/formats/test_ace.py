@@ -86,6 +86,11 @@ def test_states_are_numbered_without_the_network(tmp_path):
     assert circuit.evaluate({"ferry": 1}).probability == pytest.approx(0.6)
 
 
+def test_a_network_in_percent_gets_a_warning(tmp_path):
+    with pytest.warns(relac.RelacWarning, match="not a probability"):
+        read_ace(write_pair(tmp_path, net=NET.replace("0.8 0.2", "80 20")))
+
+
 def test_an_indicator_that_the_circuit_lacks_has_marginal_zero(tmp_path):
     circuit = relac.load_circuit(write_pair(tmp_path, "nnf 4 3 4\nL 1\nL 2\nL 3\nA 3 0 1 2\n"))
     assert circuit.evaluate().probability == pytest.approx(0.2)

@@ -13,11 +13,13 @@ from relac._errors import InputError, warn
 from relac._files import PathLike, write_atomically
 from relac.formats._ace_nodes import Nodes, node_lines, read_nodes
 from relac.formats._lmap import LiteralMap, lmap_lines, read_lmap
+from relac.formats._numbers import rows_sum_to_one
 from relac.formats._smoothing import smoothed
 from relac.formats._spelling import IDENTIFIER, stand_ins
 from relac.formats._text import read_source
 from relac.models._arrays import Floats, starts_of
 from relac.models._compiled import PRODUCT, Compiled, Families, Graph, Parameters
+from relac.models._distributions import Table
 from relac.models._model import NetworkModel
 from relac.models._network import Variables
 from relac.models._records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
@@ -154,6 +156,9 @@ def _meaning_from_network(lmap: LiteralMap, file: str) -> _Meaning:
     for label, size in sizes.items():
         if label not in known or network.variables.cardinalities[known[label]] != size:
             raise InputError(f"{model.file} has no variable {label} with {size} states; compile it again", file)
+    tables = (each.values for each in network.distributions if isinstance(each, Table))
+    if network.directed.all() and not all(map(rows_sum_to_one, tables)):
+        warn("some rows do not sum to 1, and Ace does not rescale them, so P(e) is not a probability", model.file)
     labels = dict(sorted((known[label], label) for label in sizes))
     numbers = {variable: number for number, variable in enumerate(labels)}
     parents: list[list[int] | None] = []

@@ -1,4 +1,4 @@
-"""Reads lists of numbers in bulk."""
+"""Reads lists of numbers in bulk, and tells whether they are distributions."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from relac.models._arrays import Floats
 _PIECE = 2**20
 # From this many characters on, loadtxt's speed per number makes up for its cost per call.
 _LONG = 500
+# A row further than this from summing to 1 is more than rounding, so its table is no conditional distribution.
+_ROW_TOLERANCE = 0.01 + 1e-9
 _SPACE = re.compile(r"\s")
 _WORD = re.compile(r"\S+")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
@@ -31,6 +33,11 @@ def parse_numbers(text: str, file: str, line: int) -> Floats:
     raise InputError(
         f"expected a number, found {word[0][:40]!r}{advice}", file, line + text.count("\n", 0, word.start())
     )
+
+
+def rows_sum_to_one(values: Floats) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(np.abs(values.sum(axis=-1) - 1).max() <= _ROW_TOLERANCE)
 
 
 def _convert(text: str) -> Floats:

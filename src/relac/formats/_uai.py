@@ -11,13 +11,11 @@ import numpy as np
 from relac._bounds import MAX_STATES
 from relac._errors import warn
 from relac.formats._assembly import Assembly
-from relac.formats._numbers import parse_numbers
+from relac.formats._numbers import parse_numbers, rows_sum_to_one
 from relac.formats._text import Source
 from relac.models._arrays import Floats
 from relac.models._model import NetworkModel
 
-# A row further than this from summing to 1 is more than rounding, so its table is no conditional distribution.
-_ROW_TOLERANCE = 0.01 + 1e-9
 _AGRUM_SCOPE = re.compile(r"   # (?<=\d   # )")
 _KIND = re.compile(r"\s*+(BAYES|MARKOV)\b", re.IGNORECASE)
 
@@ -47,11 +45,6 @@ def read_uai(source: Source) -> NetworkModel:
     if _AGRUM_SCOPE.search(source.text) and max(map(len, scopes), default=0) > 1 + directed:
         assembly.warn_of_agrum()
     return assembly.model(undirected=not directed)
-
-
-def rows_sum_to_one(values: Floats) -> bool:
-    with np.errstate(all="ignore"):
-        return bool(np.abs(values.sum(axis=-1) - 1).max() <= _ROW_TOLERANCE)
 
 
 def _declare(assembly: Assembly, sizes: list[int], scopes: list[list[int]]) -> None:
