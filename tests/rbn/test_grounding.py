@@ -221,3 +221,15 @@ def test_softmax_over_many_atoms_and_large_weights(tmp_path):
 def test_domain_without_objects(tmp_path):
     text = "a(v) = 0.5; p() = (prod{ 0 | v : } : mean{ 0.3, n-or{ 1 | v : last(v) } | : }, 1);"
     assert chances(read(tmp_path, text, rst(0))) == pytest.approx({"p()": 0.15})
+
+
+def test_layers_that_share_their_subformulas_cost_no_more_than_their_number(tmp_path):
+    layers = "".join(f"@h{at + 1}(v) = l-reg{{ @h{at}(w) | w : ~less(v, w) }};" for at in range(30))
+    model = read(tmp_path, f"a(v) = 0.5; @h0(v) = a(v); {layers} p() = mean{{ @h30(v) | v : last(v) }};", rst(5))
+
+    def chance(values):
+        for _ in range(30):
+            values = [logistic(total) for total in itertools.accumulate(values)]
+        return values[-1]
+
+    assert chances(model)["p()"] == pytest.approx(sum(map(chance, itertools.product((0, 1), repeat=5))) / 32)

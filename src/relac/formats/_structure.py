@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Set
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -28,14 +29,14 @@ class Declaration:
     def holds_by_default(self) -> bool:
         return self.kind == "boolean" and self.default == 1
 
-    def exceptions(self) -> set[Point]:
+    def exceptions(self) -> Set[Point]:
         """The tuples of which a condition says the opposite of `holds_by_default`.
 
         A numeric or categorical atom holds when it is listed, whatever its value.
         """
         usual = float(self.holds_by_default)
         if self.kind != "boolean" or usual not in self.listed.values():
-            return set(self.listed)
+            return self.listed.keys()
         return {point for point, value in self.listed.items() if value != usual}
 
     def members(self, objects: int) -> set[int]:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from enum import Enum
-from functools import reduce
 from math import prod
 
 import numpy as np
@@ -120,26 +119,32 @@ class Decomposer:
         """
         sizes: dict[int, int] = {}
         occurrences = 0
+        seen: set[Compound] = set()
         pending: list[Term] = [term]
         while pending and prod(sizes.values()) <= _PLAIN_ROWS:
             match pending.pop():
-                case Compound(_, operands):
-                    pending += operands
+                case Compound() as part if part in seen:
+                    occurrences += len(sizes)
+                case Compound() as part:
+                    seen.add(part)
+                    pending += part.operands
                 case Local(scope, form):
                     sizes.update(zip(scope, form.shape, strict=True))
                     occurrences += len(scope)
         if prod(sizes.values()) > _PLAIN_ROWS or occurrences < 2 * len(sizes):
             return None
-        table = self._multiplied_out(term)
+        table = self._multiplied_out(term, {})
         return self._values.packed(table) if 8 * self._values.count(table) > len(table.form.values) else None
 
-    def _multiplied_out(self, term: Term) -> Local:
+    def _multiplied_out(self, term: Term, done: dict[Compound, Local]) -> Local:
         if not isinstance(term, Compound):
             return self._table(term, _Need.VALUE)
-        tables = list(map(self._multiplied_out, term.operands))
-        if term.operation in FOLDS:
-            return reduce(lambda a, b: self._algebra.tabulate(term.operation, (a, b)), tables)
-        return self._algebra.tabulate(term.operation, tables)
+        if term not in done:
+            tables = []
+            for operand in term.operands:
+                tables.append(self._multiplied_out(operand, done))
+            done[term] = self._algebra.multiply_out(term.operation, tables)
+        return done[term]
 
     def _narrowed(self, tables: list[Local], need: _Need) -> list[Local]:
         """Gives the widest tables a node each, until they all fit one family."""

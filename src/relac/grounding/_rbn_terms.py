@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from math import prod
 from typing import NamedTuple, cast
 
@@ -13,6 +14,7 @@ from relac._bounds import MAX_FORMULA_ROWS
 from relac._errors import LimitError
 from relac.grounding._rbn_guards import ABSORBING, NEUTRAL
 from relac.grounding._rbn_operations import (
+    FOLDS,
     MULTILINEAR,
     ONE,
     OPERATIONS,
@@ -126,7 +128,7 @@ class Algebra:
             if weight == self.zero:
                 return otherwise
         if self._fit_one_table(operands):
-            return self.tabulate(operation, cast(Sequence[Local], operands))
+            return self.multiply_out(operation, cast(Sequence[Local], operands))
         return self._compound(operation, operands)
 
     def fold(self, operation: str, operands: Iterable[Term]) -> Term:
@@ -143,12 +145,14 @@ class Algebra:
                 constant = self.tabulate(operation, (constant, operand))
         if constant != neutral or not rest:
             rest.insert(0, constant)
-        if len(rest) > 1 and not self._fit_one_table(rest):
-            return self._compound(operation, rest)
-        result = rest[0]
-        for operand in rest[1:]:
-            result = self.tabulate(operation, cast(Sequence[Local], (result, operand)))
-        return result
+        if len(rest) == 1:
+            return rest[0]
+        return self.apply(operation, rest)
+
+    def multiply_out(self, operation: str, tables: Sequence[Local]) -> Local:
+        if operation in FOLDS:
+            return reduce(lambda a, b: self.tabulate(operation, (a, b)), tables)
+        return self.tabulate(operation, tables)
 
     def tabulate(self, operation: str, tables: Sequence[Local]) -> Local:
         scope = scope_of(tables)

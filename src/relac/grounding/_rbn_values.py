@@ -87,30 +87,36 @@ class ValueNodes:
 
     def possible_rows(self, table: Local) -> set[tuple[int, ...]] | None:
         """The joint states of the table's variables that some state of the atoms gives. None if that is too hard."""
-        needed, sizes = list(table.scope), dict(zip(table.scope, table.form.shape, strict=True))
-        # The last node that reads each variable.
-        last_use = dict.fromkeys(table.scope, len(self._network.names))
-        for node in needed:
-            parents, distribution = self._families.get(node, ((), None))
-            for axis, parent in enumerate(parents):
-                if distribution and parent not in sizes:
-                    needed.append(parent)
-                    sizes[parent] = distribution.values.shape[axis]
-                last_use[parent] = max(last_use.get(parent, node), node)
+        sizes, last_reader = self._ancestry(table)
         live: list[int] = []
         rows: set[tuple[int, ...]] = {()}
-        for node in [*sorted(self._families.keys() & needed), None]:
-            parents = table.scope if node is None else self._families[node][0]
-            atoms = [parent for parent in parents if parent not in live]
+
+        def columns_of(variables: tuple[int, ...]) -> list[int]:
+            nonlocal rows
+            atoms = [variable for variable in variables if variable not in live]
             rows = {row + more for row in rows for more in product(*[range(sizes[atom]) for atom in atoms])}
-            live += atoms
-            columns = list(map(live.index, parents))
-            if node is None:
-                return {tuple([row[at] for at in columns]) for row in rows}
+            live.extend(atoms)
+            return list(map(live.index, variables))
+
+        for node in sorted(self._families.keys() & sizes.keys()):
+            parents, distribution = self._families[node]
+            columns, states = columns_of(parents), distribution.values.argmax(axis=-1)
             if len(rows) > _MAX_SEARCH_STATES:
-                break
-            states = self._families[node][1].values.argmax(axis=-1)
-            kept = [at for at, variable in enumerate(live) if last_use[variable] > node]
+                return None
+            kept = [at for at, variable in enumerate(live) if variable in table.scope or last_reader[variable] > node]
             rows = {(*[row[at] for at in kept], int(states[tuple([row[at] for at in columns])])) for row in rows}
-            live = [*[live[at] for at in kept], node]
-        return None
+            live[:] = [*[live[at] for at in kept], node]
+        columns = columns_of(table.scope)
+        return {tuple([row[at] for at in columns]) for row in rows}
+
+    def _ancestry(self, table: Local) -> tuple[dict[int, int], dict[int, int]]:
+        """For the table's variables and those behind its nodes: the number of states, and the last child."""
+        sizes = dict(zip(table.scope, table.form.shape, strict=True))
+        last_reader: dict[int, int] = {}
+        pending = [variable for variable in table.scope if variable in self._families]
+        for node in pending:
+            parents, distribution = self._families[node]
+            pending += [parent for parent in parents if parent in self._families and parent not in sizes]
+            sizes.update(zip(parents, distribution.values.shape, strict=False))
+            last_reader.update({parent: max(node, last_reader.get(parent, node)) for parent in parents})
+        return sizes, last_reader
