@@ -1,0 +1,177 @@
+"""The .ac file: it reads back, repeats byte for byte, and is never trusted."""
+
+import json
+import mmap
+import pickle
+import struct
+import zlib
+from contextlib import suppress
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import relac
+from relac.circuits import _file
+from relac.circuits._contents import disassemble
+from relac.models._atoms import BOOLEAN
+from relac.models._expressions import parameter
+from relac.models._request import Pattern
+from tests.circuits.helpers import ENGINES, circuit_for, random_case, weather
+from tests.support.fuzz import fuzz
+
+VERSION_1 = Path(__file__).with_name("weather-v1.ac")
+
+
+def full_circuit():
+    """Has something in every part of the file."""
+    return circuit_for(
+        weather(rain=parameter("#p", 0.2)),
+        families=True,
+        queried={"rain", "wet"},
+        observed={"slippery"},
+        ignored={"été": BOOLEAN},
+        given={"été": 1},
+        ignored_patterns=(Pattern("sees", (("ann",), range(1, 9), None), BOOLEAN),),
+    )
+
+
+def bytes_of(circuit):
+    return b"".join(_file.serialise(circuit._compiled, circuit._formulas))
+
+
+def sealed(data):
+    """With a matching size and checksum."""
+    body = struct.pack("<Q", len(data)) + data[24:]
+    return data[:12] + struct.pack("<I", zlib.crc32(body)) + body
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(data):
+        (tmp_path / "x.ac").write_bytes(data)
+        return relac.load_circuit(tmp_path / "x.ac")
+
+    return load
+
+
+def ask_everything(circuit):
+    circuit.info()
+    sets = [{}, {"slippery": True, "sees(ann,1,x)": True, "été": True}]
+    for options in ({"engine": "numpy"}, {"families": True}, {"gradient": True}, {"mpe": True}, {"joint": "rain"}):
+        with suppress(relac.RelacError):
+            json.dumps([answer.to_dict() for answer in circuit.evaluate_batch(sets, **options)], allow_nan=False)
+    with suppress(relac.RelacError):
+        circuit.with_parameters({"p": 0.5, "wet": [[0.5, 0.5], [0, 1]]})
+    circuit.sample(2, sets[1])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_saved_circuit_reads_back(seed, tmp_path):
+    _, circuit, sets = random_case(seed, families=seed % 2)
+    circuit.save(tmp_path / "x.ac")
+    for copy in (relac.load_circuit(tmp_path / "x.ac"), pickle.loads(pickle.dumps(circuit))):
+        assert (copy.info(), copy.states) == (circuit.info(), circuit.states)
+        assert list(copy.evaluate_batch(sets, families=True)) == list(circuit.evaluate_batch(sets, families=True))
+        assert bytes_of(copy) == bytes_of(circuit) == bytes_of(random_case(seed, families=seed % 2)[1])
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_version_1_file_still_answers(engine):
+    circuit = relac.load_circuit(VERSION_1)
+    answer = circuit.evaluate({"slippery": True, "sees(ann,8,x)": False}, engine=engine, families=True, gradient=True)
+    assert circuit.info()["format_version"] == 1
+    assert answer.probability == pytest.approx(0.28)
+    assert list(answer.marginals) == ["rain", "wet"]
+    np.testing.assert_allclose(answer.families["wet"]["table"], [[0, 2 / 7], [0, 5 / 7]])
+    assert answer.gradient["parameters"] == {"#p": pytest.approx(0.9 / 0.28)}
+    assert circuit.with_parameters({"p": 0.5}).evaluate({"slippery": True}).probability == pytest.approx(0.55)
+
+
+def test_a_large_file_is_mapped_and_outlives_its_replacement(tmp_path, monkeypatch):
+    monkeypatch.setattr(_file, "_MAP_FROM_BYTES", 1)
+    full_circuit().save(tmp_path / "x.ac")
+    circuit = relac.load_circuit(tmp_path / "x.ac")
+    assert isinstance(circuit._compiled.graph.children.base.obj, mmap.mmap)
+    circuit.with_parameters({"p": 0.5}).save(tmp_path / "x.ac")
+    assert circuit.evaluate({"slippery": True}).probability == pytest.approx(0.28)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda data: b"", "not a circuit file"),
+        (lambda data: b"net { }", "not a circuit file"),
+        (lambda data: data[:5], "truncated"),
+        (lambda data: data[:-1], "truncated"),
+        (lambda data: data + b"\0", "longer"),
+        (lambda data: data.replace(b"\r\n", b"\n"), "line ends"),
+        (lambda data: data.replace(b"rain", b"snow"), "checksum"),
+        (lambda data: data[:8] + b"\2" + data[9:], "format version 2.*upgrade"),
+        (lambda data: sealed(data[:-4]), "runs past the end"),
+        (lambda data: sealed(data[:32] + struct.pack("<Q", 10**12) + data[40:]), "runs past the end"),
+        (lambda data: sealed(data.replace(b'{"', b"[[")), "not JSON"),
+    ],
+)
+def test_a_damaged_file_gets_a_clear_error(damage, message, load):
+    with pytest.raises(relac.InputError, match=f"x.ac: .*{message}"):
+        load(damage(VERSION_1.read_bytes()))
+
+
+def test_a_missing_file_is_named(tmp_path):
+    for path in (tmp_path / "none.ac", tmp_path):
+        with pytest.raises(relac.InputError, match="cannot read"):
+            relac.load_circuit(path)
+
+
+def rewritten(circuit, monkeypatch, change):
+    """The bytes of a well-formed file whose metadata and arrays went through `change`."""
+    metadata, arrays = disassemble(circuit._compiled, circuit._formulas)
+    parts = json.loads(json.dumps(metadata)), {name: array.copy() for name, array in arrays.items()}
+    change(*parts)
+    monkeypatch.setattr(_file, "disassemble", lambda *_: parts)
+    return bytes_of(circuit)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        *[("operations", 2), ("starts", -1), ("starts", 2**40), ("children", 2**31), ("values", -1.0)],
+        *[("values", np.nan), ("state_set_of", 1), ("parent_starts", 9), ("parents", 3), ("parents", 2)],
+        *[("entry_starts", 3), ("entries", 0), ("entries", 999), ("codes", 7), ("lefts", 2), ("rights", -1)],
+        *[("positions", 99), ("sources", 3)],
+    ],
+)
+def test_an_altered_array_is_refused_despite_its_checksum(name, value, load, monkeypatch):
+    data = rewritten(full_circuit(), monkeypatch, lambda _, arrays: arrays[name].__setitem__(-1, value))
+    with pytest.raises(relac.InputError, match="damaged"):
+        load(data)
+
+
+def test_altered_metadata_never_escapes_as_another_error(load, monkeypatch):
+    circuit, refused = full_circuit(), 0
+    odd = [None, True, -1, 10**30, 0.5, "", "\ud800", [], [[]], ["a", "a"], [{}], {}, {"rain": 7}, {"rain": 1}]
+    for key in disassemble(circuit._compiled, circuit._formulas)[0]:
+        for value in odd:
+            data = rewritten(circuit, monkeypatch, lambda metadata, _, k=key, v=value: metadata.update({k: v}))
+            try:
+                ask_everything(load(data))
+            except relac.RelacError:
+                refused += 1
+    assert refused > 150
+
+
+def test_fuzzed_files_with_matching_checksums(load):
+    fuzz(VERSION_1.read_bytes(), lambda data: ask_everything(load(sealed(data))))
+
+
+def test_every_nudged_byte_of_the_arrays_is_refused_or_harmless(load):
+    original, refused = VERSION_1.read_bytes(), 0
+    used = [at for at in range(original.rindex(b"]}]}") + 4, len(original)) if original[at]]
+    for at, step in product(used, (-1, 1)):
+        try:
+            ask_everything(load(sealed(original[:at] + bytes([(original[at] + step) % 256]) + original[at + 1 :])))
+        except relac.RelacError:
+            refused += 1
+    assert len(used) / 4 < refused < 2 * len(used)
