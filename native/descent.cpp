@@ -11,7 +11,7 @@ namespace {
 using Number = Wide<1>;
 
 bool less(const Number& a, const Number& b) {
-    return a.exponent != b.exponent ? static_cast<int64_t>(a.exponent - b.exponent) < 0 : a.mantissa < b.mantissa;
+    return a.exponent != b.exponent ? a.exponent < b.exponent : a.mantissa < b.mantissa;
 }
 
 // The value of every node under one evidence set. It borrows the graph's arrays, which must outlive it.
@@ -33,6 +33,7 @@ public:
     template <bool Maximise>
     Scaled evaluate(const Sets& sets, size_t set, Poll poll) {
         const Number zero = Number::of(0), one = Number::of(1);
+        spend(owners.size() + 1, poll);
         for (size_t leaf = 0; leaf < owners.size(); ++leaf) {
             const int32_t given = sets.states[set * variables() + owners[leaf]];
             values[leaf] = given < 0 || starts[owners[leaf]] + given == static_cast<int64_t>(leaf) ? one : zero;
@@ -40,8 +41,8 @@ public:
         for (size_t at = 0; at < sets.soft_leaves.size; ++at)
             values[sets.soft_leaves[at]] = values[sets.soft_leaves[at]] * Number::of(sets.likelihoods_of(set)[at]);
         for (size_t node = graph.leaves; node < graph.size(); ++node) {
-            tick(poll);
             const auto children = graph.children(node);
+            spend(children.size, poll);
             const bool sum = graph.operation(node) == SUM;
             Number value = children.size ? values[children[0]] : sum ? zero : one;
             for (size_t at = 1; at < children.size; ++at) {
@@ -85,17 +86,20 @@ private:
     std::vector<uint32_t> owners, stack;
     size_t work = 0;
 
-    void tick(Poll poll) {
-        if (!(++work & POLL_MASK)) poll();
+    void spend(size_t amount, Poll poll) {
+        if ((work += amount) <= POLL_MASK) return;
+        work = 0;
+        poll();
     }
 
     template <class Choose>
     void descend(int32_t* assignment, Poll poll, Choose choose) {
         stack.assign(varies[graph.root], graph.root);
-        for (size_t visits = 0; !stack.empty(); tick(poll)) {
+        for (size_t visits = 0; !stack.empty();) {
             require(++visits <= graph.size(), "a product is not decomposable");
             const uint32_t node = stack.back();
             stack.pop_back();
+            spend(node < graph.leaves ? 1 : graph.children(node).size, poll);
             const auto visit = [&](uint32_t child) {
                 if (varies[child]) stack.push_back(child);
             };

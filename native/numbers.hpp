@@ -1,17 +1,22 @@
 // The numbers that the passes run on, with one evidence set in each SIMD lane.
 //
 // Plain and Wide round alike, so an answer does not depend on which of them computed it, nor on the other lanes.
+// In both, zero is all zero bits.
 #pragma once
 
 #include <cmath>
 #include <cstdint>
 #include <cstring>
 
-// Everything is inlined into a function compiled for one instruction set, so no vector is ever passed.
+// All arithmetic is inlined into a function compiled for one instruction set, so no vector is ever passed.
 #pragma GCC diagnostic ignored "-Wpsabi"
-#define RELAC_INLINE inline __attribute__((always_inline))
+#define RELAC_INLINED __attribute__((always_inline))
+#define RELAC_INLINE inline RELAC_INLINED
 
 namespace relac::circuits {
+
+// Of a double's exponent.
+constexpr uint64_t BIAS = 1023;
 
 template <size_t N>
 struct Lanes {
@@ -25,25 +30,56 @@ struct Lanes<1> {
     using Bits = uint64_t;
 };
 
+// Runs an inlined lambda in a function of its own, compiled for the instruction set that has N lanes.
+#define RELAC_TARGET(...) \
+    template <class Action> \
+    __attribute__((noinline, __VA_ARGS__)) static void run(const Action& action) { action(); }
+
+template <size_t N>
+struct Target { RELAC_TARGET(hot) };
+#ifdef __x86_64__
+template <>
+struct Target<4> { RELAC_TARGET(target("avx2")) };
+template <>
+struct Target<8> { RELAC_TARGET(target("avx512f")) };
+#endif
+
 // mantissa * 2 ** exponent, as frexp gives them.
 struct Scaled {
     double mantissa;
     int64_t exponent;
 };
 
+// Whether any lane is other than 0 and -0.
+template <size_t N>
+RELAC_INLINE bool any_lane(const typename Lanes<N>::Floats& x) {
+    const auto bits = __builtin_bit_cast(typename Lanes<N>::Bits, x);
+    if constexpr (N == 1) return bits << 1;
+    else if constexpr (N == 2) return (bits[0] | bits[1]) << 1;
+    else {
+        typename Lanes<N / 2>::Bits low, high;
+        std::memcpy(&low, &bits, sizeof low);
+        std::memcpy(&high, reinterpret_cast<const char*>(&bits) + sizeof low, sizeof high);
+        return any_lane<N / 2>(__builtin_bit_cast(typename Lanes<N / 2>::Floats, low | high));
+    }
+}
+
 template <size_t N>
 struct Plain {
     using Floats = typename Lanes<N>::Floats;
+    using Bits = typename Lanes<N>::Bits;
     static constexpr size_t lanes = N;
     static constexpr bool wide = false;
     Floats value;
 
     static RELAC_INLINE Plain of(double all) { return {all - Floats{}}; }
+    static RELAC_INLINE Plain bit(const Bits& each) { return {__builtin_bit_cast(Floats, -each & (BIAS << 52))}; }
     static RELAC_INLINE Plain load(const double* each) {
         Plain loaded;
         std::memcpy(&loaded, each, sizeof loaded);
         return loaded;
     }
+    RELAC_INLINE bool any() const { return any_lane<N>(value); }
     RELAC_INLINE Plain operator*(const Plain& other) const { return {value * other.value}; }
     RELAC_INLINE Plain operator+(const Plain& other) const { return {value + other.value}; }
     RELAC_INLINE void divide(const Plain& divisor, double* each) const {
@@ -57,7 +93,7 @@ struct Plain {
     }
 };
 
-// A mantissa in [1, 2) and a 64-bit exponent. A number whose exponent passes LIMIT becomes NaN.
+// A mantissa in [1, 2) and a 64-bit exponent, stored plus OFFSET. A number whose exponent passes LIMIT becomes NaN.
 // Masks are made from sign bits: compilers turn comparisons of generic vectors into scalar code.
 template <size_t N>
 struct Wide {
@@ -65,19 +101,21 @@ struct Wide {
     using Bits = typename Lanes<N>::Bits;
     static constexpr size_t lanes = N;
     static constexpr bool wide = true;
-    static constexpr uint64_t BIAS = 1023, FRACTION = (1ull << 52) - 1, LIMIT = (1ull << 61) - 1;
-    static constexpr uint64_t NAN_BITS = 0x7FF8ull << 48, ZERO_EXPONENT = -(1ull << 62);
+    static constexpr uint64_t FRACTION = (1ull << 52) - 1, LIMIT = (1ull << 61) - 1;
+    static constexpr uint64_t NAN_BITS = 0x7FF8ull << 48, OFFSET = 1ull << 62;
     Floats mantissa;
     Bits exponent;
 
     static RELAC_INLINE Wide of(double all) { return lift(all - Floats{}); }
+    static RELAC_INLINE Wide bit(const Bits& each) { return {Plain<N>::bit(each).value, -each & OFFSET}; }
     static RELAC_INLINE Wide load(const double* each) { return lift(Plain<N>::load(each).value); }
+    RELAC_INLINE bool any() const { return any_lane<N>(mantissa); }
     RELAC_INLINE Wide operator*(const Wide& other) const {
-        return normalised(mantissa * other.mantissa, exponent + other.exponent);
+        return normalised(mantissa * other.mantissa, exponent + other.exponent - 2 * OFFSET);
     }
     RELAC_INLINE Wide operator+(const Wide& other) const {
         const Bits top = greater(exponent, other.exponent);
-        return normalised(mantissa * power(exponent - top) + other.mantissa * power(other.exponent - top), top);
+        return normalised(mantissa * power(exponent - top) + other.mantissa * power(other.exponent - top), top - OFFSET);
     }
     RELAC_INLINE void divide(const Wide& divisor, double* each) const {
         // In two steps, to reach from the subnormal numbers to infinity.
@@ -87,7 +125,8 @@ struct Wide {
     }
     RELAC_INLINE Scaled lane(size_t at) const {
         const double own = reinterpret_cast<const double*>(&mantissa)[at];
-        return {own / 2, own > 0 ? static_cast<int64_t>(reinterpret_cast<const uint64_t*>(&exponent)[at] + 1) : 0};
+        const int64_t power = reinterpret_cast<const uint64_t*>(&exponent)[at] - OFFSET;
+        return {own / 2, own > 0 ? power + 1 : 0};
     }
 
 private:
@@ -107,7 +146,7 @@ private:
         const Bits bits = bits_of(x), field = bits >> 52, total = shift + field - BIAS;
         const Bits regular = negative(-field & (field - 2047)), outside = negative((LIMIT - total) | (LIMIT + total));
         const Bits fraction = (bits & FRACTION) | (BIAS << 52) | (outside & NAN_BITS);
-        return {floats_of(select(regular, fraction, bits)), select(regular & ~outside, total, Bits{} + ZERO_EXPONENT)};
+        return {floats_of(select(regular, fraction, bits)), regular & ~outside & (total + OFFSET)};
     }
 };
 

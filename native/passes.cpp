@@ -6,6 +6,7 @@
 #include <atomic>
 #include <cfenv>
 #include <chrono>
+#include <climits>
 #include <cstdlib>
 #include <exception>
 #include <system_error>
@@ -18,29 +19,45 @@ namespace {
 
 // A thread takes as long to start as this many operands take to run.
 constexpr size_t THREAD_OPERANDS = 1 << 16;
-constexpr size_t HUGE_PAGE = 1 << 21, CACHE_LINE = 64;
+constexpr size_t HUGE_PAGE = 1 << 21, PAGE = 1 << 12;
 constexpr auto POLL_PERIOD = std::chrono::milliseconds(50);
 
+size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
+
+// One thread's values and derivatives.
 class Memory {
 public:
-    void* at_least(size_t bytes) {
-        if (bytes <= size) return data.get();
-        const size_t alignment = bytes >= HUGE_PAGE / 4 ? HUGE_PAGE : CACHE_LINE;
-        const size_t rounded = (bytes + alignment - 1) / alignment * alignment;
-        size = 0;
-        data.reset();
-        data.reset(std::aligned_alloc(alignment, rounded));
-        if (!data) throw std::bad_alloc();
-#ifdef MADV_HUGEPAGE
-        if (alignment == HUGE_PAGE) madvise(data.get(), rounded, MADV_HUGEPAGE);
-#endif
-        size = rounded;
-        return data.get();
+    // Runs a block, and returns whether it was finished.
+    template <class Number, class Proceed>
+    bool run(const Sweep& sweep, size_t first, Proceed& proceed) {
+        reserve(sweep.program.slots * sizeof(Number));
+        const auto at = [&](size_t offset) { return reinterpret_cast<Number*>(static_cast<char*>(data.get()) + offset); };
+        clean = false;
+        return clean = Block<Number>(sweep, first, at(0), at(half)).run(proceed);
     }
 
 private:
     std::unique_ptr<void, void (*)(void*)> data{nullptr, std::free};
-    size_t size = 0;
+    size_t half = 0;
+    // The derivatives are all zero.
+    bool clean = false;
+
+    void reserve(size_t bytes) {
+        if (bytes > half) {
+            // Half a page apart, a slot's value and derivative do not compete for one place in the cache.
+            const size_t needed = round_up(bytes, PAGE) + PAGE / 2, alignment = bytes >= HUGE_PAGE / 8 ? HUGE_PAGE : PAGE;
+            const size_t total = round_up(2 * needed, alignment);
+            half = clean = false;
+            data.reset();
+            data.reset(std::aligned_alloc(alignment, total));
+            if (!data) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+            if (alignment == HUGE_PAGE) madvise(data.get(), total, MADV_HUGEPAGE);
+#endif
+            half = needed;
+        }
+        if (!clean) std::memset(static_cast<char*>(data.get()) + half, 0, half);
+    }
 };
 
 // Kept between calls, one Memory a thread. Unless one set alone needs more, they hold at most `budget` bytes of
@@ -57,7 +74,7 @@ struct Proceed {
     bool plain = true;
     std::chrono::steady_clock::time_point polled = std::chrono::steady_clock::now();
 
-    __attribute__((noinline)) bool operator()() {
+    bool operator()() {
         constexpr int out_of_range = FE_UNDERFLOW | FE_OVERFLOW;
         if (stopped.load(std::memory_order_relaxed) || (plain && std::fetestexcept(out_of_range))) return false;
         if (poll && std::chrono::steady_clock::now() - polled > POLL_PERIOD) {
@@ -70,32 +87,21 @@ struct Proceed {
 };
 
 template <size_t N>
-RELAC_INLINE void run_block(const Sweep& sweep, size_t first, Memory& memory, Proceed& proceed) {
-    const size_t numbers = 2 * sweep.program.slots;
+void run_block(const Sweep& sweep, size_t first, Memory& memory, Proceed& proceed) {
     if (std::fetestexcept(FE_UNDERFLOW | FE_OVERFLOW)) std::feclearexcept(FE_ALL_EXCEPT);
     proceed.plain = true;
-    if (Block<Plain<N>>(sweep, first, memory.at_least(numbers * sizeof(Plain<N>))).run(proceed)) return;
+    if (memory.run<Plain<N>>(sweep, first, proceed)) return;
     proceed.plain = false;
-    if (proceed()) Block<Wide<N>>(sweep, first, memory.at_least(numbers * sizeof(Wide<N>))).run(proceed);
+    if (proceed()) memory.run<Wide<N>>(sweep, first, proceed);
 }
 
 using Kernel = void (*)(const Sweep&, size_t, Memory&, Proceed&);
 
-#ifdef __x86_64__
-__attribute__((target("avx2"))) void run_avx2(const Sweep& sweep, size_t first, Memory& memory, Proceed& proceed) {
-    run_block<4>(sweep, first, memory, proceed);
-}
-
-__attribute__((target("avx512f"))) void run_avx512(const Sweep& sweep, size_t first, Memory& memory, Proceed& proceed) {
-    run_block<8>(sweep, first, memory, proceed);
-}
-#endif
-
 // The widest kernel that this processor has, up to `lanes`.
 std::pair<Kernel, size_t> kernel_for(size_t lanes) {
 #ifdef __x86_64__
-    if (lanes >= 8 && __builtin_cpu_supports("avx512f")) return {run_avx512, 8};
-    if (lanes >= 4 && __builtin_cpu_supports("avx2")) return {run_avx2, 4};
+    if (lanes >= 8 && __builtin_cpu_supports("avx512f")) return {run_block<8>, 8};
+    if (lanes >= 4 && __builtin_cpu_supports("avx2")) return {run_block<4>, 4};
 #endif
     if (lanes >= 2) return {run_block<2>, 2};
     return {run_block<1>, 1};
@@ -168,8 +174,19 @@ void run_passes(std::shared_ptr<Program> program, std::shared_ptr<Scratch> scrat
     run_threads(sweep, kernel, lanes, {scratch->memories.data(), threads}, poll);
 }
 
+// Each mantissa * 2 ** exponent as a double, then its natural log, which stays right where the double underflows.
+void fill_probabilities(Span<const double> mantissas, Span<const int64_t> exponents, Span<double> results) {
+    require(exponents.size == mantissas.size && results.size == 2 * mantissas.size, "the arrays do not match");
+    for (size_t at = 0; at < mantissas.size; ++at) {
+        const double plain = results[at] = std::ldexp(mantissas[at], std::clamp<int64_t>(exponents[at], INT_MIN, INT_MAX));
+        results[mantissas.size + at] =
+            std::isnormal(plain) ? std::log(plain) : std::log(mantissas[at]) + exponents[at] * M_LN2;
+    }
+}
+
 }  // namespace
 
+RELAC_EXPORT(fill_probabilities);
 RELAC_EXPORT(make_scratch);
 RELAC_EXPORT(run_passes);
 

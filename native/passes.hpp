@@ -20,25 +20,26 @@ struct Sweep {
 
 // Terms between two calls of `proceed`, which says whether the block is still worth finishing.
 constexpr size_t CHECK_TERMS = 1 << 13;
+// Variables that are tested together for having no evidence, and steps that are sifted together.
+constexpr size_t VARIABLE_GROUP = 16, STEP_GROUP = 256;
 
 template <class Number>
 class Block {
 public:
     static constexpr size_t lanes = Number::lanes;
 
-    // `memory` has room for two Numbers a slot. Spare lanes repeat the last set.
-    RELAC_INLINE Block(const Sweep& sweep, size_t first, void* memory)
-        : sweep(sweep),
-          program(sweep.program),
-          values(static_cast<Number*>(memory)),
-          derivatives(values + program.slots) {
+    // Both arrays have a Number for each slot. Spare lanes repeat the last set.
+    Block(const Sweep& sweep, size_t first, Number* values, Number* derivatives)
+        : sweep(sweep), program(sweep.program), values(values), derivatives(derivatives) {
         for (size_t lane = 0; lane < lanes; ++lane) rows[lane] = std::min(first + lane, sweep.sets.count - 1);
     }
 
+    // The derivatives must start as zeros. A block that is finished leaves them so, having cleared each while it
+    // was in the cache.
     template <class Proceed>
-    RELAC_INLINE bool run(Proceed& proceed) {
-        load();
-        Cursor cursor{program.operands.data(), program.coefficients.data(), program.inputs + PADDING_SLOTS};
+    bool run(Proceed& proceed) {
+        Target<lanes>::run([&]() RELAC_INLINED { load(); });
+        Cursor cursor{&program.operands[LOOK_AHEAD], program.coefficients.data(), program.inputs + PADDING_SLOTS};
         if (!pass<true>(program.runs.begin(), program.runs.end(), cursor, proceed)) return false;
         for (size_t lane = 0; lane < lanes; ++lane) {
             const Scaled value = values[program.root].lane(lane);
@@ -46,16 +47,18 @@ public:
             sweep.exponents[rows[lane]] = value.exponent;
         }
         if (sweep.reported.size || sweep.leaves.size) {
-            const Number zero = Number::of(0);
-            for (size_t slot = 0; slot < program.slots; ++slot) derivatives[slot] = zero;
-            derivatives[program.root] = Number::of(1);
+            std::memcpy(derivatives + program.root, values + program.inputs, sizeof(Number));  // 1, from the padding
             if (!pass<false>(program.runs.rbegin(), program.runs.rend(), cursor, proceed)) return false;
-            store();
+            Target<lanes>::run([&]() RELAC_INLINED { store(); });
+            std::memset(derivatives, 0, (program.inputs + PADDING_SLOTS) * sizeof(Number));
         }
         return proceed();
     }
 
 private:
+    // With fewer lanes, more slots fit the cache and the extra instructions cost more than they save.
+    static constexpr bool prefetches = lanes >= 4;
+
     struct Cursor {
         const uint32_t* operand;
         const double* coefficient;
@@ -72,40 +75,58 @@ private:
         const size_t variables = program.state_starts.size() - 1;
         const int32_t* states[lanes];
         for (size_t lane = 0; lane < lanes; ++lane) states[lane] = sweep.sets.states.data + rows[lane] * variables;
-        double each[lanes];
-        for (size_t variable = 0; variable < variables; ++variable) {
-            int32_t given[lanes];
-            for (size_t lane = 0; lane < lanes; ++lane) given[lane] = states[lane][variable];
-            Number* indicators = values + starts[variable];
-            for (int32_t state = 0, size = starts[variable + 1] - starts[variable]; state < size; ++state) {
-#pragma GCC unroll 1
-                for (size_t lane = 0; lane < lanes; ++lane) each[lane] = (given[lane] < 0) | (given[lane] == state);
-                indicators[state] = Number::load(each);
-            }
+        const Number one = Number::of(1);
+        for (size_t first = 0; first < variables; first += VARIABLE_GROUP) {
+            const size_t last = std::min(first + VARIABLE_GROUP, variables);
+            int32_t all = last - first == VARIABLE_GROUP ? -1 : 0;
+            for (size_t lane = 0; lane < lanes && all < 0; ++lane)
+                for (size_t at = 0; at < VARIABLE_GROUP; ++at) all &= states[lane][first + at];
+            if (all < 0) std::fill(values + starts[first], values + starts[last], one);
+            else for (size_t variable = first; variable < last; ++variable) load_indicators(states, variable);
         }
+        double each[lanes];
         for (size_t at = 0; at < sweep.sets.soft_leaves.size; ++at) {
             for (size_t lane = 0; lane < lanes; ++lane) each[lane] = sweep.sets.likelihoods_of(rows[lane])[at];
             values[sweep.sets.soft_leaves[at]] = values[sweep.sets.soft_leaves[at]] * Number::load(each);
         }
         Number* next = values + starts[variables];
         for (const double parameter : program.parameters) *next++ = Number::of(parameter);
-        for (size_t at = 0; at < PADDING_SLOTS; ++at) *next++ = Number::of(1);
+        std::fill_n(next, PADDING_SLOTS, one);
+    }
+
+    RELAC_INLINE void load_indicators(const int32_t* const* states, size_t variable) {
+        uint64_t given[lanes];
+        for (size_t lane = 0; lane < lanes; ++lane) given[lane] = states[lane][variable];
+        typename Lanes<lanes>::Bits bits;
+        std::memcpy(&bits, given, sizeof bits);
+        const size_t first = program.state_starts[variable], size = program.state_starts[variable + 1] - first;
+        // The top bit is set where the variable is unobserved (-1) or in this state.
+        for (size_t state = 0; state < size; ++state) values[first + state] = Number::bit((bits | ((bits ^ state) - 1)) >> 63);
     }
 
     // Each variable is scaled by its own total, so that an observed state comes out as exactly 1.
+    RELAC_INLINE void store_marginal(size_t first, size_t size, double* const* marginals, size_t column) {
+        const Number *value = values + first, *derivative = derivatives + first;
+        Number total = value[0] * derivative[0];
+        for (size_t state = 1; state < size; ++state) total = total + value[state] * derivative[state];
+        for (size_t state = 0; state < size; ++state) {
+            double each[lanes];
+            (value[state] * derivative[state]).divide(total, each);
+            for (size_t lane = 0; lane < lanes; ++lane) marginals[lane][column + state] = each[lane];
+        }
+    }
+
     RELAC_INLINE void store() {
         double each[lanes], *marginals[lanes];
         for (size_t lane = 0; lane < lanes; ++lane)
             marginals[lane] = sweep.marginals.data + rows[lane] * (sweep.marginals.size / sweep.sets.count);
+        const int64_t* starts = program.state_starts.data();
         size_t column = 0;
         for (const int32_t variable : sweep.reported) {
-            const int64_t first = program.state_starts[variable], last = program.state_starts[variable + 1];
-            Number total = values[first] * derivatives[first];
-            for (int64_t leaf = first + 1; leaf < last; ++leaf) total = total + values[leaf] * derivatives[leaf];
-            for (int64_t leaf = first; leaf < last; ++leaf, ++column) {
-                (values[leaf] * derivatives[leaf]).divide(total, each);
-                for (size_t lane = 0; lane < lanes; ++lane) marginals[lane][column] = each[lane];
-            }
+            const size_t first = starts[variable], size = starts[variable + 1] - first;
+            if (size == 2) store_marginal(first, 2, marginals, column);
+            else store_marginal(first, size, marginals, column);
+            column += size;
         }
         for (size_t at = 0; at < sweep.leaves.size; ++at) {
             derivatives[sweep.leaves[at]].divide(values[program.root], each);
@@ -114,7 +135,7 @@ private:
     }
 
     template <bool Up, class Runs, class Proceed>
-    RELAC_INLINE bool pass(Runs run, Runs end, Cursor& cursor, Proceed& proceed) {
+    bool pass(Runs run, Runs end, Cursor& cursor, Proceed& proceed) {
         for (size_t work = 0; run != end; ++run) {
             switch (run->factors * 2 + run->weighted) {
                 case 2: steps<Up, 1, false>(*run, cursor); break;
@@ -135,32 +156,66 @@ private:
 
     // The commonest numbers of terms get loops of their own.
     template <bool Up, size_t Factors, bool Weighted>
-    RELAC_INLINE void steps(const Run& run, Cursor& cursor) {
+    void steps(const Run& run, Cursor& cursor) {
         if constexpr (!Number::wide) {
-            if (run.terms == 1) return steps<Up, Factors, Weighted>(run.steps, 1, cursor);
-            if (run.terms == 2) return steps<Up, Factors, Weighted>(run.steps, 2, cursor);
+            if (run.terms == 1) return steps<Up, Factors, Weighted, 1>(run, cursor);
+            if (run.terms == 2 && Factors <= 2) return steps<Up, Factors, Weighted, Factors <= 2 ? 2 : 0>(run, cursor);
         }
-        steps<Up, Factors, Weighted>(run.steps, run.terms, cursor);
+        steps<Up, Factors, Weighted, 0>(run, cursor);
     }
 
-    template <bool Up, size_t Factors, bool Weighted>
-    RELAC_INLINE void steps(size_t count, size_t terms, Cursor& cursor) {
-        Number *const value = values, *const derivative = derivatives;
+    template <bool Up, size_t Factors, bool Weighted, size_t Terms>
+    void steps(const Run& run, Cursor& shared) {
+        Target<lanes>::run([&]() RELAC_INLINED {
+            Cursor cursor = shared;
+            const size_t terms = Terms ? Terms : run.terms;
+            if constexpr (Up) up<Factors, Weighted>(run.steps, terms, cursor);
+            else
+                for (size_t left = run.steps, group; (group = std::min(left, STEP_GROUP)); left -= group)
+                    down<Factors, Weighted>(group, terms, cursor);
+            shared = cursor;
+        });
+    }
+
+    template <size_t Factors, bool Weighted>
+    RELAC_INLINE void up(size_t count, size_t terms, Cursor& cursor) {
+        Number* const value = values;
         while (count--) {
-            if constexpr (Up) {
-                Number sum = terms ? multiply<Factors, Weighted>(value, cursor) : Number::of(0);
-                for (size_t term = 1; term < terms; ++term) sum = sum + multiply<Factors, Weighted>(value, cursor);
-                value[cursor.slot++] = sum;
-            } else {
-                const Number own = derivative[--cursor.slot];
-                for (size_t term = 0; term < terms; ++term)
-                    distribute<Factors>(Weighted ? own * Number::of(*--cursor.coefficient) : own, value, derivative, cursor);
-            }
+            Number sum = terms ? multiply<Factors, Weighted>(value, cursor) : Number{};
+            for (size_t term = 1; term < terms; ++term) sum = sum + multiply<Factors, Weighted>(value, cursor);
+            value[cursor.slot++] = sum;
         }
+    }
+
+    // Evidence on a model with much determinism makes most steps zero, and those add nothing to any marginal. They
+    // are sifted out first, without a branch to mispredict. Steps of one run never depend on each other.
+    template <size_t Factors, bool Weighted>
+    RELAC_INLINE void down(size_t count, size_t terms, Cursor& cursor) {
+        cursor.slot -= count;
+        cursor.operand -= count * terms * Factors;
+        cursor.coefficient -= Weighted ? count * terms : 0;
+        Number *const value = values, *const derivative = derivatives, *const own = derivative + cursor.slot;
+        const bool by_leaves = sweep.leaves.size;
+        uint32_t live[STEP_GROUP];
+        size_t found = 0;
+        for (size_t step = count; step--;) {
+            live[found] = step;
+            found += own[step].any() & (by_leaves | value[cursor.slot + step].any());
+        }
+        for (const size_t step : Span<uint32_t>{live, found}) {
+            const Number share = own[step];
+            const uint32_t* operands = cursor.operand + step * terms * Factors;
+            for (size_t term = terms; term--;)
+                distribute<Factors>(Weighted ? share * Number::of(cursor.coefficient[step * terms + term]) : share,
+                                    operands + term * Factors, value, derivative);
+        }
+        std::memset(own, 0, count * sizeof(Number));
     }
 
     template <size_t Factors, bool Weighted>
     static RELAC_INLINE Number multiply(const Number* value, Cursor& cursor) {
+        if constexpr (prefetches)
+            for (size_t at = 0; at < Factors; ++at) __builtin_prefetch(value + cursor.operand[LOOK_AHEAD + at]);
         Number product = value[cursor.operand[0]];
         for (size_t at = 1; at < Factors; ++at) product = product * value[cursor.operand[at]];
         cursor.operand += Factors;
@@ -169,8 +224,14 @@ private:
 
     // Adds to each factor's derivative the term's own times the other factors. Nothing is divided, so zeros are safe.
     template <size_t Factors>
-    static RELAC_INLINE void distribute(const Number& own, const Number* value, Number* derivative, Cursor& cursor) {
-        const uint32_t* at = cursor.operand -= Factors;
+    static RELAC_INLINE void distribute(const Number& own, const uint32_t* operands, const Number* value, Number* derivative) {
+        if constexpr (prefetches)
+            for (const uint32_t slot : Span<const uint32_t>{operands - LOOK_AHEAD / 2, Factors}) {
+                if (Factors > 1) __builtin_prefetch(value + slot);
+                __builtin_prefetch(derivative + slot, 1);
+            }
+        size_t at[Factors];
+        std::copy_n(operands, Factors, at);
         if constexpr (Factors == 1) {
             derivative[at[0]] = derivative[at[0]] + own;
         } else if constexpr (Factors == 2) {

@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 
 #include "binding.hpp"
 
@@ -11,7 +10,7 @@ namespace relac::circuits {
 namespace {
 
 // Steps are reordered only within a window. A longer one gives longer runs, and a shorter one better locality.
-size_t WINDOW_STEPS = getenv("RW") ? atoi(getenv("RW")) : 2048;
+constexpr size_t WINDOW_STEPS = 1 << 13;
 
 // A product is FUSED when its only parent is a sum.
 enum Kind : uint8_t { UNSEEN, FUSED, STORED, CONSTANT };
@@ -24,6 +23,9 @@ public:
     bool build(Span<const double> values, Poll poll) {
         constants.assign(values.begin(), values.end());
         classify();
+        program.operands.reserve(graph.edges.size + 2 * LOOK_AHEAD);
+        program.operands.resize(LOOK_AHEAD);
+        program.coefficients.reserve(constants.empty() ? 0 : graph.edges.size / 2);
         program.slots = program.inputs + PADDING_SLOTS;
         for (size_t node = graph.leaves; node < graph.size(); ++node) {
             if (!(node & POLL_MASK)) poll();
@@ -32,6 +34,7 @@ public:
             if (window.size() >= WINDOW_STEPS) flush();
         }
         flush();
+        program.operands.resize(program.operands.size() + LOOK_AHEAD);
         program.root = places[graph.root];
         return in_range && kinds[graph.root] != CONSTANT;
     }
@@ -147,8 +150,7 @@ private:
             const Step& step = window[at];
             moved[step.position] = program.slots + at;
             if (step.node != NO_NODE) places[step.node] = program.slots + at;
-            const auto shape = [](const Step& of) { return of.key & ((1ull << LEVEL_SHIFT) - 1); };
-            if (at && shape(window[at - 1]) == shape(step)) ++program.runs.back().steps;
+            if (at && window[at - 1].key == step.key) ++program.runs.back().steps;
             else program.runs.push_back(step.shape);
             for (size_t term = 0; term < step.shape.terms; ++term) write(terms[step.first_term + term], step.shape);
         }

@@ -1,8 +1,8 @@
 // A circuit as the passes run it.
 //
 // Each step is a sum of terms, and each term a coefficient times a few earlier slots. So a product with one parent
-// is never stored, and constants are not copied into every lane. Steps of one shape come in runs, which keeps
-// branches predictable.
+// is never stored, and constants are not copied into every lane. Steps of one shape that do not depend on each other
+// come in runs, which keeps branches predictable.
 #pragma once
 
 #include <vector>
@@ -14,6 +14,8 @@ namespace relac::circuits {
 constexpr uint32_t MAX_FACTORS = 4;
 // Short terms are padded with 1. There are several so that updates of their derivatives need not wait for each other.
 constexpr uint32_t PADDING_SLOTS = 8;
+// The passes fetch the slots of operands this far ahead. As many spare operands come before and after the others.
+constexpr ptrdiff_t LOOK_AHEAD = 48;
 
 struct Run {
     uint32_t steps, terms;

@@ -87,9 +87,9 @@ class HandMade:
         return circuit_of(replace(Compiled(*parts, "ddnnf", "", count, False, False), **changes), Monitor())
 
 
-def markov_chain(length):
-    """x0 is a fair coin, and each later variable differs from the one before it with probability 0.1."""
-    made = HandMade(length, [0.5, 0.9, 0.1])
+def markov_chain(length, change=0.1):
+    """x0 is a fair coin, and each later variable differs from the one before it with probability `change`."""
+    made = HandMade(length, [0.5, 1 - change, change])
     half, stay, flip = map(made.parameter, range(3))
     ends = [made.product(half, state) for state in (0, 1)]
     for v in range(1, length):

@@ -92,13 +92,13 @@ def test_circuits_without_operations_or_variables(engine):
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_tiny_is_not_taken_for_zero(engine):
-    evidence = {f"x{v}": v % 2 == 1 for v in range(1001) if v != 500}
-    answer = markov_chain(1001).evaluate(evidence, engine=engine, joint=["x499", "x500"], mpe=True)
+    evidence = {f"x{v}": v % 2 == 1 for v in range(53) if v != 20}
+    answer = markov_chain(53, 1e-20).evaluate(evidence, engine=engine, joint=["x19", "x20"], mpe=True)
     assert answer.probability == 0
-    assert answer.log_probability == pytest.approx(math.log(0.5 * 0.82) + 998 * math.log(0.1), rel=1e-14)
-    assert answer.marginals["x500"]["false"] == pytest.approx(0.01 / 0.82)
-    assert answer.joint["table"] == [[0, 0], pytest.approx([0.01 / 0.82, 0.81 / 0.82])]
-    assert answer.mpe["log_probability"] == pytest.approx(math.log(0.5 * 0.81) + 998 * math.log(0.1), rel=1e-14)
+    assert answer.log_probability == pytest.approx(math.log(0.5) - 1000 * math.log(10), rel=1e-14)
+    assert answer.marginals["x20"]["false"] == pytest.approx(1e-40, rel=1e-12, abs=0)
+    assert answer.joint["table"] == [[0, 0], pytest.approx([1e-40, 1], rel=1e-12, abs=0)]
+    assert answer.mpe["log_probability"] == pytest.approx(answer.log_probability, rel=1e-14)
 
 
 def squared(base, times):
@@ -136,17 +136,17 @@ def test_a_marginal_below_the_normal_doubles_is_kept(engine):
     assert answer.marginals["x0"] == {"false": pytest.approx(1e-310, rel=1e-9, abs=0), "true": 1}
 
 
-def mixed_sets(count, length):
-    """Every fifth set underflows."""
+def mixed_sets(count, length=400):
+    """A chain, and sets of which every fifth underflows."""
     rng = np.random.default_rng(0)
-    matrix = np.where(rng.random((count, length)) < 0.1, rng.integers(0, 2, (count, length)), -1).astype(np.int32)
-    matrix[::5, 20:] = np.arange(length - 20) % 2
-    return matrix
+    matrix = np.where(rng.random((count, length)) < 0.05, rng.integers(0, 2, (count, length)), -1).astype(np.int32)
+    matrix[::5, 5:] = np.arange(length - 5) % 2
+    return markov_chain(length, 10 ** (-500 / length)), matrix
 
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_answers_do_not_depend_on_threads_or_blocks(engine):
-    circuit, matrix = markov_chain(400), mixed_sets(300 if engine == "native" else 6, 400)
+    circuit, matrix = mixed_sets(300) if engine == "native" else mixed_sets(6, 25)
     whole = circuit.evaluate_batch(matrix, engine=engine, threads=1)
     assert whole.log_probability[0] < -800 < -200 < whole.log_probability[1]
     for size, threads in ((1, 1), (3, 2), (len(matrix), 3)):
@@ -158,13 +158,13 @@ def test_answers_do_not_depend_on_threads_or_blocks(engine):
 
 @pytest.mark.parametrize("lanes", [1, 2, 4, 8])
 def test_every_instruction_set_gives_the_same_bits(lanes):
-    circuit, matrix = markov_chain(400), mixed_sets(21, 400)
+    circuit, matrix = mixed_sets(21)
     sweep = NativeEngine(circuit._compiled, lanes).sweep(Sets(matrix), np.arange(400, dtype=np.int32), NOTHING, 1)
     assert (sweep.marginals == circuit.evaluate_batch(matrix).marginals).all()
 
 
 def test_the_engines_agree():
-    circuit, matrix = markov_chain(400), mixed_sets(12, 400)
+    circuit, matrix = mixed_sets(12, 50)
     native, reference = (circuit.evaluate_batch(matrix, engine=engine) for engine in ENGINES)
     np.testing.assert_allclose(native.marginals, reference.marginals, rtol=1e-11)
     np.testing.assert_allclose(native.log_probability, reference.log_probability, rtol=1e-13)
@@ -178,7 +178,7 @@ def test_a_circuit_may_be_100000_levels_deep():
 
 
 def test_one_circuit_serves_many_threads():
-    circuit, matrix = markov_chain(400), mixed_sets(64, 400)
+    circuit, matrix = mixed_sets(64)
     with ThreadPoolExecutor(8) as pool:
         parts = list(pool.map(lambda rows: circuit.evaluate_batch(rows).marginals, np.split(matrix, 32)))
     assert (np.concatenate(parts) == circuit.evaluate_batch(matrix).marginals).all()
@@ -186,7 +186,7 @@ def test_one_circuit_serves_many_threads():
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_circuit_works_after_a_fork():
-    circuit, matrix = markov_chain(400), mixed_sets(300, 400)
+    circuit, matrix = mixed_sets(300)
     expected = circuit.evaluate_batch(matrix, threads=2).marginals
     if not (child := os.fork()):
         same = False

@@ -50,6 +50,8 @@ def sealed(data):
 @pytest.fixture
 def load(tmp_path):
     def load(data):
+        # Some file systems flush a file that is truncated.
+        (tmp_path / "x.ac").unlink(missing_ok=True)
         (tmp_path / "x.ac").write_bytes(data)
         return relac.load_circuit(tmp_path / "x.ac")
 
@@ -59,7 +61,7 @@ def load(tmp_path):
 def ask_everything(circuit):
     circuit.info()
     sets = [{}, {"slippery": True, "sees(ann,1,x)": True, "été": True}]
-    for options in ({"engine": "numpy"}, {"families": True}, {"gradient": True}, {"mpe": True}, {"joint": "rain"}):
+    for options in ({"engine": "numpy"}, {"families": True, "gradient": True, "mpe": True, "joint": "rain"}):
         with suppress(relac.RelacError):
             json.dumps([answer.to_dict() for answer in circuit.evaluate_batch(sets, **options)], allow_nan=False)
     with suppress(relac.RelacError):
@@ -166,6 +168,7 @@ def test_fuzzed_files_with_matching_checksums(load):
     fuzz(VERSION_1.read_bytes(), lambda data: ask_everything(load(sealed(data))))
 
 
+@pytest.mark.filterwarnings("ignore::relac.RelacWarning")
 def test_every_nudged_byte_of_the_arrays_is_refused_or_harmless(load):
     original, refused = VERSION_1.read_bytes(), 0
     used = [at for at in range(original.rindex(b"]}]}") + 4, len(original)) if original[at]]

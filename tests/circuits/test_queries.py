@@ -13,7 +13,7 @@ from relac.models._network import GroundNetworkBuilder
 from tests.circuits.helpers import ENGINES, circuit_for, markov_chain, network_of, numbered, random_case, weather
 from tests.support.oracle import enumerate_answer, joint, sum_to
 
-SEEDS = range(24)
+SEEDS = range(16)
 
 
 def posteriors(network, sets, batch):

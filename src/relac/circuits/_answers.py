@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from relac import _core
 from relac.circuits._evidence import Errors
-from relac.circuits._wide import scaled
 from relac.models._arrays import Bools, Floats, Ints, starts_of
 from relac.models._network import Variables
 
@@ -87,11 +87,11 @@ for _name in vars(dict).keys() - {"__class_getitem__", "__getattribute__", "__ge
         setattr(_LazyMarginals, _name, _filling(_name))
 
 
-def probabilities(mantissas: Floats, exponents: Ints) -> tuple[Floats, Floats]:
-    """The numbers as doubles, and their natural logs, which stay right where the doubles underflow."""
-    plain = scaled(mantissas, exponents)
-    with np.errstate(divide="ignore"):
-        return plain, np.where(np.abs(exponents) < 1000, np.log(plain), np.log(mantissas) + exponents * math.log(2))
+def probabilities(mantissas: Floats, exponents: Ints) -> Floats:
+    """A row of the numbers as doubles, and a row of their natural logs."""
+    results = np.empty((2, len(mantissas)))
+    _core.fill_probabilities(mantissas, exponents, results)
+    return results
 
 
 class Batch:
@@ -104,17 +104,14 @@ class Batch:
 
     def __init__(self, report: Report, value: tuple[Floats, Ints], marginals: Floats, errors: Errors) -> None:
         self._report = report
-        self._value = value
+        self._mantissas = value[0]
+        self._probabilities = probabilities(*value)
         self.marginals = marginals
         self.errors = errors
         self.families: Record | None = None
         self.joint: Record | None = None
         self.gradient: Record | None = None
         self.mpe: Record | None = None
-
-    @cached_property
-    def _probabilities(self) -> tuple[Floats, Floats]:
-        return probabilities(*self._value)
 
     @property
     def probability(self) -> Floats:
@@ -128,7 +125,7 @@ class Batch:
     @property
     def impossible(self) -> Bools:
         """Which sets have probability exactly zero."""
-        return self._value[0] == 0
+        return self._mantissas == 0
 
     @property
     def variables(self) -> tuple[str, ...]:

@@ -21,7 +21,7 @@ def interruptible(progress: float) -> None:
     """The poll of native code. Running any Python is enough for Ctrl-C and a Monitor's limits to take effect."""
 
 
-def _processors() -> int:
+def processors() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -41,7 +41,7 @@ class NativeEngine:
         count = len(sets.states)
         result = empty_sweep(count, self._columns(reported), len(leaves))
         program = self._program(fold=not len(leaves))
-        threads = 1 if count < 2 else min(threads or _processors(), _MAX_THREADS)
+        threads = 1 if count < 2 else min(threads or processors(), _MAX_THREADS)
         try:
             scratch = self._idle.pop()
         except IndexError:
