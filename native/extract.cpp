@@ -12,8 +12,9 @@ using Product = std::vector<Item>;
 
 // Multiplying a wider sum out adds more edges than it saves.
 constexpr size_t WIDEST_DISSOLVED_SUM = 2;
-// Symbols are first taken in runs, by all but this many low bits. Few distinct runs occur, so most of the
-// sharing is found by one look-up a run.
+// Past this many symbols in all, they are first taken in runs that differ only in their low bits. Few distinct runs
+// occur, so one look-up a run finds most of the sharing, three times as fast and for a tenth more edges.
+constexpr size_t MANY_SYMBOLS = 5'000'000;
 constexpr int RUN_BITS = 6;
 
 // Items are the symbols, then the nodes of the search, then pairs.
@@ -25,11 +26,14 @@ struct Circuit {
     std::vector<std::pair<Item, size_t>> sums;
     // Until `share_runs`, the items after the nodes are these runs of symbols.
     Strings runs;
+    bool in_runs = false;
 
     void add_sum(Item node, const std::vector<Product>& terms) {
         for (const Product& product : terms) {
             for (size_t at = 0, end = 1; at < product.size(); at = end++) {
-                while (end < product.size() && product[end] < first_node && !((product[end] ^ product[at]) >> RUN_BITS)) ++end;
+                while (in_runs && end < product.size() && product[end] < first_node &&
+                       !((product[end] ^ product[at]) >> RUN_BITS))
+                    ++end;
                 const Span<const uint8_t> run{reinterpret_cast<const uint8_t*>(&product[at]), sizeof(Item) * (end - at)};
                 products.items.push_back(end == at + 1 ? product[at] : pairs.first + runs.add(run));
             }
@@ -39,10 +43,13 @@ struct Circuit {
     }
 };
 
-// Calls `visit(symbols, children)` for each product of a node.
+int32_t group_of(Span<const uint8_t> text) { return take_number(text.data); }
+
+// For each product of a node, fills `symbols` and `children` and calls `visit`.
 template <class Visit>
 void read_products(Span<const uint8_t> text, Item first_node, Product& symbols, Product& children, Visit visit) {
-    for (const uint8_t* at = text.begin(); at != text.end(); visit()) {
+    const uint8_t* at = text.begin();
+    for (take_number(at); at != text.end(); visit()) {
         Item last = 0;
         symbols.resize(take_number(at));
         for (Item& symbol : symbols) symbol = last += take_number(at);
@@ -58,15 +65,18 @@ Product merged(const Product& one, const Product& other) {
 }
 
 // A node with one parent is dissolved into it where that saves edges: a product always, and a sum by multiplying out,
-// if it is the only child and no wider than `widest`.
+// if it is the only child, of the same group, and no wider than `widest`.
 Circuit read_circuit(const Strings& nodes, Item first_node, size_t widest, const Poll& poll) {
     Circuit circuit{first_node, {Item(first_node + nodes.size()), {}}, {}, {}, {}};
     Product symbols, children;
     std::vector<uint8_t> parents(circuit.pairs.first);
+    size_t total = 0;
     for (size_t node = 0; node < nodes.size(); ++node)
         read_products(nodes[node], first_node, symbols, children, [&] {
+            total += symbols.size();
             for (const Item child : children) parents[child] += parents[child] < 2;
         });
+    circuit.in_runs = total > MANY_SYMBOLS;
     std::unordered_map<Item, std::vector<Product>> waiting;
     for (Item node = first_node; node < circuit.pairs.first; ++node) {
         if (node % POLL_INTERVAL == 0) poll();
@@ -77,7 +87,8 @@ Circuit read_circuit(const Strings& nodes, Item first_node, size_t widest, const
                 const auto held = parents[child] == 1 ? std::move(waiting.extract(child).mapped()) : std::vector<Product>{};
                 if (held.size() == 1) {
                     symbols.insert(symbols.end(), held[0].begin(), held[0].end());
-                } else if (held.size() && held.size() <= widest && children.size() == 1) {
+                } else if (held.size() && held.size() <= widest && children.size() == 1 &&
+                           group_of(nodes[child - first_node]) == group_of(nodes[node - first_node])) {
                     for (const Product& product : held) products.push_back(merged(symbols, product));
                     return;
                 } else {
@@ -125,14 +136,22 @@ void share_runs(Circuit& circuit, const Poll& poll) {
     circuit.products = std::move(expanded);
 }
 
-using Graph = std::tuple<std::vector<uint8_t>, std::vector<int64_t>, std::vector<uint32_t>, uint32_t>;
+using Graph =
+    std::tuple<std::vector<uint8_t>, std::vector<int64_t>, std::vector<uint32_t>, uint32_t, std::vector<int32_t>>;
 
-// Writes the arrays of models._compiled.Graph. A product that is used once becomes part of its user.
+// Writes the arrays of models._compiled.Graph, and each operation's group. A product that is used once
+// becomes part of its user.
 class Writer {
 public:
-    Writer(Circuit& circuit, Span<const int64_t> symbol_starts, Span<const int32_t> symbol_leaves, uint32_t leaves)
-        : circuit(circuit), symbol_starts(symbol_starts), symbol_leaves(symbol_leaves), leaves(leaves),
+    Writer(Circuit& circuit, const Strings& nodes, Span<const int64_t> symbol_starts,
+           Span<const int32_t> symbol_leaves, Span<const int32_t> leaf_groups)
+        : circuit(circuit), symbol_starts(symbol_starts), symbol_leaves(symbol_leaves), leaves(leaf_groups.size),
           uses(circuit.pairs.end()), written(uses.size(), UNWRITTEN) {
+        for (Item symbol = 0; symbol < circuit.first_node; ++symbol)
+            item_groups.push_back(leaf_groups[symbol_leaves[symbol_starts[symbol]]]);
+        for (size_t node = 0; node < nodes.size(); ++node) item_groups.push_back(group_of(nodes[node]));
+        for (const auto& [a, b] : circuit.pairs.members)
+            item_groups.push_back(item_groups[a] == item_groups[b] ? item_groups[a] : 0);
         for (const Item item : circuit.products.items) uses[item] += uses[item] < 2;
         for (const auto& [a, b] : circuit.pairs.members) uses[a] += uses[a] < 2, uses[b] += uses[b] < 2;
     }
@@ -143,11 +162,12 @@ public:
             for (; product < end; ++product) {
                 if (product % POLL_INTERVAL == 0) poll();
                 for (const Item item : circuit.products[product]) gather(item);
-                terms.push_back(operation(PRODUCT, factors, 0));
+                terms.push_back(operation(PRODUCT, node, factors, 0));
             }
-            written[node] = operation(SUM, terms, 0);
+            written[node] = operation(SUM, node, terms, 0);
         }
-        return {std::move(operations), std::move(starts), std::move(children), written[circuit.pairs.first - 1]};
+        return {std::move(operations), std::move(starts), std::move(children), written[circuit.pairs.first - 1],
+                std::move(groups)};
     }
 
 private:
@@ -165,19 +185,20 @@ private:
                 gather(circuit.pairs.members[item - circuit.pairs.first].second);
             }
             if (uses[item] < 2) return;
-            written[item] = operation(PRODUCT, factors, first);
+            written[item] = operation(PRODUCT, item, factors, first);
         }
         factors.push_back(written[item]);
     }
 
     // Takes its operands off the end of `stack`.
-    uint32_t operation(uint8_t kind, std::vector<uint32_t>& stack, size_t first) {
+    uint32_t operation(uint8_t kind, Item item, std::vector<uint32_t>& stack, size_t first) {
         uint32_t node = leaves + operations.size();
         if (node == UNWRITTEN) throw std::length_error("circuit");
         if (stack.size() == first + 1) {
             node = stack.back();
         } else {
             operations.push_back(kind);
+            groups.push_back(item_groups[item]);
             children.insert(children.end(), stack.begin() + first, stack.end());
             starts.push_back(children.size());
         }
@@ -191,16 +212,18 @@ private:
     uint32_t leaves;
     std::vector<uint8_t> uses, operations;
     std::vector<uint32_t> written, factors, terms, children;
+    std::vector<int32_t> item_groups, groups;
     std::vector<int64_t> starts{0};
 };
 
 // Symbol s is the product of `symbol_leaves` from `symbol_starts[s]` on.
 Graph extract_circuit(std::shared_ptr<Search> search, Span<const int64_t> symbol_starts,
-                      Span<const int32_t> symbol_leaves, uint32_t leaves, bool keep_decisions, Poll poll) {
+                      Span<const int32_t> symbol_leaves, Span<const int32_t> leaf_groups, bool keep_decisions,
+                      Poll poll) {
     Circuit circuit = read_circuit(search->nodes, symbol_starts.size - 1, keep_decisions ? 0 : WIDEST_DISSOLVED_SUM, poll);
-    share_runs(circuit, poll);
+    if (circuit.in_runs) share_runs(circuit, poll);
     share_pairs(circuit.products, circuit.pairs, poll);
-    return Writer(circuit, symbol_starts, symbol_leaves, leaves).write(poll);
+    return Writer(circuit, search->nodes, symbol_starts, symbol_leaves, leaf_groups).write(poll);
 }
 
 RELAC_EXPORT(extract_circuit);

@@ -1,6 +1,6 @@
 // The tree walks of planning.
 #include <algorithm>
-#include <numeric>
+#include <utility>
 
 #include "binding.hpp"
 
@@ -8,12 +8,6 @@ namespace relac {
 namespace {
 
 using Lists = std::vector<std::vector<int32_t>>;
-
-Lists neighbours_of(size_t vertices, Span<const int32_t> edges) {
-    Lists neighbours(vertices);
-    for (size_t at = 0; at < edges.size; ++at) neighbours[edges[at]].push_back(edges[at ^ 1]);
-    return neighbours;
-}
 
 // Lists the variables of a tree decomposition from its centre outwards, and parents first within a bag.
 //
@@ -23,7 +17,8 @@ std::vector<int32_t> order_bags(size_t variables, Span<const int64_t> starts, Sp
                                 Span<const int32_t> links) {
     constexpr size_t SHORT_PATH = 64;
     const size_t bags = starts.size - 1;
-    const Lists neighbours = neighbours_of(bags, links);
+    Lists neighbours(bags);
+    for (size_t at = 0; at < links.size; ++at) neighbours[links[at]].push_back(links[at ^ 1]);
     std::vector<int32_t> order, walk, parents(bags), sizes(bags), depths(bags);
     std::vector<bool> placed(variables + 1), done(bags);
     placed[0] = true;
@@ -72,14 +67,19 @@ std::vector<int32_t> order_bags(size_t variables, Span<const int64_t> starts, Sp
 // The forest in which each variable is the parent of the parts that deciding it, in this order, splits the rest into.
 // Returns its preorder and each variable's parent.
 std::tuple<std::vector<int32_t>, std::vector<int32_t>> elimination_tree(Span<const int32_t> order,
-                                                                        Span<const int32_t> edges) {
-    const Lists neighbours = neighbours_of(order.size + 1, edges);
-    std::vector<int32_t> parents(order.size + 1), tops(order.size + 1), sizes(order.size + 1, 1);
+                                                                        Span<const int64_t> starts,
+                                                                        Span<const int32_t> literals) {
+    Lists clauses_of(order.size + 1);
+    for (size_t clause = 0; clause + 1 < starts.size; ++clause)
+        for (int64_t at = starts[clause]; at < starts[clause + 1]; ++at) clauses_of[std::abs(literals[at])].push_back(clause);
+    // Going backwards, `latest` is the variable of each clause met last, and `tops` leads to the root of its tree.
+    std::vector<int32_t> parents(order.size + 1), tops(order.size + 1), sizes(order.size + 1, 1), latest(starts.size);
     for (size_t at = order.size; at--;) {
         const int32_t variable = tops[order[at]] = order[at];
-        for (int32_t other : neighbours[variable]) {
-            while (tops[other] && tops[other] != other) other = tops[other] = tops[tops[other]];
-            if (tops[other] && other != variable) parents[other] = tops[other] = variable, sizes[variable] += sizes[other];
+        for (const int32_t clause : clauses_of[variable]) {
+            int32_t other = std::exchange(latest[clause], variable);
+            while (tops[other] != other) other = tops[other] = tops[tops[other]];
+            if (other && other != variable) parents[other] = tops[other] = variable, sizes[variable] += sizes[other];
         }
     }
     std::vector<int32_t> preorder(order.size), next_free(order.size + 1);

@@ -1,13 +1,14 @@
 #include "products.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace relac {
 namespace {
 
 // Neighbours are paired until a round removes less than the first share of the items. Then items up to REACH places
 // apart are, which is dearer, until a round removes less than the second.
-constexpr double NEAR_GAIN = 1.0 / 8, FAR_GAIN = 1.0 / 16;
+constexpr double NEAR_GAIN = 1.0 / 6, FAR_GAIN = 1.0 / 32;
 constexpr size_t REACH = 4;
 
 // Numbers the distinct pairs of items, from 1.
@@ -65,9 +66,12 @@ public:
     Sharing(Products& products, Pairs& pairs, const Poll& poll) : products(products), pairs(pairs), poll(poll) {}
 
     // Companions are looked for up to `reach` places away. Returns the share of items that went.
-    double round(size_t reach) {
+    double round(size_t reach, bool roughly) {
         const size_t before = products.items.size();
         count_pairs(reach);
+        // Exact counts slope steadily along nested products, so that only one end pairs up. Magnitudes do not.
+        if (roughly)
+            for (uint32_t& count : counts) count = count < 2 ? count : 1 + std::ilogb(count);
         replace_pairs(reach);
         return double(before - products.items.size()) / (before + 1);
     }
@@ -172,8 +176,9 @@ private:
 
 void share_pairs(Products& products, Pairs& pairs, const Poll& poll) {
     Sharing sharing(products, pairs, poll);
-    while (sharing.round(1) > NEAR_GAIN) continue;
-    while (sharing.round(REACH) > FAR_GAIN) continue;
+    while (sharing.round(1, false) > NEAR_GAIN) continue;
+    while (sharing.round(REACH, false) > FAR_GAIN) continue;
+    while (sharing.round(REACH, true) > FAR_GAIN) continue;
 }
 
 }  // namespace relac

@@ -16,9 +16,11 @@ constexpr size_t NODES_PER_DEAD_END = 32;
 
 }  // namespace
 
-Search::Search(size_t variables, const Cnf& cnf, size_t cache_bytes)
-    : solver(cnf.solver(variables)), labels(2 * variables + 2, NONE), cache_bytes(cache_bytes), leaders(variables + 1),
-      part_of(variables + 1) {
+Search::Search(Span<const int32_t> groups, const Cnf& cnf, size_t cache_bytes)
+    : nodes_by_group(1 + *std::max_element(groups.begin(), groups.end())), solver(cnf.solver(groups.size - 1)),
+      groups(groups.begin(), groups.end()), labels(2 * groups.size, NONE), cache_bytes(cache_bytes),
+      leaders(groups.size), part_of(groups.size) {
+    const size_t variables = groups.size - 1;
     for (size_t number = 0; number < cnf.size(); ++number) {
         const auto literals = cnf.clause(number);
         if (!cnf.hard(number) && literals.size() == 1) labels[literals[0] ^ 1] = cnf.weights[number];
@@ -30,7 +32,8 @@ Search::Search(size_t variables, const Cnf& cnf, size_t cache_bytes)
     for (size_t clause = 0; clause < clauses.size(); ++clause) members.push_back(clause);
     components.push_back({0, 0, uint32_t(variables), uint32_t(clauses.size()), 0, NONE});
     // The root decides nothing, and has only a second branch.
-    frames.push_back({0, 0, false, false, 1});
+    begin(0, false);
+    frames[0].branches_done = 1;
 }
 
 void Search::add_clause(const std::vector<Literal>& literals, uint32_t symbol) {
@@ -50,10 +53,15 @@ bool Search::advance(uint64_t limit) {
         if (frame.branches_done == 2) finish(frame);
         else if (!frame.inside) enter_branch(frame);
         else if (frame.next_part == components.size()) leave_branch(frame);
-        else if (components[frame.next_part++].node == NONE)
-            frames.push_back({frame.next_part - 1, text.size(), frame.parts_witnessed});
+        else if (components[frame.next_part++].node == NONE) begin(frame.next_part - 1, frame.parts_witnessed);
     }
     return frames.empty();
+}
+
+void Search::begin(size_t component, bool witnessed) {
+    const size_t start = text.size();
+    put_number(text, component ? groups[members[components[component].first]] : 0);
+    frames.push_back({component, start, text.size(), witnessed});
 }
 
 void Search::enter_branch(Frame& frame) {
@@ -94,7 +102,7 @@ void Search::leave_branch(Frame& frame) {
         for (size_t part = frame.first_part; part < components.size(); ++part) put_number(text, components[part].node);
         // A node's branches go in one order, whichever the witness chose, so that equal nodes have equal text.
         const bool positive = frame.component && solver.value(2 * members[components[frame.component].first]) == HOLDS;
-        if (positive) std::rotate(text.begin() + frame.text, text.begin() + frame.branch_text, text.end());
+        if (positive) std::rotate(text.begin() + frame.products, text.begin() + frame.branch_text, text.end());
     } else {
         text.resize(frame.branch_text);
     }
@@ -108,13 +116,16 @@ void Search::leave_branch(Frame& frame) {
 
 void Search::finish(Frame frame) {
     frames.pop_back();
-    if (text.size() == frame.text && !frames.empty()) {
+    if (text.size() == frame.products && !frames.empty()) {
         ++dead_ends;
         frames.back().inside = false;
         return leave_branch(frames.back());
     }
     Component& component = components[frame.component];
-    component.node = nodes.add({text.data() + frame.text, text.size() - frame.text});
+    const size_t before = nodes.size();
+    const uint8_t* node = text.data() + frame.text;
+    component.node = nodes.add({node, text.size() - frame.text});
+    nodes_by_group[take_number(node)] += nodes.size() - before;
     remember(key_of(component), component.node);
     solver.work += 2 * LOOKUP_WORK;
     text.resize(frame.text);
@@ -216,15 +227,15 @@ void Search::remember(Span<const uint8_t> key, uint32_t node) {
 
 namespace {
 
-std::shared_ptr<Search> start_search(size_t variables, Span<const int64_t> starts, Span<const int32_t> literals,
-                                     Span<const int32_t> symbols, size_t cache_bytes) {
-    return std::make_shared<Search>(variables, Cnf{starts, literals, symbols}, cache_bytes);
+std::shared_ptr<Search> start_search(Span<const int32_t> groups, Span<const int64_t> starts,
+                                     Span<const int32_t> literals, Span<const int32_t> symbols, size_t cache_bytes) {
+    return std::make_shared<Search>(groups, Cnf{starts, literals, symbols}, cache_bytes);
 }
 
-// Whether the search has finished, and its work and nodes so far.
-std::tuple<bool, uint64_t, size_t> advance_search(std::shared_ptr<Search> search, uint64_t limit) {
+// Whether the search has finished, and its work and its nodes in each group so far.
+std::tuple<bool, uint64_t, std::vector<int64_t>> advance_search(std::shared_ptr<Search> search, uint64_t limit) {
     const bool finished = search->advance(limit);
-    return {finished, search->work(), search->nodes.size()};
+    return {finished, search->work(), search->nodes_by_group};
 }
 
 RELAC_EXPORT(start_search);

@@ -13,15 +13,17 @@ namespace relac {
 // sound with the cache: they could only cut models from a component if a sibling had none.
 class Search {
 public:
-    Search(size_t variables, const Cnf& cnf, size_t cache_bytes);
+    // `groups` has an entry for each variable, from 0, as in compile._copies.Folded.
+    Search(Span<const int32_t> groups, const Cnf& cnf, size_t cache_bytes);
 
     // Goes on until the total work passes `limit`. True once finished.
     bool advance(uint64_t limit);
     uint64_t work() const { return solver.work; }
 
-    // A node is a sum of at most two products, and the last is the root. A product is written as the number of its
-    // symbols, the gaps between them, the number of its children, and those earlier nodes.
+    // A node is a sum of at most two products, and the last is the root. It is written as its group and then, for each
+    // product, the number of symbols, the gaps between them, the number of children, and those earlier nodes.
     Strings nodes;
+    std::vector<int64_t> nodes_by_group;
 
 private:
     static constexpr uint32_t NONE = Strings::ABSENT;
@@ -38,7 +40,8 @@ private:
     };
     // A component under way. The parts of its present branch are `components` from `first_part` on.
     struct Frame {
-        size_t component, text;
+        // Where its node and that node's products start in `text`.
+        size_t component, text, products;
         // Whether the solver's witness is a model of the component, and of the parts of its present branch.
         bool witnessed, parts_witnessed = false;
         int branches_done = 0;
@@ -47,6 +50,7 @@ private:
     };
 
     void add_clause(const std::vector<Literal>& literals, uint32_t symbol);
+    void begin(size_t component, bool witnessed);
     void enter_branch(Frame& frame);
     Verdict check_parts(Frame& frame);
     void leave_branch(Frame& frame);
@@ -59,6 +63,7 @@ private:
     Span<const uint8_t> key_of(const Component& part) const { return {keys.data() + part.key, part.key_size}; }
 
     Solver solver;
+    std::vector<int32_t> groups;
     std::vector<Clause> clauses;
     std::vector<std::vector<Literal>> overflow{1};
     // The symbol that each literal carries, or NONE.

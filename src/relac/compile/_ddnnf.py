@@ -19,7 +19,7 @@ def compile_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor) -> Gr
 
 
 def try_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor, budget: float) -> Graph | None:
-    """None if no plan finishes within `budget` units of counted work, of which a core does about 10^8 a second."""
+    """None if no plan finishes within `budget` units of counted work, of which a core does some 10^8 a second."""
     monitor.stage("encoding")
-    search = race(simplify(encode(polynomial, encoding), monitor), monitor, budget)
-    return search and search.extract(monitor)
+    result = race(simplify(encode(polynomial, encoding), monitor), monitor, budget)
+    return result[0] if result else None

@@ -26,12 +26,12 @@ def export_nnf(polynomial: Polynomial, encoding: str, monitor: Monitor, path: Pa
     labels = Clauses.of_matrix(-literals[:, None], np.arange(len(literals)))
     clauses = Clauses.joined([weighted.clauses.take(weighted.clauses.hard), labels])
     cnf = simplify(WeightedCnf(weighted.variables, clauses, len(literals)), monitor)
-    search = race(cnf, monitor)
-    assert search is not None
-    graph = search.extract(monitor, keep_decisions=True)
+    result = race(cnf, monitor, decisions=True)
+    assert result is not None
+    graph, order = result
     monitor.stage("writing")
     with write_atomically(path) as file:
-        file.writelines(map(str.encode, _lines(graph, literals.tolist(), _ranks(cnf, search.order))))
+        file.writelines(map(str.encode, _lines(graph, literals.tolist(), _ranks(cnf, order))))
 
 
 def _ranks(cnf: WeightedCnf, order: Ints) -> list[int]:

@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
 from relac import _core
-from relac.encoders._cnf import WeightedCnf
-from relac.models._arrays import Ints, ranges, starts_of
+from relac.encoders._cnf import Clauses, WeightedCnf
+from relac.models._arrays import Bools, Ints, ranges, starts_of
+
+Method = Literal["topological", "minfill", "flowcutter"]
+
+# A longer clause is shown to the decomposer as a band and not a clique, which keeps the graph linear in size.
+_MAX_CLIQUE = 24
+# Hubs have at least this many times the neighbours of any other variable, and are at most this share of all.
+_HUB_GAP = 1.5
+_MAX_HUB_SHARE = 0.25
+# Below this product of vertices and edges, FlowCutter's rounds count as no step at all and it runs for long.
+_MIN_FLOWCUTTER_SIZE = 10_000
+_POLL_SECONDS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,33 +38,89 @@ class Plan:
     parents: Ints
 
 
-def primal_edges(cnf: WeightedCnf) -> Ints:
-    """Each pair of variables that share a clause, once, the lower first."""
+def make_plan(
+    cnf: WeightedCnf,
+    method: Method = "minfill",
+    first: Bools | None = None,
+    seed: int = 0,
+    poll: Callable[[], None] = lambda: None,
+) -> Plan:
+    """The variables marked in `first` are decided before the others, parents first. `method` orders the rest."""
+    first = np.zeros(cnf.variables + 1, dtype=bool) if first is None else first
+    order = np.arange(1, cnf.variables + 1)
+    if method != "topological" and cnf.variables:
+        edges = _primal_edges(cnf.clauses)
+        order = _decompose(cnf.variables, edges[~first[edges].any(axis=1)], method, seed, poll)
+    return _plan_of(cnf.clauses, np.concatenate([np.flatnonzero(first[1:]) + 1, order[~first[order]]]))
+
+
+def hubs_of(cnf: WeightedCnf) -> Bools | None:
+    """Marks the few variables that have far more neighbours than the rest, if there are such.
+
+    Width overrates them, since they tend to be the random choices of a model and to exclude one another.
+    """
+    degrees = np.bincount(_primal_edges(cnf.clauses).ravel(), minlength=cnf.variables + 1)
+    highest = np.sort(degrees)[::-1][: int(cnf.variables * _MAX_HUB_SHARE)]
+    gaps = highest[:-1] / np.maximum(highest[1:], 1)
+    return degrees >= highest[np.argmax(gaps)] if gaps.max(initial=0) >= _HUB_GAP else None
+
+
+def components_of(cnf: WeightedCnf, inside: Bools) -> Ints:
+    """Numbers from 1 the parts into which the marked variables fall without the others, which get 0."""
     clauses = cnf.clauses
+    kept = inside[np.abs(clauses.literals)]
+    lengths = np.bincount(clauses.owners[kept], minlength=len(clauses))
+    plan = _plan_of(Clauses.of(lengths, clauses.literals[kept]), np.arange(1, cnf.variables + 1))
+    parts = np.zeros(cnf.variables + 1, dtype=np.int64)
+    parts[plan.order] = np.cumsum((plan.parents[plan.order] == 0) & inside[plan.order])
+    return parts * inside
+
+
+def _plan_of(clauses: Clauses, order: Ints) -> Plan:
+    return Plan(*_core.elimination_tree(order.astype(np.int32), clauses.starts, clauses.literals))
+
+
+def _primal_edges(clauses: Clauses) -> Ints:
+    """Each pair of variables that share a clause, once."""
     variables = np.abs(clauses.literals).astype(np.int64)
     positions = np.arange(len(variables))
-    later = clauses.starts[1:][clauses.owners] - positions - 1
+    later = np.minimum(clauses.starts[1:][clauses.owners] - positions, _MAX_CLIQUE) - 1
     ones, others = np.repeat(variables, later), variables[ranges(positions + 1, later)]
     keys = np.sort(np.minimum(ones, others) << 32 | np.maximum(ones, others))
     keys = keys[np.diff(keys, prepend=-1) != 0]
     return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
 
 
-def decompose(variables: int, edges: Ints, **options: object) -> Ints:
+def _decompose(variables: int, edges: Ints, method: Method, seed: int, poll: Callable[[], None]) -> Ints:
     import goatd
 
     graph = goatd.Graph(variables + 1, list(zip(*edges.T.tolist(), strict=True)))
-    decomposition = goatd.decompose(graph, **options)
+    if variables * len(edges) < _MIN_FLOWCUTTER_SIZE:
+        method = "minfill"
+    # FlowCutter runs for a count of steps, never by the clock, so that plans repeat.
+    options: dict[str, Any] = {"steps": 1} if method == "flowcutter" else {"seed": seed}
+    decomposition = _polling(lambda: goatd.decompose(graph, order=method, **options), poll)
     bags = decomposition.bags
     members = np.array([variable for bag in bags for variable in bag], dtype=np.int32)
     links = np.array(decomposition.edges, dtype=np.int32).ravel()
     return _core.order_bags(variables, starts_of([len(bag) for bag in bags]), members, links)
 
 
-def plan_of(variables: int, edges: Ints, order: Ints) -> Plan:
-    return Plan(*_core.elimination_tree(order.astype(np.int32), edges.astype(np.int32).ravel()))
+def _polling(call: Callable[[], Any], poll: Callable[[], None]) -> Any:
+    """goatd cannot be interrupted, so it runs in a thread that is left behind if `poll` raises."""
+    outcome: list[Any] = []
 
+    def run() -> None:
+        try:
+            outcome.append(call())
+        except BaseException as error:
+            outcome.append(error)
 
-def make_plan(cnf: WeightedCnf) -> Plan:
-    edges = primal_edges(cnf)
-    return plan_of(cnf.variables, edges, decompose(cnf.variables, edges, order="minfill"))
+    thread = threading.Thread(target=run, name="relac-plan", daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(_POLL_SECONDS)
+        poll()
+    if isinstance(outcome[0], BaseException):
+        raise outcome[0]
+    return outcome[0]

@@ -6,39 +6,51 @@ import numpy as np
 
 from relac import _core
 from relac._monitor import Monitor
-from relac.encoders._cnf import Clauses, WeightedCnf
+from relac.compile._copies import Folded, unfold
+from relac.encoders._cnf import Clauses
 from relac.models._arrays import Ints, starts_of
 from relac.models._compiled import ZERO, Graph
+
+# What unfolding takes at its peak.
+_BYTES_PER_EDGE = 20
 
 
 class Search:
     """Decides variables in the given order. It can be paused, and what it does depends only on its input."""
 
-    def __init__(self, cnf: WeightedCnf, order: Ints, cache_bytes: int) -> None:
+    def __init__(self, folded: Folded, order: Ints, cache_bytes: int) -> None:
+        cnf = folded.cnf
         ranks = np.zeros(cnf.variables + 1, dtype=np.int32)
         ranks[order] = np.arange(1, cnf.variables + 1)
         literals = np.sign(cnf.clauses.literals) * ranks[np.abs(cnf.clauses.literals)]
         clauses, self._symbol_starts, self._symbol_leaves = _with_symbols(
             Clauses(cnf.clauses.starts, literals, cnf.clauses.weights)
         )
-        self._native = _core.start_search(cnf.variables, clauses.starts, clauses.literals, clauses.weights, cache_bytes)
-        self._leaves = cnf.leaves
+        groups = folded.groups[np.append(0, order)]
+        self._native = _core.start_search(groups, clauses.starts, clauses.literals, clauses.weights, cache_bytes)
+        self._folded = folded
+        self._copies = folded.copies
         self.order = order
         self.finished = False
         self.work = 0
+        # Those of every copy are counted.
         self.nodes = 0
 
     def advance(self, limit: int) -> None:
         """Go on until the total work passes `limit`."""
-        self.finished, self.work, self.nodes = _core.advance_search(self._native, limit)
+        self.finished, self.work, nodes = _core.advance_search(self._native, limit)
+        self.nodes = int(nodes @ self._copies)
 
     def extract(self, monitor: Monitor, keep_decisions: bool = False) -> Graph:
         """With `keep_decisions`, each sum has the two branches of one decision."""
         monitor.stage("extracting the circuit")
-        arrays = _core.extract_circuit(
-            self._native, self._symbol_starts, self._symbol_leaves, self._leaves, keep_decisions, monitor.poll
+        leaf_groups = self._folded.leaf_groups
+        operations, starts, children, root, groups = _core.extract_circuit(
+            self._native, self._symbol_starts, self._symbol_leaves, leaf_groups, keep_decisions, monitor.poll
         )
-        return Graph(self._leaves, *arrays)
+        graph = Graph(len(leaf_groups), operations, starts, children, root)
+        monitor.reserve(_BYTES_PER_EDGE * float(np.diff(starts) @ self._copies[groups]), "the circuit")
+        return unfold(graph, groups, self._folded)
 
 
 def _with_symbols(clauses: Clauses) -> tuple[Clauses, Ints, Ints]:

@@ -30,7 +30,7 @@ def _indicator_lines(polynomial: Polynomial, soft: Clauses) -> Iterator[str]:
     for variable, first in enumerate(polynomial.indicators.tolist()):
         if first >= 0:
             for leaf, state in enumerate(variables.states(variable), first):
-                yield f"c indicator {literals[leaf]} {json.dumps(variables.names[variable])} {json.dumps(state)}\n"
+                yield f"c state {literals[leaf]} {json.dumps(variables.names[variable])} {json.dumps(state)}\n"
 
 
 def _weight_lines(polynomial: Polynomial, soft: Clauses, variables: int) -> Iterator[str]:
