@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import geometric_mean
@@ -81,6 +82,10 @@ def plot(results: list[Result], path: Path) -> None:
                 order = 3 if system == "relac" else 2
                 (handles[label],) = panel.plot(x, y, _STYLES[system], fillstyle=fill, alpha=0.85, zorder=order)
         panel.set(xscale="log", xlabel=title)
+        if panel.lines:
+            # Whole decades, so that even a narrow range has labelled ticks.
+            low, high = map(math.log10, panel.get_xlim())
+            panel.set_xlim(10 ** math.floor(low), 10 ** math.ceil(high))
         panel.xaxis.set_minor_formatter(NullFormatter())
         panel.grid(alpha=0.3)
     panels[0].set(yticks=range(len(networks)), yticklabels=networks, ylim=(len(networks) - 0.5, -0.5))
