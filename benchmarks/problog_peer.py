@@ -21,7 +21,7 @@ COMPILERS = ("sdd", "ddnnf")
 TOLERANCE = 1e-7
 SETS = 1000
 # ProbLog answers sets until this many seconds have passed, and its time for the rest is taken to be in proportion.
-REWEIGHTING_SECONDS = 3.0
+REWEIGHTING_SECONDS = 2.0
 
 # The clauses, the queries, and the atoms that are observed with their values.
 Program = tuple[list[str], list[str], dict[str, bool]]
@@ -112,7 +112,7 @@ FAMILIES: dict[str, tuple[Callable[[int], Program], tuple[int, ...]]] = {
     "noisy-or": (noisy_or, (10, 20, 30, 40)),
 }
 # Sizes that ProbLog compiles within seconds.
-REWEIGHTED = {"smokers": 6, "one-way grid": 5, "hidden Markov": 10, "noisy-or": 10}
+REWEIGHTED = {"smokers": 5, "one-way grid": 5, "hidden Markov": 10, "noisy-or": 10}
 
 
 def text_of(program: Program) -> str:

@@ -90,7 +90,8 @@ def test_atoms_print_as_written_without_spaces(ask, term):
 
 def test_plain_facts_read_as_other_clauses_do(ask):
     facts = ["0.25::p(a, -1, 2.50, 'B c')", '1e-1::p(b,007,1e2,"x")', "p(c,0,0.0,'y')", "evidence(q(1), false)"]
-    rest = "0.5::q(1). r :- q(1). query(r). query(p(_,_,_,_))."
+    facts += ["evidence(\\+ q(2))", "evidence(\\+q(3),false)"]
+    rest = "0.5::q(X) :- between(1,3,X). r :- q(1); q(2); \\+q(3). query(r). query(p(_,_,_,_))."
     plain = ask("".join(f"{fact}.\n" for fact in facts) + rest)
     assert plain == ask("".join(f"{fact} .\n" for fact in facts) + rest)
     expected = {"r": 0, "p(a,-1,2.5,'B c')": 0.25, 'p(b,7,100.0,"x")': 0.1, "p(c,0,0.0,'y')": 1}

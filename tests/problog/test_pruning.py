@@ -6,7 +6,7 @@ import relac
 from relac._monitor import Monitor
 from relac.grounding._problog import _selection
 from relac.grounding._problog._requisite import RequisiteAtoms
-from relac.grounding._route import outline
+from relac.grounding._route import ground, outline
 from relac.models._request import Request
 
 CHAIN = """
@@ -143,3 +143,10 @@ def test_evidence_does_not_make_up_a_cycle_through_negation(read, ask):
     assert ask(text, evidence={"c": True}) == {"b": 0}
     circuit = relac.compile_model(read(text), observe=["c", "d"])
     assert circuit.evaluate({"c": False, "d": True}).marginals["b"]["true"] == 1
+
+
+def test_the_state_of_a_markov_chain_is_one_variable(read):
+    heads = "; ".join(f"1/6::at(T,{state})" for state in range(6))
+    model = read(f"at(0,0). {heads} :- T > 0, S is T-1, at(S,_). query(at(20,0)).")
+    variables = ground(model, Request(), Monitor()).network.variables
+    assert (~variables.named).sum() <= 20

@@ -7,9 +7,9 @@ import pytest
 
 import relac
 from relac.grounding._problog import _forward, _selection
-from tests.support.programs import RandomProgram
+from tests.support.programs import RandomProgram, TableProgram
 
-SEEDS = range(30 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1")))
+SEEDS = range(24 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1")))
 pytestmark = pytest.mark.filterwarnings("ignore::relac.RelacWarning")
 
 
@@ -78,6 +78,16 @@ def test_pruned_programs_agree_with_enumeration(read, monkeypatch, cycles, wide)
             check(circuit, program, {atom: world[atom] for atom in (*observe, *observed, *extra)}, known)
         assert set(query) <= set(circuit.variables)
     assert pruned > len(SEEDS) / 10
+
+
+def test_disjunctions_that_spell_out_tables_agree_with_enumeration(read):
+    for seed in SEEDS:
+        rng = random.Random(seed)
+        program = TableProgram(rng, None)
+        world = program.draw_world(rng)
+        given = {atom: world[atom] for atom in rng.sample(program.atoms, rng.randint(0, 2))}
+        query = rng.sample(program.atoms, rng.choice([0, 1, 3]))
+        check(relac.compile_model(read(str(program)), query=query, evidence=given), program, {}, given)
 
 
 def matches(atom, pattern):

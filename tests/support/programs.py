@@ -43,14 +43,7 @@ class RandomProgram:
     """`cycles` is None, "positive" or "any"."""
 
     def __init__(self, rng, cycles):
-        self.objects = "abc"[: rng.choice([2, 2, 3])]
-        self.arities = {f"p{at}": rng.choice([0, 0, 1, 1, 1, 2]) for at in range(rng.randint(3, 7))}
-        self.clauses = []
-        names = list(self.arities)
-        for name in [*names, *rng.choices(names, k=rng.randint(2, 10))]:
-            self.clauses.append(self._clause(rng, name, cycles))
-            if prod(len(clause.heads) + 1 for clause, _ in self._ground() if clause.probabilities[0]) > MAX_WORLDS:
-                self.clauses[-1].heads[1:], self.clauses[-1].probabilities = [], [None]
+        self._write(rng, cycles)
         self.atoms = [
             text((False, name, arguments))
             for name, arity in self.arities.items()
@@ -60,6 +53,16 @@ class RandomProgram:
 
     def __str__(self):
         return "\n".join([*(f"object({each})." for each in self.objects), *map(str, self.clauses), ""])
+
+    def _write(self, rng, cycles):
+        self.objects = "abc"[: rng.choice([2, 2, 3])]
+        self.arities = {f"p{at}": rng.choice([0, 0, 1, 1, 1, 2]) for at in range(rng.randint(3, 7))}
+        self.clauses = []
+        names = list(self.arities)
+        for name in [*names, *rng.choices(names, k=rng.randint(2, 10))]:
+            self.clauses.append(self._clause(rng, name, cycles))
+            if prod(len(clause.heads) + 1 for clause, _ in self._ground() if clause.probabilities[0]) > MAX_WORLDS:
+                self.clauses[-1].heads[1:], self.clauses[-1].probabilities = [], [None]
 
     def _clause(self, rng, name, cycles):
         def literal(predicate, negated=False, terms="XXXYY" + self.objects):
@@ -132,3 +135,17 @@ class RandomProgram:
             weights = weights * (self.true[atom] == value)
         total = weights.sum()
         return total, {atom: weights[self.true[atom]].sum() / total for atom in self.atoms} if total else None
+
+
+class TableProgram(RandomProgram):
+    """A chain of variables of three values, each with a clause for most values of the one before, and a few strays."""
+
+    def _write(self, rng, cycles):
+        self.objects, self.arities, self.clauses = "abc", {"p0": 1, "p1": 1, "p2": 1}, []
+        for at in range(3):
+            before = [[[(False, f"p{at - 1}", (value,))]] for value in self.objects] if at else [[]]
+            strays = [[[(rng.random() < 0.5, f"p{rng.randrange(at)}", (rng.choice("abc"),))]]] if at else []
+            for body in rng.sample(before + strays, rng.choice([2, 3, 3]) if at else 1):
+                probabilities = rng.choice([[None], [0.5], [0.25, 0.75], [0.2, 0.5], [0.125, 0.25, 0.625]])
+                values = rng.choice([rng.sample, rng.sample, rng.choices])("abc", k=len(probabilities))
+                self.clauses.append(Clause([(False, f"p{at}", (value,)) for value in values], probabilities, body))

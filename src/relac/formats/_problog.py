@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from relac._bounds import MAX_NESTING
 from relac._errors import InputError, RelacError
-from relac.formats._prolog import Parser, Plain
+from relac.formats._prolog import Constants, Parser, Plain
 from relac.formats._text import Source
 from relac.models._arithmetic import probabilities_of
 from relac.models._model import Model
@@ -43,7 +43,7 @@ def read_problog(source: Source) -> Model:
 class _Reader:
     def __init__(self, source: Source) -> None:
         self._program = Program(source.file, {}, [], [], {}, {})
-        self._parser = Parser(source, self._program.spellings)
+        self._parser = Parser(source, Constants(self._program.spellings))
         self._line = 0
         self._directives: dict[tuple[str, int], Procedure] = {}
         # For each predicate with negated heads, the clauses that have them.

@@ -36,9 +36,9 @@ _GLUED = re.compile(r"(.+?)(?:-|\\\+)")
 _NAME = r"[a-z]\w*+"
 _CONSTANT = rf"""(?:{_NAME}|-?{_DECIMAL}|'[^'\\\n,]*+'|"[^"\\\n,]*+")"""
 _ATOM = rf"({_NAME})(?:\( *+({_CONSTANT}(?: *+, *+{_CONSTANT})*+) *+\))?+"
-_PLAIN = re.compile(
-    rf"({_LAYOUT})(?:(evidence\()|({_DECIMAL}) *+:: *+)?+{_ATOM}(?(2)(?:, *+(true|false))?+\))\.(?=\s)|"
-)
+_PLAIN_ATOM = re.compile(_ATOM)
+_OPENING = rf"(?:(evidence\((?:\\\+ *+)?+)|({_DECIMAL}) *+:: *+)?+"
+_PLAIN = re.compile(rf"({_LAYOUT}){_OPENING}{_ATOM}(?(2)(?:, *+(true|false))?+\))\.(?=\s)|")
 
 _NEEDLESS_QUOTES = re.compile(rf"'({_NAME})'")
 _TOP_PRIORITY = 1200
@@ -49,8 +49,11 @@ _Pending = tuple[str, int, Term | None]
 Plain = dict[tuple[str, int, bool | None], list[Fact]]
 
 
-class _Constants(dict[str, Term]):
-    """The number or symbol that each piece of text stands for."""
+class Constants(dict[str, Term]):
+    """The number or symbol that a piece of text stands for.
+
+    `spellings` makes 'a' and a one symbol, which prints as it was first written.
+    """
 
     def __init__(self, spellings: dict[str, str]) -> None:
         self._spellings = spellings
@@ -67,13 +70,18 @@ class _Constants(dict[str, Term]):
         return self._spellings.setdefault(bare[1] if bare else text, text)
 
 
-class Parser:
-    """`spellings` makes 'a' and a one symbol, which prints as it was first written."""
+def read_term(text: str, constants: Constants) -> Term:
+    plain = _PLAIN_ATOM.fullmatch(text) if text.isascii() else None
+    if plain and plain[2]:
+        return Compound(constants.symbol(plain[1]), tuple(map(constants.__getitem__, plain[2].split(","))))
+    return Parser(Source("", text), constants).only_term()
 
-    def __init__(self, source: Source, spellings: dict[str, str]) -> None:
+
+class Parser:
+    def __init__(self, source: Source, constants: Constants) -> None:
         self._source = Source(source.file, unicodedata.normalize("NFC", source.text))
         self._text = self._source.text
-        self._constants = _Constants(spellings)
+        self._constants = constants
         self._variables: dict[str, Var] = {}
         self._kind = self._token = ""
         self._start = self._stop = 0
@@ -120,7 +128,7 @@ class Parser:
             probability = annotation and float(annotation)
             if probability and probability > 1:
                 (probability,) = probabilities_of([Real(probability)])
-            key = name, len(arguments), evidence and value != "false"
+            key = name, len(arguments), evidence and (value == "false") == ("+" in evidence)
             run[key].append(Fact(arguments, probability, self._clause_line))
         self._clause_start = self._stop = match.start()
         return {(self._constants.symbol(name), arity, value): facts for (name, arity, value), facts in run.items()}

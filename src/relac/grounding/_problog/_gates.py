@@ -13,7 +13,7 @@ from typing import NamedTuple
 TRUE, FALSE = 1, -1
 
 # A longer disjunction is drawn in stages, or the tables that test its outcomes would grow with its square.
-_MAX_OUTCOMES = 32
+MAX_OUTCOMES = 64
 # What rounding leaves of probabilities that add up to 1.
 _NO_REMAINDER = 1e-14
 
@@ -28,12 +28,25 @@ class Coin(NamedTuple):
     true: float
 
 
-class Draw(NamedTuple):
-    """Takes an outcome if the signal `guard` is true. It is not a signal itself, and may take none."""
+class Case(NamedTuple):
+    """The probability of each outcome when all these signals are true."""
 
-    guard: int
+    literals: tuple[int, ...]
     probabilities: tuple[float, ...]
-    remainder: float
+
+    @property
+    def remainder(self) -> float:
+        remainder = 1 - math.fsum(self.probabilities)
+        return remainder if remainder > _NO_REMAINDER else 0.0
+
+
+class Draw(NamedTuple):
+    """Takes at most one of the outcomes that follow it, by the one case that applies. It is not a signal itself."""
+
+    cases: tuple[Case, ...]
+    outcomes: int
+    # The signal that some case applies.
+    applies: int
 
 
 class Outcome(NamedTuple):
@@ -84,30 +97,42 @@ class Gates:
     def any_of(self, signals: Iterable[int]) -> int:
         return -self.all_of(-signal for signal in signals)
 
-    def choose(self, probabilities: Sequence[float], guard: int) -> list[int]:
+    def choose(self, probabilities: Sequence[float], guard: int = TRUE) -> list[int]:
         """A new choice. Gives, for each outcome, the signal that the guard holds and the outcome is picked."""
-        possible = [at for at, probability in enumerate(probabilities) if probability > 0 and guard != FALSE]
-        signals = dict(zip(possible, self._choose([probabilities[at] for at in possible], guard), strict=True))
-        return [signals.get(at, FALSE) for at in range(len(probabilities))]
+        if len(probabilities) <= MAX_OUTCOMES:
+            return self.draw([Case(() if guard == TRUE else (guard,), tuple(probabilities))])
+        size = math.ceil(len(probabilities) / MAX_OUTCOMES)
+        groups = [probabilities[start : start + size] for start in range(0, len(probabilities), size)]
+        totals = list(map(math.fsum, groups))
+        stages = zip(groups, totals, self.choose(totals, guard), strict=True)
+        return [
+            each for group, total, picked in stages for each in self.choose([p and p / total for p in group], picked)
+        ]
 
-    def _choose(self, probabilities: list[float], guard: int) -> list[int]:
-        count = len(probabilities)
-        if count > _MAX_OUTCOMES:
-            size = math.ceil(count / _MAX_OUTCOMES)
-            groups = [probabilities[start : start + size] for start in range(0, count, size)]
-            totals = list(map(math.fsum, groups))
-            stages = zip(groups, totals, self._choose(totals, guard), strict=True)
-            return [
-                each for group, total, picked in stages for each in self._choose([p / total for p in group], picked)
-            ]
-        remainder = 1 - math.fsum(probabilities)
-        if count <= 1:
-            return [self.both(guard, self._add(Coin(remainder, p))) if p < 1 else guard for p in probabilities]
-        remainder = remainder if remainder > _NO_REMAINDER else 0.0
-        if count == 2 and guard == TRUE and not remainder:
-            coin = self._add(Coin(*probabilities))
+    def draw(self, cases: Sequence[Case]) -> list[int]:
+        """The signal of each outcome of a new choice, whose cases are exclusive."""
+        count = len(cases[0].probabilities)
+        possible = [at for at in range(count) if any(case.probabilities[at] for case in cases)]
+        cases = [Case(case.literals, tuple([case.probabilities[at] for at in possible])) for case in cases]
+        signals = dict(zip(possible, self._draw(cases, len(possible)), strict=True))
+        return [signals.get(at, FALSE) for at in range(count)]
+
+    def _coin(self, probability: float) -> int:
+        return (
+            FALSE if probability == 0 else TRUE if probability >= 1 else self._add(Coin(1 - probability, probability))
+        )
+
+    def _draw(self, cases: list[Case], count: int) -> list[int]:
+        if not count:
+            return []
+        guards = [self.all_of(case.literals) for case in cases]
+        if count == 1:
+            coins = [self._coin(*case.probabilities) for case in cases]
+            return [self.any_of(map(self.both, guards, coins))]
+        if count == 2 and guards == [TRUE] and not cases[0].remainder:
+            coin = self._add(Coin(*cases[0].probabilities))
             return [-coin, coin]
-        draw = self._add(Draw(guard, tuple(probabilities), remainder))
+        draw = self._add(Draw(tuple(cases), count, self.any_of(guards)))
         return [self._add(Outcome(draw, at)) for at in range(count)]
 
 
@@ -116,5 +141,5 @@ def operands_of(gate: Gate) -> tuple[int, ...]:
     if isinstance(gate, And):
         return abs(gate.left), abs(gate.right)
     if isinstance(gate, Draw):
-        return () if gate.guard == TRUE else (abs(gate.guard),)
+        return tuple(dict.fromkeys(abs(literal) for case in gate.cases for literal in case.literals))
     return (gate.draw,) if isinstance(gate, Outcome) else ()

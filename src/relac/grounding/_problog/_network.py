@@ -26,6 +26,9 @@ class _Family(NamedTuple):
     table: Table
 
 
+# The axes and table of each literal of a case, and the row that applies where all are true.
+_Case = tuple[tuple[tuple[tuple[int, ...], Table], ...], tuple[float, ...]]
+
 _COPY = Table(np.eye(2))
 
 
@@ -47,6 +50,8 @@ class _Emitter:
             if number in self._uses:
                 self._uses.update(operands_of(self._gates[number]))
         self._families = {TRUE: _Family((), Table(np.array([0.0, 1.0])))}
+        # The gates that have become variables.
+        self._variables: set[int] = set()
         # Tables that were made before, by what they were made from.
         self._tables: dict[object, Table] = {}
 
@@ -61,7 +66,7 @@ class _Emitter:
             if isinstance(gate, And):
                 self._families[number] = self._conjunction(gate)
             elif isinstance(gate, Coin):
-                self._families[number] = _Family((), self._table(tuple(gate)))
+                self._families[number] = _Family((), self._coin(gate))
             if gate is None or number in self._named or (self._uses[number] > 1 and not isinstance(gate, Outcome)):
                 self._add_variables(number)
         return self._builder.build()
@@ -69,39 +74,47 @@ class _Emitter:
     def _add_variables(self, number: int) -> None:
         for variable, negated in self._named.pop(number, None) or [(self._builder.variable(), False)]:
             if number in self._families:
-                parents, table = self._family(-number if negated else number)
-                self._builder.family(variable, parents, table)
-            self._families[number] = _Family((variable,), self._negated(_COPY) if negated else _COPY)
+                self._builder.family(variable, *self._family(-number if negated else number))
+            # The users of a named outcome go on testing its draw, which keeps its outcomes in one variable.
+            if not isinstance(self._gates[number], Outcome):
+                self._families[number] = _Family((variable,), self._negated(_COPY) if negated else _COPY)
+        self._variables.add(number)
+
+    def _is_test(self, number: int) -> bool:
+        """Whether the gate is a function of one variable."""
+        return number in self._variables or isinstance(self._gates[number], Outcome)
 
     def _add_draw(self, number: int, draw: Draw) -> None:
-        """Its last state is for no outcome, or one that nothing tests."""
-        outcomes = range(number + 1, number + 1 + len(draw.probabilities))
-        tested = [outcome for outcome in outcomes if outcome in self._uses]
-        row = [draw.probabilities[outcome - number - 1] for outcome in tested]
-        unused = (p for outcome, p in zip(outcomes, draw.probabilities, strict=True) if outcome not in self._uses)
-        remainder = math.fsum([draw.remainder, *unused])
-        if remainder or draw.guard != TRUE:
-            row.append(remainder)
-        parents, guard = self._family(draw.guard)
-        key = guard, tuple(row)
-        if key not in self._tables:
-            self._tables[key] = Table(guard.values @ np.array([np.eye(len(row))[-1], row]))
-        variable = self._builder.variable(states=tuple(map(str, range(len(row)))))
-        self._builder.family(variable, parents, self._tables[key])
-        for state, outcome in enumerate(tested):
-            test = tuple((other != state, other == state) for other in range(len(row)))
-            self._families[outcome] = _Family((variable,), self._table(test))
+        """Its last state, if it can happen, is for no outcome."""
+        for operand in operands_of(draw):
+            if operand != TRUE and not self._is_test(operand):
+                self._add_variables(operand)
+        tests = [[self._family(literal) for literal in case.literals] for case in draw.cases]
+        parents = tuple(dict.fromkeys(parent for own in tests for test in own for parent in test.parents))
+        cases = tuple(
+            (tuple((tuple(map(parents.index, t.parents)), t.table) for t in own), (*case.probabilities, case.remainder))
+            for own, case in zip(tests, draw.cases, strict=True)
+        )
+        if cases not in self._tables:
+            self._tables[cases] = Table(_table_of_cases(cases, tuple(len(self._builder.states[v]) for v in parents)))
+        states = self._tables[cases].values.shape[-1]
+        variable = self._builder.variable(states=tuple(map(str, range(states))))
+        self._builder.family(variable, parents, self._tables[cases])
+        for state in range(draw.outcomes):
+            if (states, state) not in self._tables:
+                self._tables[states, state] = Table(np.eye(2)[(np.arange(states) == state).astype(int)])
+            self._families[number + 1 + state] = _Family((variable,), self._tables[states, state])
 
     def _conjunction(self, gate: And) -> _Family:
         while True:
             left, right = self._family(gate.left), self._family(gate.right)
             sizes = {v: len(self._builder.states[v]) for v in (*left.parents, *right.parents)}
-            if len(sizes) <= _MAX_PARENTS and math.prod(sizes.values()) <= _MAX_ROWS:
+            if len(sizes) == max(len(left.parents), len(right.parents)):
                 break
-            widest, family = max(zip(gate, (left, right), strict=True), key=lambda pair: pair[1].table.values.size)
-            if family.table.values.size <= _COPY.values.size:
+            merged = [abs(signal) for signal in gate if not self._is_test(abs(signal))]
+            if not merged or (len(sizes) <= _MAX_PARENTS and math.prod(sizes.values()) <= _MAX_ROWS):
                 break
-            self._add_variables(abs(widest))
+            self._add_variables(max(merged, key=lambda number: self._families[number].table.values.size))
         parents = tuple(sizes)
         key = left.table, right.table, tuple(map(parents.index, right.parents))
         if key not in self._tables:
@@ -117,17 +130,32 @@ class _Emitter:
             self._tables[table] = Table(table.values[..., ::-1].copy())
         return self._tables[table]
 
-    def _table(self, values: tuple[object, ...]) -> Table:
-        if values not in self._tables:
-            self._tables[values] = Table(np.array(values, dtype=np.float64))
-        return self._tables[values]
+    def _coin(self, coin: Coin) -> Table:
+        if (Coin, coin) not in self._tables:
+            self._tables[Coin, coin] = Table(np.array(coin))
+        return self._tables[Coin, coin]
+
+
+def _spread(values: Floats, axes: tuple[int, ...], shape: tuple[int, ...]) -> Floats:
+    """A signal's table with its parents moved to these axes of a larger one."""
+    values = values.transpose(*np.argsort(axes), -1)
+    return values.reshape([size if axis in axes else 1 for axis, size in enumerate(shape)] + [2])
+
+
+def _table_of_cases(cases: tuple[_Case, ...], shape: tuple[int, ...]) -> Floats:
+    values = np.zeros((*shape, len(cases[0][1])))
+    values[..., -1] = 1
+    for tests, row in cases:
+        applies = np.ones(shape, dtype=bool)
+        for axes, table in tests:
+            applies &= _spread(table.values, axes, shape)[..., 1] == 1
+        values[applies] = row
+    return values if values[..., -1].any() else values[..., :-1].copy()
 
 
 def _both(left: Floats, right: Floats, right_axes: tuple[int, ...], shape: tuple[int, ...]) -> Floats:
     """The conjunction of two signals that are independent given their parents. The left one's parents come first."""
-    left = left.reshape(left.shape[:-1] + (1,) * (len(shape) + 1 - left.ndim) + (2,))
-    right = right.transpose(*np.argsort(right_axes), -1)
-    right = right.reshape([size if axis in right_axes else 1 for axis, size in enumerate(shape)] + [2])
+    left, right = _spread(left, tuple(range(left.ndim - 1)), shape), _spread(right, right_axes, shape)
     # Neither entry is found as one minus the other, which would lose a tiny probability.
     true = left[..., 1] * right[..., 1]
     false = left[..., 0] + left[..., 1] * right[..., 0]

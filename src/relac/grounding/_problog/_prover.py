@@ -147,15 +147,18 @@ class Prover:
                 self._resume_negation()
                 continue
             derivation = self._ready.pop()
-            self.steps += 1
             if not self.steps % _STEPS_PER_POLL:
                 self._monitor.poll(len(self.atoms))
             try:
-                if self.steps + len(self._ready) > self._max_steps:
-                    raise _endless(f"more than {self._max_steps:,} steps", derivation[0].procedure)
+                self._spend(1, derivation[0].procedure)
                 self._advance(*derivation)
             except RelacError as error:
                 raise type(error)(error.cause, self._theory.program.file, derivation[1].line) from None
+
+    def _spend(self, steps: int, procedure: Procedure) -> None:
+        self.steps += steps
+        if self.steps + len(self._ready) > self._max_steps:
+            raise _endless(f"more than {self._max_steps:,} steps", procedure)
 
     def _table(self, procedure: Procedure, arguments: Terms, depth: int) -> _Table:
         table = self._tables.get((procedure, arguments))
@@ -175,10 +178,10 @@ class Prover:
         return table
 
     def _start(self, table: _Table, arguments: Terms) -> None:
-        ground = is_ground(arguments)
-        for fact in self._theory.facts(table.procedure, arguments):
+        ground, facts = is_ground(arguments), self._theory.facts(table.procedure, arguments)
+        self._spend(len(facts), table.procedure)
+        for fact in facts:
             if ground or unify(arguments, fact.head, {}) is not None:
-                self.steps += 1
                 body = _EMPTY
                 if fact.probability is not None and fact.probability < 1:
                     # Two equal facts are two events.

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from relac._errors import InputError, RelacError
 from relac._monitor import Monitor
-from relac.formats._prolog import Parser
-from relac.formats._text import Source
+from relac.formats._prolog import Constants, read_term
 from relac.grounding._problog._forward import FirstOrder
 from relac.grounding._problog._prover import Prover, undefined_predicate
 from relac.grounding._problog._theory import Theory
@@ -20,7 +20,7 @@ from relac.models._terms import Term, Terms, Var, is_ground, is_open, operands, 
 
 # The atoms of an --observe or --optional pattern are listed if this many steps find them all. Otherwise the pattern
 # is wide, and only those of its atoms that a ball reaches are proved.
-LISTING_STEPS = 100_000
+LISTING_STEPS = 30_000
 
 _VALUES: dict[Term, bool | None] = {"true": True, "false": False, "none": None}
 
@@ -40,7 +40,7 @@ class Vocabulary:
 
     def __init__(self, program: Program) -> None:
         self._program = program
-        self._spellings = dict(program.spellings)
+        self._constants = Constants(dict(program.spellings))
 
     def procedure(self, name: str, arity: int) -> Procedure:
         procedure = self._program.named.get((name, arity))
@@ -60,7 +60,7 @@ class Vocabulary:
 
     def parse(self, text: str) -> Literal:
         try:
-            return self.literal(Parser(Source("", text), self._spellings).only_term())
+            return self.literal(read_term(text, self._constants))
         except InputError as error:
             raise InputError(f"{text[:80]!r}: {error.cause}") from None
 
@@ -116,7 +116,7 @@ class Selection:
             answers = self._prover.solve(directive, tuple(Var() for _ in range(directive.arity)))
             line = lines[0] if len(lines) == 1 else None
             stated += [(atom.arguments, line) for atom in answers if atom.arguments not in known]
-        for (term, *value), line in stated:
+        for (term, *value), line in sorted(stated, key=lambda each: each[1] or math.inf):
             try:
                 literal = self._vocabulary.literal(term)
                 if directive.name == "query":

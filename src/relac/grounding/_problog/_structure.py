@@ -8,7 +8,7 @@ from an atom also falls to the first-order atoms that may be its children, and a
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from relac.grounding._bayes_ball import Marks, Node, ancestors, bayes_ball
 from relac.grounding._components import components
@@ -102,20 +102,18 @@ class ProofStructure:
             return []
         if predicate is _UNPROVED:
             below = self._unproved_node(each for (at,) in constraint for each in self._fall_from(*self._unproved[at]))
-            atoms, self._late = self._late, []
-            return [below, self._falling_node(atoms)]
-        sources: list[Atom | Choice]
+            late, self._late = self._late, []
+            return [below, self._falling_node(late)]
         if predicate is _CHOICE:
-            sources = [self.prover.choices[number] for (number,) in constraint]
-            unproved = [head for (number,) in constraint for head in self._heads(self.prover.choices[number])]
-            evidence = []
-        else:
-            sources = [*self.atoms(constraint)]
-            evidence = [atom for atom in self.atoms(constraint) if self.is_evidence(atom)]
-            unproved = [(atom.procedure, atom.arguments) for atom in self.atoms(constraint)]
-        self._fallen.update(sources)
-        atoms = [child for source in sources for child in self._children.get(source, ())]
-        return [self._falling_node(atoms), self._evidence_node(evidence), self._unproved_node(unproved)]
+            choices = [self.prover.choices[number] for (number,) in constraint]
+            heads = (head for choice in choices for head in self._heads(choice))
+            return [self._proved_children(choices), self._unproved_node(heads)]
+        atoms = self.atoms(constraint)
+        return [
+            self._proved_children(atoms),
+            self._evidence_node(filter(self.is_evidence, atoms)),
+            self._unproved_node((atom.procedure, atom.arguments) for atom in atoms),
+        ]
 
     def atoms(self, constraint: Constraint) -> list[Atom]:
         return [self.prover.atoms[number] for (number,) in constraint]
@@ -165,7 +163,11 @@ class ProofStructure:
         listed = arguments in selection.evidence.get(procedure, ())
         return listed or _covers(selection.wide_observed, procedure, arguments)
 
-    def _evidence_node(self, atoms: list[Atom]) -> Node:
+    def _proved_children(self, parents: Sequence[Atom | Choice]) -> Node:
+        self._fallen.update(parents)
+        return self._falling_node([child for parent in parents for child in self._children.get(parent, ())])
+
+    def _evidence_node(self, atoms: Iterable[Atom]) -> Node:
         node = _node(EVIDENCE, atoms)
         self._observed.add(node[1])
         return node

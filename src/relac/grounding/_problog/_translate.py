@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 
 from relac._monitor import Monitor
 from relac.grounding._components import components
+from relac.grounding._problog._disjunctions import Disjunctions
 from relac.grounding._problog._gates import FALSE, TRUE, Gates
 from relac.grounding._problog._least_model import least_model
 from relac.grounding._problog._prover import Atom, Body, Choice
@@ -23,15 +24,18 @@ class Translation:
         self._spare: set[Atom] = set()
         self._requisite, self._monitor = requisite, monitor
         self._outcomes: dict[Choice, list[int]] = {}
-        self._guarded: set[Choice] = set()
         top, component = set(requisite.top), requisite.structure.component
         wanted = set(requisite.declared)
         wanted.update(up for atom in top for up in atom.parents if component.get(up) is not component[atom])
-        for members in components(requisite.top, lambda atom: [up for up in atom.parents if up in top]):
-            if len(members) == 1 and members[0] not in members[0].parents:
-                self.signals[members[0]] = self.gates.any_of(self._body(b, ()) for b in members[0].bodies)
-            else:
+        order = list(components(requisite.top, lambda atom: [up for up in atom.parents if up in top]))
+        cyclic = {atom for members in order for atom in members if len(members) > 1 or atom in atom.parents}
+        acyclic = (atom for atom in requisite.top if atom not in cyclic)
+        self._disjunctions = Disjunctions(self.gates, acyclic, cyclic, self._known_literals)
+        for members in order:
+            if members[0] in cyclic:
                 self._add_cycles(members, [at for at, atom in enumerate(members) if atom in wanted])
+            elif members[0] not in self.signals:
+                self._add_atom(members[0])
 
     def is_free(self, atom: Atom) -> bool:
         """Whether it is random, and its value has to be computed anyway."""
@@ -40,6 +44,23 @@ class Translation:
     def _value(self, atom: Atom) -> int:
         value = self._requisite.given(atom) if self._requisite.assume else None
         return self.signals[atom] if value is None else TRUE if value else FALSE
+
+    def _known_literals(self, body: Body) -> list[int] | None:
+        known = all(atom in self.signals for atom in (*body.positive, *body.negative))
+        return self._literals(body, ()) if known else None
+
+    def _literals(self, body: Body, unknowns: Collection[Atom]) -> list[int]:
+        literals = [self._value(atom) for atom in body.positive if atom not in unknowns]
+        return literals + [-self._value(atom) for atom in body.negative if atom not in unknowns]
+
+    def _add_atom(self, atom: Atom) -> None:
+        drawn = self._disjunctions.signals
+        heads = [head for body in atom.bodies for head in self._disjunctions.draw(atom, body)]
+        # Other heads are finished at once, so that the next draw finds all the outcomes of this one known.
+        finished = (head for head in heads if head not in self.signals and all((head, b) in drawn for b in head.bodies))
+        for head in (atom, *finished):
+            self.signals[head] = self.gates.any_of(drawn.get((head, b)) or self._body(b, ()) for b in head.bodies)
+            self._disjunctions.close(head)
 
     def _add_cycles(self, members: Sequence[Atom], wanted: Sequence[int]) -> None:
         unknowns = {atom: at for at, atom in enumerate(members)}
@@ -58,16 +79,9 @@ class Translation:
 
     def _body(self, body: Body, unknowns: Collection[Atom]) -> int:
         """The signal of a body without its `unknowns`."""
-        literals = [self._value(atom) for atom in body.positive if atom not in unknowns]
-        literals += [-self._value(atom) for atom in body.negative if atom not in unknowns]
-        condition, choice = self.gates.all_of(literals), body.choice
-        if choice is None:
+        condition, choice = self.gates.all_of(self._literals(body, unknowns)), body.choice
+        if choice is None or condition == FALSE:
             return condition
         if choice not in self._outcomes:
-            # A choice that is made only when its body holds has no idle outcomes for the compiler to sum over.
-            if not unknowns and len(choice.conditions) == 1:
-                self._guarded.add(choice)
-            guard = condition if choice in self._guarded else TRUE
-            self._outcomes[choice] = self.gates.choose(choice.probabilities, guard)
-        outcome = self._outcomes[choice][body.outcome]
-        return outcome if choice in self._guarded else self.gates.both(condition, outcome)
+            self._outcomes[choice] = self.gates.choose(choice.probabilities)
+        return self.gates.both(condition, self._outcomes[choice][body.outcome])

@@ -81,7 +81,9 @@ class _Worlds:
         return set(self._solver.get_model()) if satisfiable else None
 
     def _unencoded_operands(self, number: int) -> list[int]:
-        return [each for each in operands_of(self._gates[number]) if each not in self._encoded]
+        gate = self._gates[number]
+        operands = (*operands_of(gate), abs(gate.applies)) if isinstance(gate, Draw) else operands_of(gate)
+        return [each for each in operands if each not in self._encoded]
 
     def _clauses(self, number: int) -> list[list[int]]:
         gate = self._gates[number]
@@ -90,10 +92,15 @@ class _Worlds:
         if not isinstance(gate, Draw):
             # This only makes the solver give it a value.
             return [[number, -number]]
-        outcomes = range(number + 1, number + 1 + len(gate.probabilities))
+        outcomes = range(number + 1, number + 1 + gate.outcomes)
         clauses = [[-one, -other] for one, other in combinations(outcomes, 2)]
-        clauses += [[-outcome, gate.guard] for outcome in outcomes]
-        return clauses if gate.remainder else [*clauses, [-gate.guard, *outcomes]]
+        clauses += [[-outcome, gate.applies] for outcome in outcomes]
+        for case in gate.cases:
+            unless = [-literal for literal in case.literals]
+            clauses += [[*unless, -outcome] for outcome, p in zip(outcomes, case.probabilities, strict=True) if not p]
+            if not case.remainder:
+                clauses.append([*unless, *outcomes])
+        return clauses
 
 
 def _undefined(atoms: list[int], bodies: Sequence[Sequence[Conjunction]], names: Sequence[str]) -> UndefinedAtomError:
