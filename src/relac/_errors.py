@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
+
+_suggesting = ContextVar("suggesting", default=True)
 
 
 class RelacError(Exception):
@@ -50,8 +54,20 @@ def warn(cause: str, file: str | None = None, line: int | None = None) -> None:
     warnings.warn(_located(cause, file, line), RelacWarning, stacklevel=2)
 
 
+@contextmanager
+def without_suggestions() -> Iterator[None]:
+    """For look-ups whose errors will not be shown, since a suggestion can take half a second."""
+    token = _suggesting.set(False)
+    try:
+        yield
+    finally:
+        _suggesting.reset(token)
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A clause to append to a message, or nothing when no known word is close."""
+    if not _suggesting.get():
+        return ""
     import difflib
 
     # Matching is slow, so very long words and lists are cut short.

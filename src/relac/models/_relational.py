@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 
 from relac.models._atoms import BOOLEAN, NameIndex, spell
 from relac.models._intset import INFINITY, IntSet
@@ -68,15 +70,16 @@ class Relation:
 
     def __init__(self, name: str, tuples: Iterable[Point]) -> None:
         self.name = name
-        self.tuples = tuples if isinstance(tuples, set | frozenset) else set(tuples)
+        self.tuples: Set[Point] = tuples if isinstance(tuples, Set) else set(tuples)
         self._indexes: dict[tuple[int, ...], dict[Point, list[Point]]] = {}
 
     def index(self, positions: tuple[int, ...]) -> Mapping[Point, list[Point]]:
         """The tuples, grouped by their values at `positions`."""
         if positions not in self._indexes:
-            groups: dict[Point, list[Point]] = {}
-            for row in self.tuples:
-                groups.setdefault(tuple([row[position] for position in positions]), []).append(row)
+            groups: dict[Point, list[Point]] = defaultdict(list)
+            keys = zip(*[map(itemgetter(position), self.tuples) for position in positions], strict=True)
+            for key, row in zip(keys if positions else [()] * len(self.tuples), self.tuples, strict=True):
+                groups[key].append(row)
             self._indexes[positions] = groups
         return self._indexes[positions]
 
