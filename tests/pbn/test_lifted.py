@@ -227,7 +227,7 @@ def test_auto_grounds_a_small_model_and_any_under_families(monkeypatch):
     [
         (
             "factor { f(X, Y) & f(Y, Z) & not f(X, Z): 0.5, else: 1 }.",
-            r"X in f\(X,Y\).* neither summed out nor counted",
+            r"X in f\(X,Y\).* neither summed out nor counted within limits",
         ),
         ("factor { f(X, Y): 0.5, else: 1 } where X < Y.", r"X in f\(X,Y\) \(line 2, .* is ordered against Y"),
     ],

@@ -35,6 +35,8 @@ MAX_UNDECLARED = 64
 _SMALL_GROUNDING = 2000
 _WORK_PER_NODE = 100
 _NODES_PER_PARFACTOR = 4
+# A low estimate of what one term of a formula takes while it is ground.
+_BYTES_PER_TERM = 100
 # From this size on a grounding takes minutes, so the user is told why it was not lifted.
 _SLOW_GROUNDING = 2 * 10**6
 
@@ -48,20 +50,21 @@ def lift(
 ) -> Compiled | None:
     monitor.stage("planning lifted elimination")
     nodes = sum(atoms.count() for atoms in requisite.marks.top.values())
-    needed = required or not _fits(requisite, monitor)
     try:
         if isinstance(model, RbnModel):
             network = network_of(model, requisite, parameters)
             nodes += sum(substitutions.count() for substitutions in network.substitutions.values())
         else:
             network = _network_of(model, requisite)
+        needed = required or not _fits(requisite, nodes, monitor)
         worthwhile = max(_SMALL_GROUNDING, nodes // _NODES_PER_PARFACTOR)
         budget = Budget(MAX_PARFACTORS if needed else min(MAX_PARFACTORS, worthwhile))
         chosen = plan(parfactors_of(network, _exposed(requisite), budget), budget)
     except Blocked as blocked:
         cause = f"cannot lift the model, because {blocked}, and its grounding has {nodes:,} nodes"
-        if needed:
-            advice = "use a ground back end" if required and _fits(requisite, monitor) else "narrow it with --query"
+        fits = _fits(requisite, nodes, monitor)
+        if required or not fits:
+            advice = "use another back end" if fits else "make the domain smaller, or narrow the job with --query"
             raise LimitError(f"{cause}; {advice}", model.file) from None
         if nodes > _SLOW_GROUNDING:
             warn(cause, model.file)
@@ -73,9 +76,11 @@ def lift(
     return _compiled(chosen, requisite, parameters, f"{reason}; it used {used}", monitor)
 
 
-def _fits(requisite: Requisite, monitor: Monitor) -> bool:
+def _fits(requisite: Requisite, nodes: int, monitor: Monitor) -> bool:
+    """The marks of an .rbn model count its atoms, but not the terms of their formulas."""
     try:
         requisite.reserve(monitor)
+        monitor.reserve(nodes * _BYTES_PER_TERM, "the terms")
     except LimitError:
         return False
     return True

@@ -79,7 +79,11 @@ def plan(shattered: list[Parfactor], budget: Budget) -> Plan:
             choices = few or [*exposed, *(values for each in component for values in each.ranges.values())]
             values = min(choices, key=lambda values: values.size)
             grounded |= values not in exposed
-            obstacle = "has atoms that the request needs" if values in exposed else "can be neither summed out nor counted"
+            obstacle = (
+                "has atoms that the request needs"
+                if values in exposed
+                else "can be neither summed out nor counted within limits"
+            )
             pending.append(_grounded(component, values, budget, obstacle))
     return Plan(closed(ground, {cohort for each in ground for cohort in each.head_cohorts}), grounded)
 
