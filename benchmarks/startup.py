@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import statistics
 import sys
 import tempfile
@@ -18,6 +19,9 @@ def main() -> None:
     repeats = parser.parse_args().repeats
     model, evidence = (DATA / "alarm.rbn", DATA / "street.rdef"), DATA / "calls.csv"
     with tempfile.TemporaryDirectory() as scratch:
+        # An installed package has its bytecode compiled, and a checkout may not.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = scratch
         circuit = Path(scratch, "alarm.ac")
         evaluate = (*RELAC, "eval", circuit, evidence, "--format", "jsonl")
         query = (*RELAC, "query", *model, "--evidence", evidence, "--format", "jsonl")

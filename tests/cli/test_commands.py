@@ -195,6 +195,7 @@ def test_an_output_that_cannot_be_written_is_refused_first():
         ("compil garden.net", "did you mean 'compile'?"),
         ("compile garden.net", "-o"),
         ("compile garden.net -o x.ac --backend fast", "invalid choice"),
+        ("compile garden.net -o -", "name of a file"),
         ("compile a b c -o x.ac", "unexpected argument 'c'"),
         ("eval garden.ac --querry rain", "did you mean '--query'?"),
         ("eval garden.ac --given rain", "NAME=VALUE"),

@@ -30,11 +30,16 @@ FRAME = pd.DataFrame(
 )
 
 
+def local_cluster(**options):
+    # Even without a dashboard the scheduler serves its health over HTTP, by default on a fixed port.
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options |= {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    return LocalCluster(threads_per_worker=1, scheduler_kwargs=scheduler, **options)
+
+
 @pytest.fixture(scope="module")
 def cluster():
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": logging.CRITICAL}
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **options) as cluster:
+    with local_cluster(n_workers=2) as cluster:
         yield cluster
 
 
@@ -146,3 +151,12 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         relac("eval", "garden.ac", "rows.csv", "-o", "out.csv", "--scheduler", address).refused("cannot reach", address)
     assert Path("out.csv").read_text() == "old"
+
+
+def test_a_scheduler_that_goes_away_is_a_clear_error_and_leaves_no_output(monkeypatch):
+    with local_cluster(n_workers=1, processes=False, protocol="tcp://") as doomed:
+        add = _stream._Tally.add
+        monkeypatch.setattr(_stream._Tally, "add", lambda *arguments: (doomed.close(), add(*arguments))[1])
+        before = os.listdir()
+        relac("eval", "garden.ac", "rows.csv", "-o", "out.csv", "--scheduler", doomed.scheduler_address).refused("lost")
+    assert os.listdir() == before

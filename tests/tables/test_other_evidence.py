@@ -1,3 +1,4 @@
+import difflib
 import io
 import json
 
@@ -229,3 +230,11 @@ def test_mutated_evidence_is_answered_or_refused(name, sample):
             raise RelacError(result.refused().err)
 
     fuzz(sample if isinstance(sample, bytes) else sample.encode(), use, rounds=60)
+
+
+def test_evidence_for_another_model_looks_for_one_close_name_a_set_at_most(monkeypatch):
+    searched = []
+    monkeypatch.setattr(difflib, "get_close_matches", lambda word, *_, **__: searched.append(word) or [])
+    line = json.dumps({f"other{number}": True for number in range(300)})
+    answers("sets.jsonl", f"{line}\n{line}\n").refused("2 of 2", "unknown atom 'other0'")
+    assert searched == ["other0"]

@@ -8,6 +8,7 @@ from importlib import import_module
 
 from relac._errors import InputError
 from relac._monitor import Monitor
+from relac.cli._arguments import UsageError
 from relac.cli._console import Console
 
 # Command C is the function `run_C` of its module.
@@ -29,11 +30,14 @@ def run(options: Namespace, monitor: Monitor, console: Console) -> None:
 
 def check_output(path: str, options: Namespace) -> None:
     """Before any long work, refuse to write where it would fail or destroy an input."""
-    if not path:
-        raise InputError("-o needs a file name")
+    writes_table = options.command in ("eval", "query", "sample")
+    if path == "-" and writes_table:
+        return
+    if path in ("", "-"):
+        raise UsageError("-o needs the name of a file")
     if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
         raise InputError("cannot write: its folder does not exist", path)
-    if os.path.isdir(path) and options.command not in ("eval", "query", "sample"):
+    if os.path.isdir(path) and not writes_table:
         raise InputError("cannot write: it is a folder", path)
     if not os.path.isfile(path):
         return

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from relac._errors import EvidenceError, RelacError, did_you_mean
+from relac._errors import EvidenceError, RelacError, did_you_mean, without_suggestions
 from relac.circuits._evidence import UNOBSERVED
 from relac.models._arrays import Ints, starts_of
 from relac.models._atoms import canonical, find_state
@@ -103,7 +103,8 @@ class Reading(NamedTuple):
 
     def is_atom(self, name: str) -> bool:
         try:
-            self.states_of(name)
+            with without_suggestions():
+                self.states_of(name)
         except RelacError:
             return False
         return True

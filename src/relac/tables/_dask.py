@@ -35,7 +35,8 @@ def cluster(job: Job, address: str) -> Iterator[tuple[Callable[[Task, str | None
 
         def submit(task: Task, path: str | None) -> Callable[[float], Outcome]:
             portable = _Opaque([(part.portable(), id_name) for part, id_name in task])
-            future = client.submit(_run, shared, portable, path, pure=False)
+            with _connected(client, address):
+                future = client.submit(_run, shared, portable, path, pure=False)
             done = threading.Event()
             future.add_done_callback(lambda _: done.set())
             return lambda seconds: _outcome(future, done, seconds, address)
@@ -63,13 +64,22 @@ def _outcome(future: Any, done: threading.Event, seconds: float, address: str) -
     if not done.wait(seconds):
         raise TimeoutError
     try:
-        return future.result()
+        with _connected(future.client, address):
+            return future.result()
     except distributed.KilledWorker:
         raise LimitError("one partition killed several Dask workers in turn; they may need more memory") from None
     except ImportError as error:
         raise InputError(f"the Dask workers need the same relac and extras as here: {error}") from None
-    except (CancelledError, OSError) as error:
-        raise InputError(f"lost the Dask scheduler at {address}: {error}") from None
+
+
+@contextmanager
+def _connected(client: Any, address: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, CancelledError | OSError) or client.status != "running":
+            raise InputError(f"lost the Dask scheduler at {address}") from None
+        raise
 
 
 def _connect(address: str) -> Any:

@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from relac import _core
-from relac._errors import EvidenceError
+from relac._errors import EvidenceError, without_suggestions
 from relac.circuits._circuit import Circuit
-from relac.circuits._evidence import UNOBSERVED, Errors
+from relac.circuits._evidence import UNOBSERVED, Atom, Errors
 from relac.models._arrays import Ints
 from relac.tables._blocks import DEFAULT_ID, Block, state_in_cell
 
 _REFUSED = -2
 # A column of free text could otherwise make memory grow with the rows.
-_MOST_REMEMBERED = 2**18
+_MOST_REMEMBERED = 2**17
+# Finding a close name takes long among many, so with more variables than this only this many lines of a file get one.
+_MOST_SUGGESTED = 200
 
 
 class Encoder:
     def __init__(self, circuit: Circuit) -> None:
         self._resolver = circuit._resolver
         self._width = len(circuit.variables)
-        self._known: dict[tuple[str, str | None], tuple[int, int, str]] = {}
+        self._atom = lru_cache(_MOST_REMEMBERED)(self._find_atom)
+        self._cell = lru_cache(_MOST_REMEMBERED)(self._find_cell)
+        self._refusal = lru_cache(_MOST_REMEMBERED)(self._find_refusal)
 
     def states_of(self, atom: str) -> Sequence[str]:
         return self._resolver.atom(atom).states
@@ -35,41 +41,55 @@ class Encoder:
         states = np.full(len(block.atoms), UNOBSERVED, dtype=np.int32)
         is_id = np.array(block.atoms, dtype=object) == id_name
         others = np.flatnonzero(~is_id).tolist()
-        cells = {code: self._cell(block.atoms[code], block.values[code]) for code in others}
+        with without_suggestions():
+            cells = [self._cell(block.atoms[code], _text(block.values[code])) for code in others]
         outside: dict[str, int] = {}
         columns[others] = [
             column if column >= 0 else outside.setdefault(name, self._width + 1 + len(outside))
-            for column, _, name in cells.values()
+            for column, _, name in cells
         ]
-        states[others] = [state for _, state, _ in cells.values()]
+        states[others] = [state for _, state, _ in cells]
         matrix = np.full((len(block), self._width), UNOBSERVED, dtype=np.int32)
         faults = _core.place_cells(block.codes, block.starts, columns, states, matrix, self._width)
-        rows = np.flatnonzero(faults >= 0)
-        errors = {
-            row: cells[code][2] if states[code] == _REFUSED else f"{block.atoms[code]} is given twice"
-            for row, code in zip(rows.tolist(), faults[rows].tolist(), strict=True)
-        }
+        errors = {}
+        for row in np.flatnonzero(faults >= 0).tolist():
+            name, text = block.atoms[faults[row]], _text(block.values[faults[row]])
+            suggest = bool(min(self._width, block.places[row]) <= _MOST_SUGGESTED)
+            refused = states[faults[row]] == _REFUSED
+            errors[row] = self._refusal(name, text, suggest) if refused else f"{name} is given twice"
         return matrix, errors | block.faults, _ids(block, is_id)
 
-    def _cell(self, atom: str, value: object) -> tuple[int, int, str]:
-        """The column or -1, the state, and the atom's own name or why the cell is refused."""
-        key = (atom, None if value is None else str(value))
-        cell = self._known.get(key)
-        if cell is None:
-            if len(self._known) >= _MOST_REMEMBERED:
-                self._known.clear()
-            cell = self._known[key] = self._resolve(*key)
-        return cell
-
-    def _resolve(self, name: str, text: str | None) -> tuple[int, int, str]:
+    def _find_atom(self, name: str, suggest: bool) -> Atom | str:
+        """The atom, or why there is none."""
         try:
-            atom = self._resolver.atom(name)
-            state = state_in_cell(atom.name, atom.states, text)
+            with nullcontext() if suggest else without_suggestions():
+                return self._resolver.atom(name)
         except EvidenceError as error:
-            advice = f" (to carry it through, pass --id {name})" if name == DEFAULT_ID else ""
-            return -1, _REFUSED, f"{error}{advice}"
-        fault = atom.fault(state)
-        return (-1, _REFUSED, fault) if fault else (atom.variable, state, atom.name)
+            return f"{error} (to carry it through, pass --id {name})" if name == DEFAULT_ID else str(error)
+
+    def _find_cell(self, name: str, text: str | None) -> tuple[int, int, str]:
+        """The column or -1, the state, and the atom's own name."""
+        atom = self._atom(name, False)
+        if isinstance(atom, str) or isinstance(state := _state(atom, text), str):
+            return -1, _REFUSED, name
+        return atom.variable, state, atom.name
+
+    def _find_refusal(self, name: str, text: str | None, suggest: bool) -> str:
+        atom = self._atom(name, suggest)
+        return atom if isinstance(atom, str) else str(_state(atom, text))
+
+
+def _text(value: object) -> str | None:
+    return None if value is None else str(value)
+
+
+def _state(atom: Atom, text: str | None) -> int | str:
+    """The state, or why it is refused."""
+    try:
+        state = state_in_cell(atom.name, atom.states, text)
+    except EvidenceError as error:
+        return str(error)
+    return atom.fault(state) or state
 
 
 def _ids(block: Block, is_id: Ints) -> Any:

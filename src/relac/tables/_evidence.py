@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Sequence
 
-from relac._errors import EvidenceError
+from relac._errors import EvidenceError, InputError
 from relac._files import open_to_read
 from relac.formats._text import decode, marked_encoding
 from relac.tables._blocks import EvidenceFile, Pairs, Reading, ReadPart, block_of
@@ -59,7 +59,10 @@ class Input:
         if self._copy:
             self._copy.seek(0)
         if self._copy or self._piped:
-            return open(self._copy.fileno() if self._copy else 0, "rb", closefd=False)
+            try:
+                return open(self._copy.fileno() if self._copy else 0, "rb", closefd=False)
+            except OSError as error:
+                raise InputError(f"cannot read: {error.strerror}", self.name) from None
         stream = open_to_read(self.name)
         assert isinstance(stream, io.BufferedReader)
         return stream
