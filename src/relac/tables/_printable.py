@@ -19,7 +19,7 @@ def printable(text: str) -> str:
 
 def json_text(value: object, indent: int | None = None) -> str:
     """JSON in which accents and other scripts stay readable."""
-    if isinstance(value, str) and value.isascii() and "\x7f" not in value:
+    if isinstance(value, str) and value.isascii():
         return json.encoder.encode_basestring_ascii(value)
     lines = json.dumps(value, ensure_ascii=False, indent=indent, default=str).split("\n")
     return "\n".join(_UNSAFE.sub(lambda match: f"\\u{ord(match[0]):04x}", line) for line in lines)
