@@ -1,6 +1,7 @@
 // Hashing for the search. Hashes only find candidates; contents decide equality.
 #pragma once
 
+#include <algorithm>
 #include <cstring>
 #include <stdexcept>
 #include <vector>

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, reduce
+from functools import reduce
 from operator import and_, or_
 from typing import NamedTuple
 
@@ -50,16 +50,13 @@ class Definitions:
         self.defined[defining] = np.abs(clauses.literals[clauses.starts[defining + 1] - 1])
         order = defining[np.argsort(self.defined[defining], kind="stable")]
         self.clauses = clauses.take(order)
-        self._firsts = np.searchsorted(self.defined[order], np.arange(cnf.variables + 2))
-
-    @cached_property
-    def _lists(self) -> tuple[list[int], list[int], list[int]]:
-        return self._firsts.tolist(), self.clauses.starts.tolist(), self.clauses.literals.tolist()
+        # Where each variable's clauses start.
+        self.firsts = np.searchsorted(self.defined[order], np.arange(cnf.variables + 2))
 
     def of(self, variable: int) -> Definition:
-        firsts, starts, literals = self._lists
+        firsts, starts, literals = self.firsts.data, self.clauses.starts.data, self.clauses.literals.data
         definition = Definition([], [])
         for clause in range(firsts[variable], firsts[variable + 1]):
             last = starts[clause + 1] - 1
-            definition[literals[last] > 0].append(literals[starts[clause] : last])
+            definition[literals[last] > 0].append(literals[starts[clause] : last].tolist())
         return definition

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from itertools import product
+from itertools import count, product
 from math import prod
+from operator import neg
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from relac.encoders._cnf import WeightedCnf
 from relac.models._arrays import Bools, Ints
 
 # Rounds of 512 samples: as many as fit in a number of literal visits, within these bounds.
-_ROUNDS = (2, 64)
-_SIMULATED_LITERALS = 20_000_000
+_ROUNDS = (4, 32)
+_SIMULATED_LITERALS = 8_000_000
 # Each counterexample is simulated through the whole CNF, so only so many are followed up.
 _MAX_COUNTEREXAMPLES = 300
+_RESIMULATED_LITERALS = 30_000_000
 # A proof splits into one case for each way to satisfy a definition, and each case is one short call.
 _MAX_CASES = 64
 _CONFLICTS_PER_CALL = 300
@@ -33,69 +35,73 @@ def sweep(cnf: WeightedCnf, monitor: Monitor) -> tuple[Ints, Bools]:
     """
     definitions = Definitions(cnf)
     state = _Sweep(definitions, cnf.variables)
-    redundant = np.zeros(cnf.variables + 1, dtype=bool)
-    for variable in range(1, cnf.variables + 1):
-        if not variable % 1024:
-            monitor.poll(variable)
-        redundant[variable] = state.merge(variable)
-    return np.array(state.images[: cnf.variables + 1]), redundant[definitions.defined]
+    state.run(monitor)
+    return state.images, state.redundant[definitions.defined] != 0
 
 
 class _Sweep:
     def __init__(self, definitions: Definitions, variables: int) -> None:
         self._definitions = definitions
         self._true = variables + 1
-        # Indexed by literal: negative ones count from the end.
-        self.images = [*range(self._true + 1), *range(-self._true, 0)]
-        size = len(definitions.clauses.literals) + variables + 1
-        self._counterexamples_left = min(_MAX_COUNTEREXAMPLES, 3 * _SIMULATED_LITERALS // size)
+        self.images = np.arange(self._true, dtype=np.int32)
+        # The merged variables whose definitions say nothing more.
+        self.redundant = np.zeros(self._true, dtype=np.uint8)
+        size = len(definitions.clauses.literals) + self._true
+        self._counterexamples_left = min(_MAX_COUNTEREXAMPLES, _RESIMULATED_LITERALS // size)
         self._prover = _Prover(_PROPAGATIONS_PER_LITERAL * size)
         self._loaded: set[int] = set()
-        self._hashes = np.zeros(variables + 1, dtype=np.uint64)
-        self._kept: list[int] = []
+        self._signatures = np.zeros(self._true, dtype=np.int64)
         self._simulate([], int(np.clip(_SIMULATED_LITERALS // size, *_ROUNDS)))
 
-    def merge(self, variable: int) -> bool:
-        """Replaces the variable if it can be. True if its definition then says nothing more."""
-        while (candidate := self._candidate(variable)) != variable:
-            definition = self._definition(variable)
+    def run(self, monitor: Monitor) -> None:
+        """Most merges are plain from the structure, and are made natively. Only the rest need a proof."""
+        gates, variable = _core.start_gates(), 0
+        arrays = self._definitions.firsts, self._definitions.clauses.starts, self._definitions.clauses.literals
+        for proofs in count():
+            variable = _core.merge_gates(gates, *arrays, self._suspect, self.images, self.redundant, variable + 1)
+            if variable == self._true:
+                return
+            self._prove(variable)
+            if self._counterexamples_left <= 0 or self._prover.exhausted:
+                self._suspect.fill(0)
+            if not proofs % 256:
+                monitor.poll(variable)
+
+    def _prove(self, variable: int) -> None:
+        definition = self._definition(variable)
+        tried = {variable}
+        while (candidate := self._candidate(variable)) not in tried:
+            tried.add(candidate)
             if self._equal(definition, candidate):
-                self.images[variable], self.images[-variable] = candidate, -candidate
-                return definition.is_total()
-            counterexample = self._prover.take_counterexample()
-            if not counterexample:
-                break
-            self._counterexamples_left -= 1
-            self._simulate(counterexample, 1)
-            if self._candidate(variable) == candidate:
-                break
-        self._kept.append(variable)
-        return False
+                self.images[variable], self.redundant[variable] = candidate, definition.is_total()
+                return
+            if counterexample := self._prover.take_counterexample():
+                self._counterexamples_left -= 1
+                self._simulate(counterexample, 1)
 
     def _simulate(self, assignment: list[int], rounds: int) -> None:
-        leaning = np.zeros(len(self._hashes), dtype=np.int8)
+        leaning = np.zeros(self._true, dtype=np.int8)
         leaning[np.abs(np.array(assignment, dtype=np.int64))] = np.sign(assignment)
-        clauses = self._definitions.clauses
-        _core.simulate(clauses.starts, clauses.literals, leaning, rounds, self._counterexamples_left, self._hashes)
-        self._signatures: list[int] = self._hashes.view(np.int64).tolist()
-        self._firsts = {abs(self._signatures[0]): 0}
-        for variable in self._kept:
-            self._firsts.setdefault(abs(self._signatures[variable]), variable)
+        clauses, hashes = self._definitions.clauses, self._signatures.view(np.uint64)
+        _core.simulate(clauses.starts, clauses.literals, leaning, rounds, self._counterexamples_left, hashes)
+        _, firsts, classes = np.unique(np.abs(self._signatures), return_index=True, return_inverse=True)
+        self._firsts = firsts[classes]
+        self._suspect = (self._firsts != np.arange(self._true)).view(np.uint8)
 
     def _candidate(self, variable: int) -> int:
         """The first literal that agrees with the variable on every sample."""
-        signature = self._signatures[variable]
-        first = self._firsts.setdefault(abs(signature), variable)
-        return (first or self._true) * (1 if self._signatures[first] == signature else -1)
+        first = self._firsts[variable]
+        literal = int(self.images[first]) or self._true
+        return literal if self._signatures[first] == self._signatures[variable] else -literal
 
     def _definition(self, variable: int) -> Definition:
         """In terms of the variables that are kept."""
-        images, true = self.images, self._true
+        images, true = self.images.data, self._true
         result = Definition([], [])
         for clauses, substituted in zip(self._definitions.of(variable), result, strict=True):
             for clause in clauses:
-                literals = {images[literal] for literal in clause}
-                if true not in literals and not any(-literal in literals for literal in literals):
+                literals = {images[literal] if literal > 0 else -images[-literal] for literal in clause}
+                if true not in literals and literals.isdisjoint(map(neg, literals)):
                     substituted.append(sorted(literals - {-true}))
         return result
 
@@ -109,12 +115,10 @@ class _Sweep:
             return False
         for case in product(*clauses):
             assumed = frozenset((*case, -literal)) - {self._true}
-            if any(-each in assumed for each in assumed):
+            if not assumed.isdisjoint(map(neg, assumed)):
                 continue
             self._load(assumed)
-            if assumed not in self._prover.refuted and not (
-                self._counterexamples_left > 0 and self._prover.refute(assumed)
-            ):
+            if not self._prover.refute(assumed):
                 return False
         return True
 
@@ -135,31 +139,33 @@ class _Prover:
     """An incremental SAT solver that numbers variables as they come, and remembers what it has refuted."""
 
     def __init__(self, propagations: int) -> None:
-        self.refuted: set[frozenset[int]] = set()
+        self._refuted: set[frozenset[int]] = set()
         self._propagations = propagations
         self._numbers: dict[int, int] = {}
         self._waiting: list[list[int]] = []
         self._solver: Any = None
         self._satisfied = False
+        self.exhausted = False
 
     def add(self, clause: list[int]) -> None:
-        self.refuted.add(frozenset(-literal for literal in clause))
+        self._refuted.add(frozenset(-literal for literal in clause))
         self._waiting.append(clause)
 
     def refute(self, assumed: frozenset[int]) -> bool:
+        if assumed in self._refuted:
+            return True
         if self._solver is None:
             from pysat.solvers import Minisat22
 
             self._solver = Minisat22()
-        if self._solver.accum_stats()["propagations"] > self._propagations:
-            return False
+        self.exhausted = self._solver.accum_stats()["propagations"] > self._propagations
         while self._waiting:
             self._solver.add_clause(self._numbered(self._waiting.pop()))
         self._solver.conf_budget(_CONFLICTS_PER_CALL)
         verdict = self._solver.solve_limited(self._numbered(sorted(assumed)))
         self._satisfied = verdict is True
         if verdict is False:
-            self.refuted.add(assumed)
+            self._refuted.add(assumed)
         return verdict is False
 
     def take_counterexample(self) -> list[int]:
