@@ -20,13 +20,19 @@ _RATIOS = (
     ("per set in a batch, numpy engine", "alone", "numpy"),
 )
 _PANELS = (("edges", "edges"), ("compile", "compile time (s)"), ("alone", "all marginals, per evidence set (s)"))
+_NOTES = (
+    "Compile time and peak memory are those of the whole process. d4Solver and PySDD start from relac's CNF, whose "
+    "export is not counted. pyAgrum compiles nothing, so its memory is that of answering. Ace's time per set is the "
+    "median that it reports. Difference is the largest from relac's marginals and log P(e); where rows are rounded or "
+    "in percent, Ace's is from a second run on rescaled rows."
+)
 _STYLES = {"relac": "oC0", "Ace": "sC1", "pyAgrum": "^C2", "d4Solver": "DC3", "PySDD": "vC4"}
 
 
 def markdown(results: list[Result]) -> str:
     header = ["Network", "System", "Edges", "Compile (s)", "Peak (MB)", "One set (µs)", "In a batch (µs)"]
     header += ["numpy (µs)", "Difference", "Note"]
-    parts = [markdown_table(header, map(_row, results))]
+    parts = [markdown_table(header, map(_row, results)), _NOTES]
     for with_evidence in (False, True):
         if rows := list(_ratio_rows([result for result in results if result.with_evidence == with_evidence])):
             which = "networks compiled with their evidence" if with_evidence else "networks compiled without evidence"

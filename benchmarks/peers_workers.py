@@ -132,14 +132,16 @@ def _weights_and_indicators(scratch: Path) -> tuple[dict[int, float], dict[str, 
 
 
 def run_d4solver(scratch: Path) -> None:
-    """It counts, but has no pass for all marginals. Its edges leave out the literals that label them."""
+    """It counts, but has no pass for all marginals."""
     import py_d4
 
     weights, indicators = _weights_and_indicators(scratch)
     solver = py_d4.Solver(str(scratch / "model.cnf"))
     solver.setWeights({literal: repr(weight) for literal, weight in weights.items()}, py_d4.WeightType.FLOAT)
     compiled = solver.compile()
-    report(compiled_at=time.time(), edges=compiled.getNbEdges())
+    report(compiled_at=time.time())
+    # An arc is "PARENT CHILD LITERALS 0". Each literal is an edge too, as in the other systems' circuits.
+    report(edges=sum(len(arc[0].split()) - 2 for arc in re.finditer(r"^\d.*", compiled.getNNFString(), re.MULTILINE)))
     sets = json.loads((scratch / "sets.json").read_text())["sets"][:CHECKED_SETS]
     counts = (compiled.count([indicators[name][state] for name, state in evidence.items()]) for evidence in sets)
     report(answers=[Answer(log=math.log(float(count)), marginals={}) for count in counts])
