@@ -122,7 +122,8 @@ void most_probable(std::shared_ptr<Posterior> posterior, Span<const int32_t> sta
                    Span<const double> likelihoods, Span<int32_t> assignments, Span<double> mantissas,
                    Span<int64_t> exponents, Poll poll) {
     const size_t variables = posterior->variables();
-    const Sets sets = Sets{mantissas.size, states, soft_leaves, likelihoods}.checked(variables, posterior->indicators());
+    const Sets sets{mantissas.size, states, soft_leaves, likelihoods};
+    sets.checked(variables, posterior->indicators());
     require(assignments.size == states.size && exponents.size == sets.count, "the results do not fit their arrays");
     for (size_t set = 0; set < sets.count; ++set) {
         const Scaled best = posterior->evaluate<true>(sets, set, poll);
@@ -138,7 +139,8 @@ double condition_posterior(std::shared_ptr<Posterior> posterior, Span<const int3
 }
 
 // Each sample depends only on the seed and its own number, counted from `first`.
-void draw_samples(std::shared_ptr<Posterior> posterior, uint64_t seed, uint64_t first, Span<int32_t> samples, Poll poll) {
+void draw_samples(std::shared_ptr<Posterior> posterior, uint64_t seed, uint64_t first, Span<int32_t> samples,
+                  Poll poll) {
     const size_t variables = posterior->variables();
     for (size_t row = 0; variables && row < samples.size / variables; ++row)
         posterior->pick_at_random(scramble(seed + scramble(first + row)), samples.data + row * variables, poll);

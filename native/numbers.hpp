@@ -8,6 +8,10 @@
 #include <cstdint>
 #include <cstring>
 
+#ifdef __x86_64__
+#include <immintrin.h>
+#endif
+
 // All arithmetic is inlined into a function compiled for one instruction set, so no vector is ever passed.
 #pragma GCC diagnostic ignored "-Wpsabi"
 #define RELAC_INLINED __attribute__((always_inline))
@@ -30,18 +34,46 @@ struct Lanes<1> {
     using Bits = uint64_t;
 };
 
-// Runs an inlined lambda in a function of its own, compiled for the instruction set that has N lanes.
-#define RELAC_TARGET(...) \
-    template <class Action> \
-    __attribute__((noinline, __VA_ARGS__)) static void run(const Action& action) { action(); }
-
+// What depends on the instruction set that has N lanes. `run` gives an inlined lambda a function of its own, compiled
+// for that set. `fill` sets every lane, and `nonzero` has a bit for each lane.
 template <size_t N>
-struct Target { RELAC_TARGET(hot) };
+struct Target {
+    using Floats = typename Lanes<N>::Floats;
+
+    template <class Action>
+    __attribute__((noinline)) static void run(const Action& action) { action(); }
+    static void fill(Floats& x, double all) { x = all - Floats{}; }
+    static unsigned nonzero(const Floats& x) {
+        const auto bits = __builtin_bit_cast(typename Lanes<N>::Bits, x) << 1;
+        if constexpr (N == 1) return bits != 0;
+        else return (bits[0] != 0) | (bits[1] != 0) << 1;
+    }
+};
+
 #ifdef __x86_64__
 template <>
-struct Target<4> { RELAC_TARGET(target("avx2")) };
+struct Target<4> {
+    using Floats = Lanes<4>::Floats;
+
+    template <class Action>
+    __attribute__((target("avx2"), flatten)) static void run(const Action& action) { action(); }
+    __attribute__((target("avx2"))) static void fill(Floats& x, double all) { x = _mm256_set1_pd(all); }
+    __attribute__((target("avx2"))) static unsigned nonzero(const Floats& x) {
+        return _mm256_movemask_pd(_mm256_cmp_pd(x, _mm256_setzero_pd(), _CMP_NEQ_UQ));
+    }
+};
+
 template <>
-struct Target<8> { RELAC_TARGET(target("avx512f")) };
+struct Target<8> {
+    using Floats = Lanes<8>::Floats;
+
+    template <class Action>
+    __attribute__((target("avx512f"), flatten)) static void run(const Action& action) { action(); }
+    __attribute__((target("avx512f"))) static void fill(Floats& x, double all) { x = _mm512_set1_pd(all); }
+    __attribute__((target("avx512f"))) static unsigned nonzero(const Floats& x) {
+        return _mm512_cmp_pd_mask(x, _mm512_setzero_pd(), _CMP_NEQ_UQ);
+    }
+};
 #endif
 
 // mantissa * 2 ** exponent, as frexp gives them.
@@ -49,20 +81,6 @@ struct Scaled {
     double mantissa;
     int64_t exponent;
 };
-
-// Whether any lane is other than 0 and -0.
-template <size_t N>
-RELAC_INLINE bool any_lane(const typename Lanes<N>::Floats& x) {
-    const auto bits = __builtin_bit_cast(typename Lanes<N>::Bits, x);
-    if constexpr (N == 1) return bits << 1;
-    else if constexpr (N == 2) return (bits[0] | bits[1]) << 1;
-    else {
-        typename Lanes<N / 2>::Bits low, high;
-        std::memcpy(&low, &bits, sizeof low);
-        std::memcpy(&high, reinterpret_cast<const char*>(&bits) + sizeof low, sizeof high);
-        return any_lane<N / 2>(__builtin_bit_cast(typename Lanes<N / 2>::Floats, low | high));
-    }
-}
 
 template <size_t N>
 struct Plain {
@@ -72,14 +90,18 @@ struct Plain {
     static constexpr bool wide = false;
     Floats value;
 
-    static RELAC_INLINE Plain of(double all) { return {all - Floats{}}; }
+    static RELAC_INLINE Plain of(double all) {
+        Plain filled;
+        Target<N>::fill(filled.value, all);
+        return filled;
+    }
     static RELAC_INLINE Plain bit(const Bits& each) { return {__builtin_bit_cast(Floats, -each & (BIAS << 52))}; }
     static RELAC_INLINE Plain load(const double* each) {
         Plain loaded;
         std::memcpy(&loaded, each, sizeof loaded);
         return loaded;
     }
-    RELAC_INLINE bool any() const { return any_lane<N>(value); }
+    RELAC_INLINE unsigned nonzero() const { return Target<N>::nonzero(value); }
     RELAC_INLINE Plain operator*(const Plain& other) const { return {value * other.value}; }
     RELAC_INLINE Plain operator+(const Plain& other) const { return {value + other.value}; }
     RELAC_INLINE void divide(const Plain& divisor, double* each) const {
@@ -106,16 +128,17 @@ struct Wide {
     Floats mantissa;
     Bits exponent;
 
-    static RELAC_INLINE Wide of(double all) { return lift(all - Floats{}); }
+    static RELAC_INLINE Wide of(double all) { return lift(Plain<N>::of(all).value); }
     static RELAC_INLINE Wide bit(const Bits& each) { return {Plain<N>::bit(each).value, -each & OFFSET}; }
     static RELAC_INLINE Wide load(const double* each) { return lift(Plain<N>::load(each).value); }
-    RELAC_INLINE bool any() const { return any_lane<N>(mantissa); }
+    RELAC_INLINE unsigned nonzero() const { return Target<N>::nonzero(mantissa); }
     RELAC_INLINE Wide operator*(const Wide& other) const {
         return normalised(mantissa * other.mantissa, exponent + other.exponent - 2 * OFFSET);
     }
     RELAC_INLINE Wide operator+(const Wide& other) const {
         const Bits top = greater(exponent, other.exponent);
-        return normalised(mantissa * power(exponent - top) + other.mantissa * power(other.exponent - top), top - OFFSET);
+        const Floats sum = mantissa * power(exponent - top) + other.mantissa * power(other.exponent - top);
+        return normalised(sum, top - OFFSET);
     }
     RELAC_INLINE void divide(const Wide& divisor, double* each) const {
         // In two steps, to reach from the subnormal numbers to infinity.

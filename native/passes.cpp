@@ -31,9 +31,9 @@ public:
     template <class Number, class Proceed>
     bool run(const Sweep& sweep, size_t first, Proceed& proceed) {
         reserve(sweep.program.slots * sizeof(Number));
-        const auto at = [&](size_t offset) { return reinterpret_cast<Number*>(static_cast<char*>(data.get()) + offset); };
+        Number* values = static_cast<Number*>(data.get());
         clean = false;
-        return clean = Block<Number>(sweep, first, at(0), at(half)).run(proceed);
+        return clean = Block<Number>(sweep, first, values, values + half / sizeof(Number)).run(proceed);
     }
 
 private:
@@ -45,9 +45,11 @@ private:
     void reserve(size_t bytes) {
         if (bytes > half) {
             // Half a page apart, a slot's value and derivative do not compete for one place in the cache.
-            const size_t needed = round_up(bytes, PAGE) + PAGE / 2, alignment = bytes >= HUGE_PAGE / 8 ? HUGE_PAGE : PAGE;
+            const size_t needed = round_up(bytes, PAGE) + PAGE / 2;
+            const size_t alignment = bytes >= HUGE_PAGE / 8 ? HUGE_PAGE : PAGE;
             const size_t total = round_up(2 * needed, alignment);
-            half = clean = false;
+            half = 0;
+            clean = false;
             data.reset();
             data.reset(std::aligned_alloc(alignment, total));
             if (!data) throw std::bad_alloc();
@@ -160,8 +162,8 @@ void run_passes(std::shared_ptr<Program> program, std::shared_ptr<Scratch> scrat
                 Span<const int32_t> leaves, Span<double> mantissas, Span<int64_t> exponents, Span<double> marginals,
                 Span<double> derivatives, size_t threads, size_t max_lanes, Poll poll) {
     const size_t count = mantissas.size;
-    const Sweep sweep{
-        *program, {count, states, soft_leaves, likelihoods}, reported, leaves, mantissas, exponents, marginals, derivatives};
+    const Sets sets{count, states, soft_leaves, likelihoods};
+    const Sweep sweep{*program, sets, reported, leaves, mantissas, exponents, marginals, derivatives};
     check(sweep);
     const size_t affordable = scratch->budget / (2 * sizeof(double) * program->slots);
     const size_t worthwhile = count * (program->operands.size() + program->slots) / (max_lanes * THREAD_OPERANDS);
@@ -178,7 +180,8 @@ void run_passes(std::shared_ptr<Program> program, std::shared_ptr<Scratch> scrat
 void fill_probabilities(Span<const double> mantissas, Span<const int64_t> exponents, Span<double> results) {
     require(exponents.size == mantissas.size && results.size == 2 * mantissas.size, "the arrays do not match");
     for (size_t at = 0; at < mantissas.size; ++at) {
-        const double plain = results[at] = std::ldexp(mantissas[at], std::clamp<int64_t>(exponents[at], INT_MIN, INT_MAX));
+        const double plain = std::ldexp(mantissas[at], std::clamp<int64_t>(exponents[at], INT_MIN, INT_MAX));
+        results[at] = plain;
         results[mantissas.size + at] =
             std::isnormal(plain) ? std::log(plain) : std::log(mantissas[at]) + exponents[at] * M_LN2;
     }

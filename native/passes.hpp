@@ -101,7 +101,8 @@ private:
         std::memcpy(&bits, given, sizeof bits);
         const size_t first = program.state_starts[variable], size = program.state_starts[variable + 1] - first;
         // The top bit is set where the variable is unobserved (-1) or in this state.
-        for (size_t state = 0; state < size; ++state) values[first + state] = Number::bit((bits | ((bits ^ state) - 1)) >> 63);
+        for (size_t state = 0; state < size; ++state)
+            values[first + state] = Number::bit((bits | ((bits ^ state) - 1)) >> 63);
     }
 
     // Each variable is scaled by its own total, so that an observed state comes out as exactly 1.
@@ -130,7 +131,8 @@ private:
         }
         for (size_t at = 0; at < sweep.leaves.size; ++at) {
             derivatives[sweep.leaves[at]].divide(values[program.root], each);
-            for (size_t lane = 0; lane < lanes; ++lane) sweep.derivatives[rows[lane] * sweep.leaves.size + at] = each[lane];
+            for (size_t lane = 0; lane < lanes; ++lane)
+                sweep.derivatives[rows[lane] * sweep.leaves.size + at] = each[lane];
         }
     }
 
@@ -195,12 +197,13 @@ private:
         cursor.operand -= count * terms * Factors;
         cursor.coefficient -= Weighted ? count * terms : 0;
         Number *const value = values, *const derivative = derivatives, *const own = derivative + cursor.slot;
-        const bool by_leaves = sweep.leaves.size;
+        // A derivative by a parameter needs the steps that are zero too.
+        const unsigned needed = sweep.leaves.size ? ~0u : 0;
         uint32_t live[STEP_GROUP];
         size_t found = 0;
         for (size_t step = count; step--;) {
             live[found] = step;
-            found += own[step].any() & (by_leaves | value[cursor.slot + step].any());
+            found += (own[step].nonzero() & (needed | value[cursor.slot + step].nonzero())) != 0;
         }
         for (const size_t step : Span<uint32_t>{live, found}) {
             const Number share = own[step];
@@ -224,7 +227,8 @@ private:
 
     // Adds to each factor's derivative the term's own times the other factors. Nothing is divided, so zeros are safe.
     template <size_t Factors>
-    static RELAC_INLINE void distribute(const Number& own, const uint32_t* operands, const Number* value, Number* derivative) {
+    static RELAC_INLINE void distribute(const Number& own, const uint32_t* operands, const Number* value,
+                                        Number* derivative) {
         if constexpr (prefetches)
             for (const uint32_t slot : Span<const uint32_t>{operands - LOOK_AHEAD / 2, Factors}) {
                 if (Factors > 1) __builtin_prefetch(value + slot);
@@ -245,7 +249,8 @@ private:
         }
     }
 
-    static RELAC_INLINE void distribute_pair(const Number& own, size_t a, size_t b, const Number* value, Number* derivative) {
+    static RELAC_INLINE void distribute_pair(const Number& own, size_t a, size_t b, const Number* value,
+                                             Number* derivative) {
         const Number to_a = own * value[b], to_b = own * value[a];
         derivative[a] = derivative[a] + to_a;
         derivative[b] = derivative[b] + to_b;

@@ -103,7 +103,7 @@ private:
         if (graph.operation(node) == PRODUCT) pending.push_back(term_of(graph.children(node)));
         else
             for (const uint32_t& child : graph.children(node))
-                pending.push_back(term_of(kinds[child] == FUSED ? graph.children(child) : Span<const uint32_t>{&child, 1}));
+                pending.push_back(kinds[child] == FUSED ? term_of(graph.children(child)) : term_of({&child, 1}));
         places[node] = add_step({pending.data(), pending.size()}, node);
     }
 
@@ -133,7 +133,8 @@ private:
             shape.factors = std::max<uint32_t>(shape.factors, term.size);
             shape.weighted |= term.coefficient != 1;
             for (const uint32_t slot : Span<const uint32_t>{term.factors, term.size})
-                if (slot >= program.slots) level = std::max(level, (window[slot - program.slots].key >> LEVEL_SHIFT) + 1);
+                if (slot >= program.slots)
+                    level = std::max(level, (window[slot - program.slots].key >> LEVEL_SHIFT) + 1);
         }
         require(summands.size < MAX_NODES && program.slots + window.size() < MAX_NODES, "there are too many nodes");
         const uint64_t key = level << LEVEL_SHIFT | uint64_t{shape.terms} << 4 | shape.factors << 1 | shape.weighted;
@@ -144,7 +145,8 @@ private:
 
     void flush() {
         const auto before = [](const Step& a, const Step& b) { return a.key < b.key; };
-        if (!std::is_sorted(window.begin(), window.end(), before)) std::stable_sort(window.begin(), window.end(), before);
+        if (!std::is_sorted(window.begin(), window.end(), before))
+            std::stable_sort(window.begin(), window.end(), before);
         moved.resize(window.size());
         for (size_t at = 0; at < window.size(); ++at) {
             const Step& step = window[at];
