@@ -127,9 +127,10 @@ def weighted(folder, count):
     return read(folder, "a(v) = 0.5;\np() = l-reg{ (weight(v) * a(v)) | v : };", domain)
 
 
-def test_sums_that_never_coincide(tmp_path):
+def test_sums_that_never_coincide(tmp_path, monkeypatch):
     expected = sum(logistic(k / 2**12) for k in range(2**13)) / 2**13
     assert chances(weighted(tmp_path, 13))["p()"] == pytest.approx(expected)
+    monkeypatch.setattr("relac.grounding._rbn_terms.MAX_FORMULA_ROWS", 10_000)
     with pytest.raises(LimitError, match=r"rbn:2: p\(\): .* past the limit"):
         network_of(weighted(tmp_path, 40))
 

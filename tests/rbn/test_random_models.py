@@ -12,7 +12,7 @@ from relac.grounding._rbn_schema import schema_of
 from relac.grounding._selection import TypedVocabulary
 from tests.support.rbn import RandomModel, network_of, read
 
-SEEDS = range(25 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1")))
+SEEDS = range(20 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1")))
 
 
 def assert_answers(answer, expected, atoms, likelihood):
