@@ -112,7 +112,7 @@ FAMILIES: dict[str, tuple[Callable[[int], Program], tuple[int, ...]]] = {
     "noisy-or": (noisy_or, (10, 20, 30, 40)),
 }
 # Sizes that ProbLog compiles within seconds.
-REWEIGHTED = {"smokers": 5, "one-way grid": 5, "hidden Markov": 10, "noisy-or": 10}
+REWEIGHTED = {"smokers": 5, "one-way grid": 5, "hidden Markov": 6, "noisy-or": 7}
 
 
 def text_of(program: Program) -> str:

@@ -29,11 +29,21 @@ def least_model(gates: Gates, terms: Sequence[Iterable[tuple[Monomial, int]]], w
     order = system.eliminate_all(last=wanted if len(wanted) == 1 else ())
     values = [FALSE] * len(terms)
     core = sorted(set(range(len(terms))).difference(order))
-    # A round that changes nothing is final, and any other makes one more unknown true.
-    for unknown in [*core * len(core), *reversed(order)]:
-        equation = system.equations[unknown].items()
-        values[unknown] = gates.any_of(gates.all_of([c, *(values[u] for u in sorted(m))]) for m, c in equation)
-        system.check_size()
+
+    def update(unknowns: Iterable[int]) -> bool:
+        """Gives whether any signal changed."""
+        before = values.copy()
+        for unknown in unknowns:
+            equation = system.equations[unknown].items()
+            values[unknown] = gates.any_of(gates.all_of([c, *(values[u] for u in sorted(m))]) for m, c in equation)
+            system.check_size()
+        return values != before
+
+    # In each world, a round that makes no more unknowns true is final.
+    for _ in core:
+        if not update(core):
+            break
+    update(reversed(order))
     return values
 
 

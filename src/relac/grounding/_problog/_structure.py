@@ -90,7 +90,9 @@ class ProofStructure:
     def parents(self, predicate: Predicate, constraint: Constraint) -> list[Node]:
         if predicate is not ATOM:
             return [(ATOM, constraint)] if predicate is EVIDENCE else []
-        atoms, cut, choices = [], [], []
+        atoms: list[Atom] = []
+        cut: list[Atom] = []
+        choices: list[Choice] = []
         for child in self.atoms(constraint):
             choices += [body.choice for body in child.bodies if body.choice]
             for parent in child.parents:
@@ -174,7 +176,7 @@ class ProofStructure:
 
     def _falling_node(self, atoms: list[Atom]) -> Node:
         if self._selection.wide_optional:
-            self._optional.add(_node(ATOM, filter(self.is_optional, atoms))[1])
+            self._optional.add(_node(ATOM, [atom for atom in atoms if self.is_optional(atom)])[1])
         return _node(ATOM, atoms)
 
     def _unproved_node(self, atoms: Iterable[FirstOrder]) -> Node:

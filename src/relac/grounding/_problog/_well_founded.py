@@ -120,7 +120,8 @@ def _undefined(atoms: list[int], bodies: Sequence[Sequence[Conjunction]], names:
         fresh = [parent for parent in parents[atom] if parent not in reached_from]
         reached_from.update(dict.fromkeys(fresh, atom))
         queue += fresh
-    steps, atom = [], start
+    steps: list[str] = []
+    atom = start
     while not steps or atom != start:
         child = reached_from[atom]
         steps.append("\\+" * any(atom in body.negative for body in bodies[child]) + names[atom])
