@@ -78,6 +78,12 @@ def test_invalid_evidence_says_why(evidence, message):
         circuit_for(weather()).evaluate(evidence)
 
 
+def test_only_the_first_errors_of_a_batch_pay_for_a_suggestion():
+    errors = circuit_for(weather()).evaluate_batch([{"rian": True}] * 50).errors
+    assert "did you mean" in errors[0]
+    assert errors[49] == "unknown atom 'rian': it is not in the circuit"
+
+
 def test_encode_names_the_invalid_set():
     with pytest.raises(relac.EvidenceError, match="evidence set 1: unknown atom"):
         circuit_for(weather()).encode([{}, {"snow": True}])

@@ -122,9 +122,7 @@ def _formulas(arrays: Arrays, parameters: Parameters) -> Formulas:
 
 def _families(arrays: Arrays, variables: Variables, indicators: int, leaves: int) -> Families:
     count = len(variables)
-    families = Families(
-        **{field.name: arrays[field.name] for field in fields(Families)} | {"known": arrays["known"] > 0}
-    )
+    families = Families(arrays["known"] > 0, *(arrays[field.name] for field in fields(Families)[1:]))
     for starts, rows in ((families.parent_starts, families.parents), (families.entry_starts, families.entries)):
         require(
             len(starts) == count + 1

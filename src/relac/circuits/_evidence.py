@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
-from relac._errors import EvidenceError, QueryError, did_you_mean
+from relac._errors import EvidenceError, QueryError, did_you_mean, without_suggestions
 from relac.models._arrays import Ints
 from relac.models._atoms import WILDCARD, NameIndex, canonical, find_state, split_atom
 from relac.models._network import Variables
@@ -22,6 +23,8 @@ Errors = dict[int, str]
 
 # Patterns can match any number of atoms, so only this many spellings are remembered.
 _MAX_REMEMBERED = 2**18
+# A suggestion is slow to find, and a misspelling is often in every row of a batch.
+_MAX_SUGGESTIONS = 10
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,30}")
 
 
@@ -95,12 +98,15 @@ class Resolver:
 
     def encode(self, sets: Sequence[Evidence]) -> tuple[Ints, Errors]:
         matrix = np.full((len(sets), len(self._given)), UNOBSERVED, dtype=np.int32)
-        errors = {}
-        for row, evidence in enumerate(sets):
-            try:
-                self._fill(matrix[row].data, evidence)
-            except EvidenceError as error:
-                errors[row] = str(error)
+        errors: Errors = {}
+        with ExitStack() as stack:
+            for row, evidence in enumerate(sets):
+                try:
+                    self._fill(matrix[row].data, evidence)
+                except EvidenceError as error:
+                    errors[row] = str(error)
+                    if len(errors) == _MAX_SUGGESTIONS:
+                        stack.enter_context(without_suggestions())
         return matrix, errors
 
     def complete(self, matrix: Ints, errors: Errors) -> tuple[Ints, Errors]:

@@ -46,7 +46,8 @@ class NativeEngine:
             scratch = self._idle.pop()
         except IndexError:
             scratch = _core.make_scratch(self._budget)
-        _core.run_passes(program, scratch, *sets, reported, leaves, *result, threads, self._max_lanes, interruptible)
+        job = (*sets, reported, leaves, *result)
+        _core.run_passes(program, scratch, *job, threads, self._max_lanes, interruptible)
         self._idle.append(scratch)
         return result
 
