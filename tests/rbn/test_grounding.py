@@ -234,3 +234,12 @@ def test_layers_that_share_their_subformulas_cost_no_more_than_their_number(tmp_
         return values[-1]
 
     assert chances(model)["p()"] == pytest.approx(sum(map(chance, itertools.product((0, 1), repeat=5))) / 32)
+
+
+def test_many_disjunctions_in_a_selection_are_not_multiplied_out(tmp_path):
+    condition = " & ".join(f"(~e{at}(v, w) | ~e{at + 1}(v, w))" for at in range(40))
+    relations = {f"e{at}": [(0, at // 20)] for at in range(41)}
+    model = read(tmp_path, f"a(v) = 0.5; p(v) = n-or{{ a(w) | w : ({condition}) }};", rst(4, **relations))
+    assert chances(model, {"a(o3)": False}, query=["p(o0)", "p(o1)"], observe=["a(o3)"]) == pytest.approx(
+        {"p(o0)": 0.5, "p(o1)": 0.875}
+    )

@@ -298,3 +298,9 @@ def test_mutants_are_read_or_refused(model, domain, fuzzed):
             read_cases(sources[1])
 
     fuzz((model, domain)[fuzzed].encode(), use)
+
+
+def test_variables_in_scope_are_bounded(tmp_path):
+    variables = ",".join(f"w{at}" for at in range(30))
+    with pytest.raises(InputError, match="more variables are in scope than the limit"):
+        read(tmp_path, f"p() = {'n-or{ ' * 10}1{f' | {variables} : }}' * 10};", rst(1))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from relac._bounds import MAX_NESTING
 from relac._errors import InputError, did_you_mean, warn
 from relac.formats._rbn_syntax import Statement, Syntax
 from relac.formats._structure import Declaration, Structure
@@ -90,6 +91,8 @@ class Resolver:
     def combination(self, syntax: Syntax, scope: _Scope) -> Formula:
         names = [f"{name}'{len(scope.bound)}" if name in scope.bound else name for name in syntax.names]
         scope = _Scope({**scope.visible, **dict(zip(syntax.names, names, strict=True))}, scope.bound.union(names))
+        if len(scope.bound) > MAX_NESTING:
+            raise self.error(f"more variables are in scope than the limit of {MAX_NESTING}", syntax)
         formulas = [self.formula(part, scope) for part in syntax.parts[:-1]]
         selection = self.truth(syntax.parts[-1], scope, selecting=True)
         assert isinstance(selection, Indicator)

@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from math import prod
 from operator import itemgetter
 
 from relac.grounding._cells import Cell, Link, make_cell, single
 from relac.grounding._constraints import Constraint
 from relac.models._intset import EVERYTHING, IntSet
 from relac.models._relational import And, Condition, Gap, Holds, Member, Not, Or, Point, Term
+
+# Past this many ways through the disjunctions, a variable with fewer values than that is enumerated instead.
+_FEW_BRANCHES = 64
 
 
 @dataclass(slots=True)
@@ -112,6 +116,10 @@ class Join:
             return self._finish(conjuncts, bound, from_cell)
         rest = [conjunct for conjunct in conjuncts if conjunct is not best]
         if isinstance(best, Or):
+            slot = next(slot for slot in self._slots(list(_terms(best))) if slot not in bound)
+            ways = prod(len(conjunct.operands) for conjunct in conjuncts if isinstance(conjunct, Or))
+            if ways > max(_FEW_BRANCHES, self._ranges[slot].size):
+                return self._enumerate(slot, self._plan(conjuncts, bound | {slot}, from_cell))
             return self._branch(best, rest, bound, from_cell)
         then = self._plan(rest, bound.union(self._slots(list(_terms(best)))), from_cell)
         if isinstance(best, Holds):
@@ -128,6 +136,14 @@ class Join:
                 plan(search)
 
         return branch
+
+    def _enumerate(self, slot: int, then: _Step) -> _Step:
+        def try_each(search: _Search) -> None:
+            for value in self._ranges[slot]:
+                search.values[slot] = value
+                then(search)
+
+        return try_each
 
     def _follow(self, gap: Gap, bound: frozenset[int], then: _Step) -> _Step:
         known, unknown, shift = self._slot[gap.left], self._slot[gap.right], gap.gaps.bounds[0]
