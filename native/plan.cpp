@@ -1,5 +1,6 @@
 // The tree walks of planning.
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "binding.hpp"
@@ -12,10 +13,11 @@ using Lists = std::vector<std::vector<int32_t>>;
 // Lists the variables of a tree decomposition from its centre outwards, and parents first within a bag.
 //
 // Each step down a tree costs the search a pass over all that is below, which is quadratic on a long path. So a part
-// that is long for its width is cut at its own centre again, at the price of a second separator in its contexts.
+// that is long is cut at its own centre again. The first such cut puts a second separator into every context below it,
+// which multiplies the work by that separator's states: two to the power of its width, or if `eager`, just its width.
 std::vector<int32_t> order_bags(size_t variables, Span<const int64_t> starts, Span<const int32_t> members,
-                                Span<const int32_t> links) {
-    constexpr size_t SHORT_PATH = 64;
+                                Span<const int32_t> links, bool eager) {
+    constexpr double DEPTH_PER_STATE = 4;
     const size_t bags = starts.size - 1;
     Lists neighbours(bags);
     for (size_t at = 0; at < links.size; ++at) neighbours[links[at]].push_back(links[at ^ 1]);
@@ -44,22 +46,23 @@ std::vector<int32_t> order_bags(size_t variables, Span<const int64_t> starts, Sp
         for (; 2 * size_t(sizes[walk[at]]) <= walk.size(); --at) sizes[parents[walk[at]]] += sizes[walk[at]];
         return walk[at];
     };
-    // Each part that is left, as the bag next to the cut and whether there has been a cut.
-    std::vector<std::pair<int32_t, bool>> parts;
-    for (size_t bag = 0; bag < bags; ++bag) parts.emplace_back(bag, false);
+    // Each part that is left, as the bag next to the cut and how many cuts there have been.
+    std::vector<std::pair<int32_t, int>> parts;
+    for (size_t bag = 0; bag < bags; ++bag) parts.emplace_back(bag, 0);
     while (!parts.empty()) {
-        const auto [root, after_cut] = parts.back();
+        const auto [root, cuts] = parts.back();
         parts.pop_back();
         if (done[root]) continue;
         walk_from(root);
         const int32_t cut = centre();
         const double width = starts[cut + 1] - starts[cut];
-        if (after_cut && depths[walk.back()] < SHORT_PATH * width) {
+        const double states = eager || cuts > 1 ? width : std::exp2(width);
+        if (cuts && depths[walk.back()] < DEPTH_PER_STATE * states) {
             std::for_each(walk.begin(), walk.end(), place);
             continue;
         }
         place(cut);
-        for (const int32_t next : neighbours[cut]) parts.emplace_back(next, true);
+        for (const int32_t next : neighbours[cut]) parts.emplace_back(next, cuts + 1);
     }
     return order;
 }

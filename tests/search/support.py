@@ -84,7 +84,7 @@ def plate_network(seed, *, copies=3, max_states=2):
 def random_cnf(seed, variables=11):
     """Near the threshold of satisfiability, in two loosely tied halves, so that conflicts and components both occur."""
     rng = random.Random(seed)
-    halves = [range(1, variables // 2 + 3), range(variables // 2 + 1, variables + 1)]
+    halves = [range(1, variables // 2 + 3), range(variables // 2, variables + 1)]
 
     def clause(length):
         return [v * rng.choice([1, -1]) for v in sorted(rng.sample(rng.choice(halves), length))]

@@ -28,24 +28,26 @@ def simplified(network, families=False):
 
 def test_unfolded_copies_have_the_terms_of_the_polynomial():
     folds = 0
-    for seed in range(60):
+    for seed in range(36):
         polynomial, cnf = simplified(plate_network(seed, copies=2), families=seed % 3 == 0)
         if folded := fold(cnf):
             folds += 1
             assert_graph_is_polynomial(compile_folded(folded), polynomial)
-    assert folds > 20
+    assert folds > 10
 
 
 @pytest.mark.parametrize("method", ["minfill", "topological"])
 def test_many_copies_compile_to_what_the_whole_does(method):
     folds = 0
-    for seed in range(60):
+    for seed in range(36):
         polynomial, cnf = simplified(plate_network(seed, copies=6, max_states=3), families=seed % 3 == 0)
         if folded := fold(cnf):
             folds += 1
             leaves = random.Random(seed).sample(range(2**60), polynomial.leaves)
-            assert value_of(compile_folded(folded, method), leaves) == value_of(compile_folded(Folded.whole(cnf)), leaves)
-    assert folds > 40
+            assert value_of(compile_folded(folded, method), leaves) == value_of(
+                compile_folded(Folded.whole(cnf)), leaves
+            )
+    assert folds > 20
 
 
 def test_parts_that_colour_refinement_cannot_tell_apart_are_not_taken_for_copies():

@@ -41,7 +41,9 @@ def test_learnt_clauses_never_cut_models_from_a_cached_component():
         parts = [[[v * rng.choice([1, -1]) for v in rng.sample(range(1, 17), 3)] for _ in range(56)] for _ in range(3)]
         count = np.prod([truth_table(part, 16).reshape(-1, 16).sum(axis=0) for part in parts], axis=0).sum()
         shifted = [
-            [v + 12 * at * np.sign(v) * (abs(v) > 4) for v in clause] for at, part in enumerate(parts) for clause in part
+            [v + 12 * at * np.sign(v) * (abs(v) > 4) for v in clause]
+            for at, part in enumerate(parts)
+            for clause in part
         ]
         cnf = cnf_of(40, shifted)
         for order in (None, np.arange(40, 0, -1)):

@@ -81,7 +81,11 @@ def unfold(graph: Graph, groups: Ints, folded: Folded) -> Graph:
     pieces: list[tuple[Ints, Ints, Ints]] = []
     end = real
     by_group = np.argsort(group_of, kind="stable")
-    for leaves, nodes in zip(folded.leaves, np.split(by_group, np.cumsum(np.bincount(group_of, minlength=len(folded.copies)))[:-1])[1:], strict=True):
+    for leaves, nodes in zip(
+        folded.leaves,
+        np.split(by_group, np.cumsum(np.bincount(group_of, minlength=len(folded.copies)))[:-1])[1:],
+        strict=True,
+    ):
         copies, inner = len(leaves), nodes[leaves.shape[1] :] - graph.leaves
         numbers[nodes] = np.arange(len(nodes))
         images = np.hstack([leaves, np.arange(end, end + copies * len(inner)).reshape(copies, -1)]).astype(np.uint32)

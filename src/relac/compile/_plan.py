@@ -42,15 +42,18 @@ def make_plan(
     cnf: WeightedCnf,
     method: Method = "minfill",
     first: Bools | None = None,
-    seed: int = 0,
+    eager: bool = False,
     poll: Callable[[], None] = lambda: None,
 ) -> Plan:
-    """The variables marked in `first` are decided before the others, parents first. `method` orders the rest."""
+    """The variables marked in `first` are decided before the others, parents first. `method` orders the rest.
+
+    An `eager` plan breaks ties in another way, and halves long paths even where their separators are wide.
+    """
     first = np.zeros(cnf.variables + 1, dtype=bool) if first is None else first
     order = np.arange(1, cnf.variables + 1)
     if method != "topological" and cnf.variables:
         edges = _primal_edges(cnf.clauses)
-        order = _decompose(cnf.variables, edges[~first[edges].any(axis=1)], method, seed, poll)
+        order = _decompose(cnf.variables, edges[~first[edges].any(axis=1)], method, eager, poll)
     return _plan_of(cnf.clauses, np.concatenate([np.flatnonzero(first[1:]) + 1, order[~first[order]]]))
 
 
@@ -91,19 +94,19 @@ def _primal_edges(clauses: Clauses) -> Ints:
     return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
 
 
-def _decompose(variables: int, edges: Ints, method: Method, seed: int, poll: Callable[[], None]) -> Ints:
+def _decompose(variables: int, edges: Ints, method: Method, eager: bool, poll: Callable[[], None]) -> Ints:
     import goatd
 
     graph = goatd.Graph(variables + 1, list(zip(*edges.T.tolist(), strict=True)))
     if variables * len(edges) < _MIN_FLOWCUTTER_SIZE:
         method = "minfill"
     # FlowCutter runs for a count of steps, never by the clock, so that plans repeat.
-    options: dict[str, Any] = {"steps": 1} if method == "flowcutter" else {"seed": seed}
+    options: dict[str, Any] = {"steps": 1} if method == "flowcutter" else {"seed": int(eager)}
     decomposition = _polling(lambda: goatd.decompose(graph, order=method, **options), poll)
     bags = decomposition.bags
     members = np.array([variable for bag in bags for variable in bag], dtype=np.int32)
     links = np.array(decomposition.edges, dtype=np.int32).ravel()
-    return _core.order_bags(variables, starts_of([len(bag) for bag in bags]), members, links)
+    return _core.order_bags(variables, starts_of([len(bag) for bag in bags]), members, links, eager)
 
 
 def _polling(call: Callable[[], Any], poll: Callable[[], None]) -> Any:

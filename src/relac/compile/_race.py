@@ -45,7 +45,7 @@ class _Entrant:
     folded: Folded
     method: Method
     first: Bools | None = None
-    seed: int = 0
+    eager: bool = False
     search: Search | None = None
 
     @property
@@ -64,12 +64,12 @@ def race(
     entrants = _entrants(cnf, None if decisions else fold(cnf))
     monitor.stage("searching", "nodes", _ADVICE)
     with _Track(monitor, threads) as track:
-        limit = entrants[0].setup_work + float(_SLICE)
+        limit = 0.0
         while not (finished := _finished(entrants)):
-            if limit > budget:
+            if limit >= budget:
                 return None
+            limit = min(budget, max(limit * _GROWTH, max(limit, entrants[0].setup_work) + _SLICE))
             track.run([(entrant, limit * entrant.share) for entrant in entrants])
-            limit = max(limit * _GROWTH, limit + _SLICE)
         grace = min(_GRACE, finished[0].work)
         track.run([(entrant, limit * entrant.share + grace) for entrant in entrants], finished[0].nodes * _CLOSE)
     best, *others = _finished(entrants)
@@ -89,6 +89,7 @@ def _entrants(cnf: WeightedCnf, folded: Folded | None) -> list[_Entrant]:
             _Entrant(1 / 2, folded, "topological", outside),
             _Entrant(1 / 8, folded, "flowcutter", outside),
             _Entrant(1 / 4, whole, "minfill"),
+            _Entrant(1 / 8, whole, "minfill", eager=True),
             _Entrant(1 / 8, whole, "flowcutter"),
         ]
     hubs = hubs_of(cnf)
@@ -96,7 +97,7 @@ def _entrants(cnf: WeightedCnf, folded: Folded | None) -> list[_Entrant]:
         _Entrant(1, whole, "minfill", hubs),
         _Entrant(1 / 3, whole, "topological"),
         _Entrant(1 / 3, whole, "flowcutter"),
-        _Entrant(1 / 3, whole, "minfill", seed=1),
+        _Entrant(1 / 3, whole, "minfill", eager=True),
     ]
 
 
@@ -136,7 +137,7 @@ class _Track:
         if limit <= 0:
             return
         if not entrant.search:
-            plan = make_plan(entrant.folded.cnf, entrant.method, entrant.first, entrant.seed, self._check)
+            plan = make_plan(entrant.folded.cnf, entrant.method, entrant.first, entrant.eager, self._check)
             entrant.search = Search(entrant.folded, plan.order, int(self._cache_bytes * entrant.share))
         search = entrant.search
         while not search.finished and search.work < limit and search.nodes < max_nodes:

@@ -18,8 +18,10 @@ from relac.models._arrays import Bools, Ints
 # Rounds of 512 samples: as many as fit in a number of literal visits, within these bounds.
 _ROUNDS = (4, 32)
 _SIMULATED_LITERALS = 8_000_000
-# Each counterexample is simulated through the whole CNF, so only so many are followed up.
-_MAX_COUNTEREXAMPLES = 300
+# Each counterexample is simulated through the whole CNF. Only a few are followed up unless merges pay for more, and
+# never more than fit in a number of literal visits.
+_FREE_COUNTEREXAMPLES = 24
+_MERGES_PER_COUNTEREXAMPLE = 8
 _RESIMULATED_LITERALS = 30_000_000
 # A proof splits into one case for each way to satisfy a definition, and each case is one short call.
 _MAX_CASES = 64
@@ -47,7 +49,7 @@ class _Sweep:
         # The merged variables whose definitions say nothing more.
         self.redundant = np.zeros(self._true, dtype=np.uint8)
         size = len(definitions.clauses.literals) + self._true
-        self._counterexamples_left = min(_MAX_COUNTEREXAMPLES, _RESIMULATED_LITERALS // size)
+        self._counterexamples, self._max_counterexamples = 0, _RESIMULATED_LITERALS // size
         self._prover = _Prover(_PROPAGATIONS_PER_LITERAL * size)
         self._loaded: set[int] = set()
         self._signatures = np.zeros(self._true, dtype=np.int64)
@@ -62,7 +64,7 @@ class _Sweep:
             if variable == self._true:
                 return
             self._prove(variable)
-            if self._counterexamples_left <= 0 or self._prover.exhausted:
+            if self._prover.exhausted:
                 self._suspect.fill(0)
             if not proofs % 256:
                 monitor.poll(variable)
@@ -76,14 +78,21 @@ class _Sweep:
                 self.images[variable], self.redundant[variable] = candidate, definition.is_total()
                 return
             if counterexample := self._prover.take_counterexample():
-                self._counterexamples_left -= 1
-                self._simulate(counterexample, 1)
+                self._follow_up(counterexample)
+
+    def _follow_up(self, counterexample: list[int]) -> None:
+        self._counterexamples += 1
+        earned = _FREE_COUNTEREXAMPLES + np.count_nonzero(self.redundant) // _MERGES_PER_COUNTEREXAMPLE
+        if self._counterexamples > min(earned, self._max_counterexamples):
+            self._prover.exhausted = True
+        else:
+            self._simulate(counterexample, 1)
 
     def _simulate(self, assignment: list[int], rounds: int) -> None:
         leaning = np.zeros(self._true, dtype=np.int8)
         leaning[np.abs(np.array(assignment, dtype=np.int64))] = np.sign(assignment)
         clauses, hashes = self._definitions.clauses, self._signatures.view(np.uint64)
-        _core.simulate(clauses.starts, clauses.literals, leaning, rounds, self._counterexamples_left, hashes)
+        _core.simulate(clauses.starts, clauses.literals, leaning, rounds, self._counterexamples, hashes)
         _, firsts, classes = np.unique(np.abs(self._signatures), return_index=True, return_inverse=True)
         self._firsts = firsts[classes]
         self._suspect = (self._firsts != np.arange(self._true)).view(np.uint8)
@@ -158,7 +167,7 @@ class _Prover:
             from pysat.solvers import Minisat22
 
             self._solver = Minisat22()
-        self.exhausted = self._solver.accum_stats()["propagations"] > self._propagations
+        self.exhausted |= self._solver.accum_stats()["propagations"] > self._propagations
         while self._waiting:
             self._solver.add_clause(self._numbered(self._waiting.pop()))
         self._solver.conf_budget(_CONFLICTS_PER_CALL)
