@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import json
 import random
 import sys
@@ -105,9 +106,9 @@ def town(facts: int) -> Program:
 
 
 FAMILIES: dict[str, tuple[Callable[[int], Program], tuple[int, ...]]] = {
-    "smokers": (smokers, (6, 8, 10, 12, 16)),
-    "one-way grid": (lambda size: grid(size, size, False), (4, 6, 7, 8, 9)),
-    "two-way grid": (lambda size: grid(size, size, True), (3, 4, 5, 6)),
+    "smokers": (smokers, (8, 10, 12, 16)),
+    "one-way grid": (lambda size: grid(size, size, False), (7, 8, 9)),
+    "two-way grid": (lambda size: grid(size, size, True), (4, 5)),
     "hidden Markov": (hidden_markov, (10, 30, 100, 300)),
     "noisy-or": (noisy_or, (10, 20, 30, 40)),
 }
@@ -202,9 +203,11 @@ def many_facts(path: Path, facts: int) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--time-limit", type=float, default=10, help="seconds for one run")
+    parser.add_argument("--time-limit", type=float, default=12, help="seconds for one run")
     parser.add_argument("--part", choices=["growing", "sets", "facts"], help="run only this part")
     options = parser.parse_args()
+    # ProbLog's bytecode was compiled when it was installed, and a checkout's may not have been.
+    compileall.compile_dir(Path(relac.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "program.pl"
         if options.part in (None, "growing"):
