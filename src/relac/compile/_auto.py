@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-
-import numpy as np
+from collections import Counter
 
 from relac._monitor import Monitor
 from relac.compile._eliminate import Elimination
@@ -88,5 +87,6 @@ def _estimated(edges: float) -> str:
 
 
 def _deterministic_share(network: GroundNetwork) -> float:
-    deterministic = np.array([is_deterministic(distribution) for distribution in network.distributions], dtype=bool)
-    return float(np.sum(deterministic[network.distribution_of] & network.directed)) / max(1, network.factor_count)
+    uses = Counter(network.distribution_of[network.directed].tolist())
+    deterministic = sum(count for number, count in uses.items() if is_deterministic(network.distributions[number]))
+    return deterministic / max(1, network.factor_count)

@@ -114,18 +114,21 @@ class RuleBase:
 
     def _split(self, bucket: list[Rule]) -> Iterator[tuple[_Context, list[Rule]]]:
         """Exclusive and covering contexts, each with the rules that apply throughout it."""
-        pending: list[tuple[_Context, list[Rule]]] = [({}, bucket)]
+        by_body: dict[frozenset[tuple[int, int]], list[Rule]] = {}
+        for rule in bucket:
+            by_body.setdefault(frozenset(rule.context.items()), []).append(rule)
+        pending: list[tuple[_Context, list[list[Rule]]]] = [({}, list(by_body.values()))]
         while pending:
-            context, rules = pending.pop()
-            tests = Counter(chain.from_iterable(rule.context for rule in rules))
-            self._spend(_WORK_PER_RULE + len(rules) + len(context) + tests.total())
+            context, groups = pending.pop()
+            tests = Counter(chain.from_iterable(group[0].context for group in groups))
+            self._spend(_WORK_PER_RULE + tests.total())
             variable = max((v for v in tests if v not in context), key=tests.__getitem__, default=None)
             if variable is None:
-                yield context, rules
+                yield context, list(chain.from_iterable(groups))
                 continue
-            self._spend(self._sizes[variable] * (len(rules) + len(context)))
+            self._spend(self._sizes[variable] * (len(groups) + len(context)))
             for state in range(self._sizes[variable]):
-                compatible = [rule for rule in rules if rule.context.get(variable, state) == state]
+                compatible = [group for group in groups if group[0].context.get(variable, state) == state]
                 pending.append(({**context, variable: state}, compatible))
 
     def _combined(self, rules: list[Rule], context: _Context, variable: int | None) -> tuple[tuple[int, ...], Ints]:

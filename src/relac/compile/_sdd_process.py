@@ -58,15 +58,14 @@ def conjoin(clauses: list[list[int]], vtree: Vtree, monitor: Monitor) -> Sdd:
 
 
 def _run(question: IO[bytes], answer: IO[bytes], messages: IO[bytes], monitor: Monitor) -> int:
-    command = [sys.executable, "-P", str(_WORKER)]
-    with subprocess.Popen(command, stdin=question, stdout=answer, stderr=messages) as child:
-        try:
-            while child.poll() is None:
-                monitor.poll()
-                monitor.reserve(resident_memory(child.pid), "the SDD")
-                with suppress(subprocess.TimeoutExpired):
-                    child.wait(_POLL_SECONDS)
-        finally:
-            child.kill()
-            child.wait()
+    child = subprocess.Popen([sys.executable, "-P", _WORKER], stdin=question, stdout=answer, stderr=messages)
+    try:
+        while child.poll() is None:
+            monitor.poll()
+            monitor.reserve(resident_memory(child.pid), "the SDD")
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(_POLL_SECONDS)
+    finally:
+        child.kill()
+        child.wait()
     return child.returncode

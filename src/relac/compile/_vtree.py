@@ -28,7 +28,7 @@ class Vtree:
 
 
 def vtree_of(plan: Plan) -> Vtree:
-    """A decision vtree: each variable is to the left of its subtrees in the plan, which are joined in a balanced way."""
+    """A decision vtree: each variable is to the left of its subtrees in the plan, which are paired up in rounds."""
     variables, parents = plan.order.tolist(), plan.parents.tolist()
     children: dict[int, tuple[int, int]] = {}
     # For each variable, the finished subtrees below it from right to left, as their root and their first leaf.

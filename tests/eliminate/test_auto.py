@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from relac._monitor import Monitor
+from relac.compile import _auto
+from relac.compile._auto import compile_auto
+from relac.models._distributions import Table
+from relac.models._network import GroundNetworkBuilder
+from tests.eliminate.support import coin, edges, grid, polynomial, probability
+
+
+def copies_compared(count):
+    """As wide as a clique to elimination, but every variable is a copy of the first."""
+    builder = GroundNetworkBuilder()
+    coin(builder, "v0", 0.3)
+    both = Table(np.eye(2)[np.array([[0, 0], [0, 1]])])
+    for v in range(1, count):
+        builder.family(builder.variable(f"v{v}"), [0], Table(np.eye(2)))
+    for v in range(count):
+        for earlier in range(v):
+            builder.family(builder.variable(f"both{earlier},{v}"), [earlier, v], both)
+    return polynomial(builder)
+
+
+def test_a_dense_network_is_eliminated():
+    _, backend, reason = compile_auto(polynomial(grid(5, states=4)), "auto", Monitor())
+    assert backend == "eliminate"
+    assert reason.startswith("elimination was estimated at ")
+    assert reason.endswith("only 0% of the families are deterministic")
+
+
+def test_a_wide_deterministic_network_is_searched_without_an_estimate(monkeypatch):
+    monkeypatch.delattr(_auto, "Elimination")
+    model = copies_compared(40)
+    graph, backend, reason = compile_auto(model, "auto", Monitor())
+    assert backend == "ddnnf"
+    assert reason.startswith("100% of the families are deterministic")
+    assert probability(graph, model, [(39, 1)]) == pytest.approx(0.3)
+
+
+def test_a_search_that_clearly_wins_is_kept_without_eliminating(monkeypatch):
+    monkeypatch.delattr(_auto.Elimination, "graph")
+    graph, backend, reason = compile_auto(copies_compared(30), "auto", Monitor())
+    assert backend == "ddnnf"
+    assert reason.startswith(f"the search gave {edges(graph):,} edges")
+
+
+def test_where_both_are_cheap_the_smaller_is_kept(monkeypatch):
+    monkeypatch.setattr(_auto, "_CLEAR_WIN", 10**9)
+    graph, backend, reason = compile_auto(polynomial(grid(6, states=3, deterministic=0.5)), "auto", Monitor())
+    by_search, by_elimination = (int(word) for word in reason.replace(",", "").split() if word.isdigit())
+    assert edges(graph) == min(by_search, by_elimination)
+    assert backend == ("ddnnf" if by_search < by_elimination else "eliminate")
+
+
+def test_elimination_takes_over_when_the_search_runs_out_of_work(monkeypatch):
+    monkeypatch.setattr("relac.compile._ddnnf.try_ddnnf", lambda *_: None)
+    model = polynomial(grid(6, states=3, deterministic=0.5))
+    graph, backend, reason = compile_auto(model, "auto", Monitor())
+    assert (backend, reason.endswith("did not finish")) == ("eliminate", True)
+    assert probability(graph, model) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("encoding", ["primula", "general"])
+def test_an_encoding_implies_the_search(encoding):
+    _, backend, reason = compile_auto(polynomial(grid(2)), encoding, Monitor())
+    assert backend == "ddnnf"
+    assert encoding in reason
