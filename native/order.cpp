@@ -236,11 +236,15 @@ Order order_greedy(std::shared_ptr<Problem> problem, bool by_size, double noise,
     Tree tree(*problem);
     using Place = std::tuple<int32_t, double, int32_t>;
     std::priority_queue<Place, std::vector<Place>, std::greater<>> buckets;
-    const auto place = [&](int32_t node, int32_t after) {
+    // A factor that is alone in its bucket goes on to that of its next variable.
+    const auto place = [&](int32_t node, int32_t earliest) {
         int32_t bucket = ranks.size();
         double size = 1;
-        for (const int32_t v : tree.nodes[node].scope) bucket = std::min(bucket, ranks[v]), size *= problem->sizes[v];
-        buckets.emplace(std::max(bucket, after), size, node);
+        for (const int32_t v : tree.nodes[node].scope) {
+            if (ranks[v] >= earliest) bucket = std::min(bucket, ranks[v]);
+            size *= problem->sizes[v];
+        }
+        buckets.emplace(bucket, size, node);
     };
     for (size_t f = 0; f < problem->factors.size(); ++f) place(f, 0);
     while (buckets.size() > 1) {

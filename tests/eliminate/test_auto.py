@@ -26,7 +26,7 @@ def test_a_dense_network_is_eliminated():
     _, backend, reason = compile_auto(polynomial(grid(5, states=4)), "auto", Monitor())
     assert backend == "eliminate"
     assert reason.startswith("elimination was estimated at ")
-    assert reason.endswith("only 0% of the families are deterministic")
+    assert reason.endswith("only 0% of the families are logical gates")
 
 
 def test_a_wide_deterministic_network_is_searched_without_an_estimate(monkeypatch):
@@ -34,7 +34,7 @@ def test_a_wide_deterministic_network_is_searched_without_an_estimate(monkeypatc
     model = copies_compared(40)
     graph, backend, reason = compile_auto(model, "auto", Monitor())
     assert backend == "ddnnf"
-    assert reason.startswith("100% of the families are deterministic")
+    assert reason.startswith("100% of the families are logical gates")
     assert probability(graph, model, [(39, 1)]) == pytest.approx(0.3)
 
 
@@ -47,7 +47,7 @@ def test_a_search_that_clearly_wins_is_kept_without_eliminating(monkeypatch):
 
 def test_where_both_are_cheap_the_smaller_is_kept(monkeypatch):
     monkeypatch.setattr(_auto, "_CLEAR_WIN", 10**9)
-    graph, backend, reason = compile_auto(polynomial(grid(6, states=3, deterministic=0.5)), "auto", Monitor())
+    graph, backend, reason = compile_auto(polynomial(grid(11, deterministic=0.4)), "auto", Monitor())
     by_search, by_elimination = (int(word) for word in reason.replace(",", "").split() if word.isdigit())
     assert edges(graph) == min(by_search, by_elimination)
     assert backend == ("ddnnf" if by_search < by_elimination else "eliminate")
@@ -55,7 +55,7 @@ def test_where_both_are_cheap_the_smaller_is_kept(monkeypatch):
 
 def test_elimination_takes_over_when_the_search_runs_out_of_work(monkeypatch):
     monkeypatch.setattr("relac.compile._ddnnf.try_ddnnf", lambda *_: None)
-    model = polynomial(grid(6, states=3, deterministic=0.5))
+    model = polynomial(grid(11, deterministic=0.4))
     graph, backend, reason = compile_auto(model, "auto", Monitor())
     assert (backend, reason.endswith("did not finish")) == ("eliminate", True)
     assert probability(graph, model) == pytest.approx(1)

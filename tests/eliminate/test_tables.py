@@ -7,7 +7,7 @@ from relac import LimitError
 from relac._monitor import Monitor, resident_memory
 from relac.compile._eliminate import Elimination, compile_eliminate
 from relac.compile._factors import Factor, joins_of, sparse
-from relac.compile._order import Orders
+from relac.compile._order import Orders, fits_dense_tables
 from relac.compile._tables import factors_of
 from relac.compile._trace import Trace
 from relac.models._compiled import ZERO
@@ -117,3 +117,15 @@ def test_a_table_past_the_memory_limit_is_refused_before_it_is_made():
 def test_a_hopeless_network_is_refused_with_advice():
     with pytest.raises(LimitError, match=r"no order.*--backend ddnnf"):
         compile_eliminate(polynomial(grid(30, states=6)), Monitor())
+
+
+def test_variables_in_one_factor_only_do_not_widen_the_order():
+    builder, table = GroundNetworkBuilder(), Table(np.array([[1.0, 2], [3, 5]]))
+    for v in range(200):
+        builder.variable(f"v{v}")
+    for v in range(200):
+        builder.factor([v, builder.variable()], table)
+        builder.factor([v, (v + 1) % 200], table)
+    assert Orders(*factors_of(polynomial(builder), Monitor()), Monitor())._greedy(0).edges < 100 * 200
+    assert fits_dense_tables(polynomial(builder), 8, Monitor())
+    assert not fits_dense_tables(polynomial(builder), 7, Monitor())

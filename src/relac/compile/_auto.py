@@ -14,8 +14,8 @@ from relac.models._compiled import Graph
 from relac.models._distributions import Rules, is_deterministic
 from relac.models._network import GroundNetwork
 
-# The search gains from propagating through deterministic families. Networks made by hand have under a fifth of
-# those, and ground relational models over half.
+# The search gains from propagating through logical gates: deterministic families of two-state variables. Networks
+# made by hand have under a fifth of those, and ground relational models over half.
 _LOGICAL_SHARE = 0.25
 # Past this many entries in one table, not even sparse elimination is worth an estimate.
 _HOPELESS_TABLE = 2**36
@@ -47,12 +47,12 @@ def compile_auto(polynomial: Polynomial, encoding: str, monitor: Monitor) -> _Ch
         return search(f"the {encoding} encoding was asked for, and elimination uses none")
     monitor.stage("choosing a back end")
     network = polynomial.network
-    share = _deterministic_share(network)
+    share = _share_of_gates(network)
     logical = share >= _LOGICAL_SHARE
-    determinism = f"{share:.0%} of the families are deterministic"
+    gates = f"{share:.0%} of the families are logical gates"
     has_rules = any(isinstance(distribution, Rules) for distribution in network.distributions)
     if logical and not has_rules and not fits_dense_tables(polynomial, _HOPELESS_TABLE, monitor):
-        return search(f"{determinism}, and elimination would need a table of over {_HOPELESS_TABLE:.0e} entries")
+        return search(f"{gates}, and elimination would need a table of over {_HOPELESS_TABLE:.0e} entries")
 
     elimination = Elimination(polynomial, monitor)
     estimate = elimination.estimate
@@ -61,7 +61,7 @@ def compile_auto(polynomial: Polynomial, encoding: str, monitor: Monitor) -> _Ch
     if estimate <= _SMALL + _SMALL_PER_VARIABLE * len(network.variables):
         return elimination.graph(), "eliminate", f"{_estimated(estimate)}, which leaves a search little to gain"
     if not logical and estimate <= _LARGE:
-        return elimination.graph(), "eliminate", f"{_estimated(estimate)}, and only {determinism}"
+        return elimination.graph(), "eliminate", f"{_estimated(estimate)}, and only {gates}"
     return _better_of_both(polynomial, elimination, monitor)
 
 
@@ -86,7 +86,8 @@ def _estimated(edges: float) -> str:
     return f"elimination was estimated at {rounded:,.0f} edges"
 
 
-def _deterministic_share(network: GroundNetwork) -> float:
-    uses = Counter(network.distribution_of[network.directed].tolist())
-    deterministic = sum(count for number, count in uses.items() if is_deterministic(network.distributions[number]))
-    return deterministic / max(1, network.factor_count)
+def _share_of_gates(network: GroundNetwork) -> float:
+    families = network.family_of[network.variables.cardinalities == 2]
+    uses = Counter(network.distribution_of[families[families >= 0]].tolist())
+    gates = sum(count for number, count in uses.items() if is_deterministic(network.distributions[number]))
+    return gates / max(1, network.factor_count)

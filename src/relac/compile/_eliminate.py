@@ -24,6 +24,7 @@ _RULE_WORK = 1_000_000
 # The estimate cannot see equal entries. Where they shrink a small circuit this much, a few more orders are traced.
 _MIN_SURPRISE = 4
 _MAX_RETRIED_ESTIMATE = 500_000
+_MAX_RETRIED_FACTORS = 400
 _RETRIES = 2
 
 
@@ -71,9 +72,10 @@ class Elimination:
             raise self._monitor.error("found no order whose tables stay under 10^18 entries")
         self._monitor.stage(f"eliminating variables for an estimated {order.edges:.2g} edges", "edges", _ADVICE)
         graph = self._traced(order)
-        if not _MIN_SURPRISE * len(graph.children) < order.edges < _MAX_RETRIED_ESTIMATE:
+        surprising = _MIN_SURPRISE * len(graph.children) < order.edges < _MAX_RETRIED_ESTIMATE
+        if not surprising or len(self._factors[0]) > _MAX_RETRIED_FACTORS:
             return graph
-        others = (self._traced(self._orders.variant(order, seed)) for seed in range(1, 1 + _RETRIES))
+        others = (self._traced(self._orders.variant(seed)) for seed in range(1, 1 + _RETRIES))
         return self._smallest(graph, *others)
 
     def _traced(self, order: Order) -> Graph:

@@ -20,13 +20,13 @@ from relac.models._compiled import ONE
 _MAX_MODELLED_SCOPE = 7
 # This makes annealing about a third of a large job.
 _MOVES_PER_EDGE = 0.1
-# A small job gets more, up to about 0.2 s; no job gets more than a few seconds.
-_MOST_MOVES_PER_EDGE = 40
-_MIN_MOVES = 1_500_000
+# A smaller job gets a move an edge, from about 0.01 s up to about 0.2 s. No job gets more than a few seconds.
+_FREE_MOVES = 100_000
+_AMPLE_MOVES = 1_500_000
 _MAX_MOVES = 30_000_000
 # A sweep tries one move at every step. Past the maximum, a new start gains more than a longer run.
 _ROUGH_SWEEPS = 50
-_VARIANT_SWEEPS = 300
+_VARIANT_SWEEPS = 600
 _MAX_SWEEPS = 3000
 # Anything from 1 to 2 does equally well on the classic networks.
 _HEAT = 1.2
@@ -77,7 +77,8 @@ class Orders:
     @cached_property
     def rough(self) -> Order:
         """A greedy order and a little annealing, in time linear in the network."""
-        first, sweeps = self._greedy(0), min(_ROUGH_SWEEPS, _MIN_MOVES // self._factors)
+        first = self._greedy(0)
+        sweeps = min(_ROUGH_SWEEPS, self._moves_for(first) // self._factors)
         return min(first, self._annealed(first, sweeps, 0), key=_edges)
 
     def best(self) -> Order:
@@ -89,14 +90,14 @@ class Orders:
             spent, seed = spent + sweeps * self._factors, seed + 1
         return best
 
-    def variant(self, order: Order, seed: int) -> Order:
-        """Another order of about the same estimate."""
-        return self._annealed(order, _VARIANT_SWEEPS, seed)
+    def variant(self, seed: int) -> Order:
+        """Another good order."""
+        return self._annealed(self.rough, _VARIANT_SWEEPS, seed)
 
     def _moves_for(self, order: Order) -> int:
         if math.isinf(order.edges):
             return 0
-        least = min(_MIN_MOVES, _MAX_SWEEPS * self._factors, _MOST_MOVES_PER_EDGE * order.edges)
+        least = min(_AMPLE_MOVES, _MAX_SWEEPS * self._factors, _FREE_MOVES + order.edges)
         return int(min(_MAX_MOVES, max(least, _MOVES_PER_EDGE * order.edges)))
 
     def _greedy(self, seed: int) -> Order:
