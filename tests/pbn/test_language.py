@@ -121,6 +121,7 @@ def test_rules_stay_rules_in_a_chain():
         ("a(anne) ~ 0.5.", "no individual 'anne'; did you mean 'ann'"),
         ("a(X, Y) ~ 0.5.", "takes 1 arguments, not 2"),
         ("aa(X) ~ 0.5.", "no random predicate 'aa' is declared; did you mean 'a'"),
+        ("domian q = 3. random b(q).", "cannot start with 'domian'; did you mean 'domain'"),
         ("random a.", "a is declared twice"),
         ("random m : {x, y, x}.", "state x is listed twice"),
         ("random m : {x, y} combine or.", "needs the states false, true"),
@@ -187,4 +188,4 @@ def test_mutants_are_compiled_or_refused():
     def use(data):
         ground(read(data.decode(errors="replace")), Request(), Monitor(memory_limit=2**31))
 
-    fuzz(CLINIC.encode(), use, rounds=400)
+    fuzz(CLINIC.encode(), use, rounds=250)

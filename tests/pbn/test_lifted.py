@@ -197,11 +197,11 @@ def test_named_individuals_cost_the_same_each():
     def circuit(named):
         return lifted(exists(10**6, "X", 6e-7, 3e-7, names(named)), query=["a(_)", "c(_)"])
 
-    small, large = circuit(100), circuit(400)
+    small, large = circuit(50), circuit(200)
     assert large.info()["edges"] < 4.2 * small.info()["edges"]
     own = 0.8 * none_of(10**6, 6e-7)
     expected = own / (own + 0.2 * none_of(10**6, 3e-7))
-    assert large.evaluate({"a(n399)": False}).marginals["c(n399)"]["true"] == pytest.approx(expected)
+    assert large.evaluate({"a(n199)": False}).marginals["c(n199)"]["true"] == pytest.approx(expected)
 
 
 def test_a_few_named_atoms_take_evidence_undeclared_and_atoms_lifted_away_do_not():

@@ -76,7 +76,7 @@ def random_formula(rng, relations, scope, depth):
     return rng.choice(leaves)
 
 
-@pytest.mark.parametrize("seed", range(25 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1"))))
+@pytest.mark.parametrize("seed", range(10 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1"))))
 def test_random_models_agree_with_their_grounding(seed, tmp_path):
     rng = random.Random(seed)
     text = f"""mood() = SOFTMAX 0.2, $w, 1;

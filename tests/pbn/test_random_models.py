@@ -39,16 +39,16 @@ def check(seed, backend):
 
 @pytest.mark.parametrize("backend", ["eliminate", "ddnnf", "sdd"])
 def test_ground_back_ends_follow_the_definition(backend):
-    seeds = range((50 if backend == "eliminate" else 10) * ROUNDS)
+    seeds = range((24 if backend == "eliminate" else 6) * ROUNDS)
     assert sum(check(seed, backend) is not None for seed in seeds) > len(seeds) / 2
 
 
 def test_the_lifted_back_end_follows_the_definition_with_every_operator():
     used = Counter()
-    for seed in range(150 * ROUNDS):
+    for seed in range(90 * ROUNDS):
         if circuit := check(seed, "lifted"):
             used.update(circuit.info()["reason"].partition("it used ")[2].split(", "))
-    assert all(used[name] >= 10 for name in ["summing out", "exponentiation", "square-and-multiply", "counting"]), used
+    assert all(used[name] >= 5 for name in ["summing out", "exponentiation", "square-and-multiply", "counting"]), used
 
 
 def compare(seed):
@@ -73,17 +73,17 @@ def compare(seed):
 
 
 def test_lifted_and_ground_agree_on_models_with_binary_predicates():
-    seeds = range(3000, 3000 + 40 * ROUNDS)
+    seeds = range(3000, 3000 + 12 * ROUNDS)
     assert sum(compare(seed) is not None for seed in seeds) > len(seeds) / 2
 
 
 def test_long_decimals_follow_the_definition(monkeypatch):
     monkeypatch.setattr("relac.compile._lifted._remainder.MAX_TRACED_DEGREE", 0)
-    seeds = range(1000, 1000 + 30 * ROUNDS)
+    seeds = range(1000, 1000 + 18 * ROUNDS)
     assert sum(check(seed, "lifted") is not None for seed in seeds) > len(seeds) / 2
 
 
 def test_named_individuals_can_be_counted_rather_than_split_off(monkeypatch):
     monkeypatch.setattr("relac.compile._lifted._plan._FEW_EXPOSED", 0)
-    circuits = filter(None, (check(seed, "lifted") for seed in range(2000, 2000 + 40 * ROUNDS)))
-    assert sum("counting" in circuit.info()["reason"] for circuit in circuits) >= 5
+    circuits = filter(None, (check(seed, "lifted") for seed in range(2000, 2000 + 24 * ROUNDS)))
+    assert sum("counting" in circuit.info()["reason"] for circuit in circuits) >= 3

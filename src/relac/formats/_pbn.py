@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from relac._errors import InputError
+from relac._errors import InputError, did_you_mean
 from relac.formats._pbn_clauses import ClauseReader
 from relac.formats._pbn_declarations import Declarations
 from relac.formats._pbn_tokens import Statement, is_word, statements
@@ -26,6 +28,8 @@ def read_pbn(source: Source) -> Model:
     by_keyword: dict[str, list[Statement]] = {keyword: [] for keyword in (*readers, "")}
     for statement in statements(source):
         declares = statement.token in readers and is_word(statement.after_next())
+        if not declares:
+            _check_opening(statement, readers)
         by_keyword[statement.take() if declares else ""].append(statement)
     for keyword, found in by_keyword.items():
         for statement in found:
@@ -43,6 +47,13 @@ def read_pbn(source: Source) -> Model:
         declarations.operators,
         (*clauses, *_implied_clauses(declarations, clauses)),
     )
+
+
+def _check_opening(statement: Statement, keywords: Iterable[str]) -> None:
+    """A misspelt declaration must not show first as an undeclared name somewhere else."""
+    if statement.token != "factor" and (not is_word(statement.token) or is_word(statement.after_next())):
+        hint = did_you_mean(statement.token, keywords)
+        raise statement.error(f"a statement cannot start with {(statement.take() or '.')[:40]!r}{hint}")
 
 
 def _implied_clauses(declarations: Declarations, clauses: list[Clause]) -> list[Clause]:

@@ -27,6 +27,8 @@ MAX_TRACED_DEGREE = 5 * 10**9
 _ROUNDING = 2.0**-53
 # A share of each entry touched becomes a node, which is copied a few times on its way into the circuit.
 _BYTES_PER_WORK = 16
+# The temporary arrays of one step.
+_BYTES_PER_ENTRY = 48
 
 
 def compile_plan(
@@ -34,7 +36,8 @@ def compile_plan(
 ) -> tuple[Graph, Variables, Parameters]:
     """The circuit's value is the plan's up to a constant factor. Atoms with a name get indicators."""
     monitor.stage("tracing the lifted operators")
-    monitor.reserve(_BYTES_PER_WORK * plan.work, "the lifted tables")
+    largest = max((table.size for table in plan.steps), default=0)
+    monitor.reserve(_BYTES_PER_WORK * plan.work + _BYTES_PER_ENTRY * largest, "the lifted tables")
     nodes = Nodes()
     entries = _entries(plan, nodes)
     network, tables = _network(plan, entries, name_of)
