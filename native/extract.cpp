@@ -13,7 +13,7 @@ using Product = std::vector<Item>;
 // Multiplying a wider sum out adds more edges than it saves.
 constexpr size_t WIDEST_DISSOLVED_SUM = 2;
 // Past this many symbols in all, they are first taken in runs that differ only in their low bits. Few distinct runs
-// occur, so one look-up a run finds most of the sharing, three times as fast and for a tenth more edges.
+// occur, so one look-up a run finds most of the sharing, over twice as fast and for a few per cent more edges.
 constexpr size_t MANY_SYMBOLS = 5'000'000;
 constexpr int RUN_BITS = 6;
 
@@ -28,14 +28,20 @@ struct Circuit {
     Strings runs;
     bool in_runs = false;
 
+    size_t end_of_run(const Product& product, size_t first) const {
+        const size_t limit = std::min(product.size(), first + (1 << RUN_BITS));
+        size_t end = first + 1;
+        while (end < limit && product[end] < first_node && !((product[end] ^ product[first]) >> RUN_BITS)) ++end;
+        return end;
+    }
+
     void add_sum(Item node, const std::vector<Product>& terms) {
         for (const Product& product : terms) {
-            for (size_t at = 0, end = 1; at < product.size(); at = end++) {
-                while (in_runs && end < product.size() && product[end] < first_node &&
-                       !((product[end] ^ product[at]) >> RUN_BITS))
-                    ++end;
-                const Span<const uint8_t> run{reinterpret_cast<const uint8_t*>(&product[at]), sizeof(Item) * (end - at)};
-                products.items.push_back(end == at + 1 ? product[at] : pairs.first + runs.add(run));
+            for (size_t at = 0, end; at < product.size(); at = end) {
+                end = in_runs ? end_of_run(product, at) : at + 1;
+                const auto* bytes = reinterpret_cast<const uint8_t*>(&product[at]);
+                const size_t length = end - at;
+                products.items.push_back(length == 1 ? product[at] : pairs.first + runs.add({bytes, 4 * length}));
             }
             products.end_product();
         }
@@ -84,7 +90,8 @@ Circuit read_circuit(const Strings& nodes, Item first_node, size_t widest, const
         read_products(nodes[node - first_node], first_node, symbols, children, [&] {
             const size_t own = symbols.size();
             for (const Item child : children) {
-                const auto held = parents[child] == 1 ? std::move(waiting.extract(child).mapped()) : std::vector<Product>{};
+                std::vector<Product> held;
+                if (parents[child] == 1) held = std::move(waiting.extract(child).mapped());
                 if (held.size() == 1) {
                     symbols.insert(symbols.end(), held[0].begin(), held[0].end());
                 } else if (held.size() && held.size() <= widest && children.size() == 1 &&
@@ -122,10 +129,11 @@ void share_runs(Circuit& circuit, const Poll& poll) {
     for (const Item item : circuit.products.items) uses[item] += uses[item] < 2;
     Product wholes(pairs.first + runs.size());
     std::iota(wholes.begin(), wholes.end(), 0);
-    for (size_t run = 0; run < runs.size(); ++run)
-        if (const auto items = runs[run]; uses[pairs.first + run] > 1)
-            wholes[pairs.first + run] =
-                std::accumulate(items.begin() + 1, items.end(), items[0], [&](Item a, Item b) { return pairs.add(a, b); });
+    for (size_t run = 0; run < runs.size(); ++run) {
+        if (uses[pairs.first + run] < 2) continue;
+        Item& whole = wholes[pairs.first + run] = runs[run][0];
+        for (size_t at = 1; at < runs[run].size; ++at) whole = pairs.add(whole, runs[run][at]);
+    }
     for (size_t product = 0; product < circuit.products.size(); ++product) {
         for (const Item item : circuit.products[product]) {
             if (item < pairs.first || uses[item] > 1) expanded.items.push_back(wholes[item]);
@@ -179,7 +187,8 @@ private:
         if (written[item] == UNWRITTEN) {
             const size_t first = factors.size();
             if (item < circuit.first_node) {
-                factors.insert(factors.end(), &symbol_leaves[symbol_starts[item]], symbol_leaves.data + symbol_starts[item + 1]);
+                const int32_t* all = symbol_leaves.data;
+                factors.insert(factors.end(), all + symbol_starts[item], all + symbol_starts[item + 1]);
             } else {
                 gather(circuit.pairs.members[item - circuit.pairs.first].first);
                 gather(circuit.pairs.members[item - circuit.pairs.first].second);
@@ -220,7 +229,8 @@ private:
 Graph extract_circuit(std::shared_ptr<Search> search, Span<const int64_t> symbol_starts,
                       Span<const int32_t> symbol_leaves, Span<const int32_t> leaf_groups, bool keep_decisions,
                       Poll poll) {
-    Circuit circuit = read_circuit(search->nodes, symbol_starts.size - 1, keep_decisions ? 0 : WIDEST_DISSOLVED_SUM, poll);
+    const size_t widest = keep_decisions ? 0 : WIDEST_DISSOLVED_SUM;
+    Circuit circuit = read_circuit(search->nodes, symbol_starts.size - 1, widest, poll);
     if (circuit.in_runs) share_runs(circuit, poll);
     share_pairs(circuit.products, circuit.pairs, poll);
     return Writer(circuit, search->nodes, symbol_starts, symbol_leaves, leaf_groups).write(poll);

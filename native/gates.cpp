@@ -45,7 +45,8 @@ size_t merge_gates(std::shared_ptr<Gates> gates, Span<const int64_t> firsts, Spa
         uint64_t forced[2] = {};
         for (int64_t clause = firsts[variable]; clause < firsts[variable + 1]; ++clause) {
             uint64_t failing = ~0ull;
-            for (int64_t at = starts[clause]; at + 1 < starts[clause + 1]; ++at) failing &= ~table_of(image(literals[at]));
+            for (int64_t at = starts[clause]; at + 1 < starts[clause + 1]; ++at)
+                failing &= ~table_of(image(literals[at]));
             forced[literals[starts[clause + 1] - 1] > 0] |= failing;
         }
         if (forced[0] != ~forced[1]) return variable;

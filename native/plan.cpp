@@ -37,8 +37,11 @@ std::vector<int32_t> order_bags(size_t variables, Span<const int64_t> starts, Sp
         for (size_t at = 0; at < walk.size(); ++at) {
             const int32_t bag = walk[at];
             sizes[bag] = 1;
-            for (const int32_t next : neighbours[bag])
-                if (next != parents[bag] && !done[next]) parents[next] = bag, depths[next] = depths[bag] + 1, walk.push_back(next);
+            for (const int32_t next : neighbours[bag]) {
+                if (next == parents[bag] || done[next]) continue;
+                parents[next] = bag, depths[next] = depths[bag] + 1;
+                walk.push_back(next);
+            }
         }
     };
     const auto centre = [&] {
@@ -74,7 +77,8 @@ std::tuple<std::vector<int32_t>, std::vector<int32_t>> elimination_tree(Span<con
                                                                         Span<const int32_t> literals) {
     Lists clauses_of(order.size + 1);
     for (size_t clause = 0; clause + 1 < starts.size; ++clause)
-        for (int64_t at = starts[clause]; at < starts[clause + 1]; ++at) clauses_of[std::abs(literals[at])].push_back(clause);
+        for (int64_t at = starts[clause]; at < starts[clause + 1]; ++at)
+            clauses_of[std::abs(literals[at])].push_back(clause);
     // Going backwards, `latest` is the variable of each clause met last, and `tops` leads to the root of its tree.
     std::vector<int32_t> parents(order.size + 1), tops(order.size + 1), sizes(order.size + 1, 1), latest(starts.size);
     for (size_t at = order.size; at--;) {

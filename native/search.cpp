@@ -138,8 +138,9 @@ void Search::split(Component whole) {
     open_variables.clear();
     for (const uint32_t variable : variables_of(whole)) {
         const Value value = solver.value(2 * variable);
+        const uint32_t label = labels[2 * variable + (value == FAILS)];
         if (value == OPEN) open_variables.push_back(leaders[variable] = variable);
-        else if (const uint32_t label = labels[2 * variable + (value == FAILS)]; label != NONE) symbols.push_back(label);
+        else if (label != NONE) symbols.push_back(label);
     }
     const size_t from_literals = symbols.size();
     const size_t live_clauses = link_clauses({members.data() + whole.first + whole.variables, whole.clauses});
@@ -196,9 +197,8 @@ size_t Search::link_clauses(Span<const uint32_t> numbers) {
         };
         const Clause& clause = clauses[live[at].clause & ~SHORTENED];
         link(clause.literals[0]);
-        link(clause.literals[1]);
-        if (clause.literals[2] != clause.literals[0]) link(clause.literals[2]);
-        if (clause.literals[3] != clause.literals[0] && clause.literals[3] != clause.literals[1]) link(clause.literals[3]);
+        for (size_t next = 1; next < 4 && clause.literals[next] != clause.literals[0]; ++next)
+            link(clause.literals[next]);
         if (clause.more) std::for_each(overflow[clause.more].begin(), overflow[clause.more].end(), link);
         live[at].variable = leader;
     }
@@ -210,7 +210,10 @@ void Search::look_up(Component& part) {
     put_sorted(keys, variables_of(part));
     const uint32_t* const clause = members.data() + part.first + part.variables;
     size_t count = 0;
-    for (size_t at = 0; at < part.clauses; ++at) shortened[count] = clause[at] ^ SHORTENED, count += clause[at] >= SHORTENED;
+    for (size_t at = 0; at < part.clauses; ++at) {
+        shortened[count] = clause[at] ^ SHORTENED;
+        count += clause[at] >= SHORTENED;
+    }
     put_sorted(keys, {shortened.data(), count});
     part.key_size = keys.size() - part.key;
     solver.work += LOOKUP_WORK;

@@ -59,7 +59,9 @@ private:
     size_t link_clauses(Span<const uint32_t> numbers);
     void look_up(Component& part);
     void remember(Span<const uint8_t> key, uint32_t node);
-    Span<const uint32_t> variables_of(const Component& part) const { return {members.data() + part.first, part.variables}; }
+    Span<const uint32_t> variables_of(const Component& part) const {
+        return {members.data() + part.first, part.variables};
+    }
     Span<const uint8_t> key_of(const Component& part) const { return {keys.data() + part.key, part.key_size}; }
 
     Solver solver;

@@ -21,7 +21,7 @@ void sample(const Cnf& cnf, std::vector<Samples>& values, Draw draw) {
     values[0].fill(~0ull);
     for (size_t variable = 1, clause = 0; variable < values.size(); ++variable) {
         Samples forced[2] = {};
-        for (; clause < cnf.size() && size_t(std::abs(cnf.literals[cnf.starts[clause + 1] - 1])) == variable; ++clause) {
+        for (; clause < cnf.size() && literal_of(cnf.literals[cnf.starts[clause + 1] - 1]) / 2 == variable; ++clause) {
             Samples failing = values[0];
             int64_t at = cnf.starts[clause];
             for (; at + 1 < cnf.starts[clause + 1]; ++at) {

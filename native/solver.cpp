@@ -1,6 +1,7 @@
 #include "solver.hpp"
 
 #include <stdexcept>
+#include <utility>
 
 namespace relac {
 namespace {
@@ -104,7 +105,7 @@ inline bool Solver::propagate_long(Literal falsified) {
     return consistent;
 }
 
-// Learns the first-UIP clause of `conflict`. Above level `floor`, also jumps back (not below it) and asserts the clause.
+// Learns the first-UIP clause of `conflict`. Above level `floor`, also jumps back, not below it, and asserts it.
 void Solver::learn(size_t floor) {
     std::vector<Literal> clause{NEVER};
     size_t unresolved = 0;

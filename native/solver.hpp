@@ -14,7 +14,6 @@ using Literal = uint32_t;
 constexpr Literal ALWAYS = 0, NEVER = 1;
 
 inline Literal literal_of(int32_t dimacs) { return 2 * std::abs(dimacs) + (dimacs < 0); }
-inline int32_t dimacs_of(Literal literal) { return literal & 1 ? -int32_t(literal / 2) : int32_t(literal / 2); }
 
 // Bits, so that one OR over a clause tells all that is needed about it.
 enum Value : uint8_t { OPEN = 1, HOLDS = 2, FAILS = 4 };

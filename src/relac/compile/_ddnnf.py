@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from relac._monitor import Monitor
 from relac.compile._race import race
 from relac.compile._simplify import simplify
 from relac.encoders._encode import encode
 from relac.encoders._leaves import Polynomial
 from relac.models._compiled import Graph
+
+# About what encoding and simplifying cost, for each entry of each factor.
+_WORK_PER_ENTRY = 100
 
 
 def compile_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor) -> Graph:
@@ -21,5 +26,8 @@ def compile_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor) -> Gr
 def try_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor, budget: float) -> Graph | None:
     """None if no plan finishes within `budget` units of counted work, of which a core does some 10^8 a second."""
     monitor.stage("encoding")
+    sizes = np.array([entries.size for entries in polynomial.entries], dtype=np.int64)
+    if _WORK_PER_ENTRY * sizes[polynomial.network.distribution_of].sum() > budget:
+        return None
     result = race(simplify(encode(polynomial, encoding), monitor), monitor, budget)
     return result[0] if result else None

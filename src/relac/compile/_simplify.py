@@ -70,7 +70,7 @@ def _drop_unread(cnf: WeightedCnf) -> WeightedCnf:
 
 
 def _substitute(cnf: WeightedCnf, images: Ints) -> WeightedCnf:
-    """Replaces each variable by its image: itself, a literal of one that stays, or `len(images)` signed for a constant."""
+    """Replaces each variable by its image: itself, a literal of one that stays, or ±`len(images)` for a constant."""
     true = len(images)
     stays = images == np.arange(true)
     numbers = np.append(np.cumsum(stays) - 1, true)
