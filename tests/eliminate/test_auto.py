@@ -22,6 +22,18 @@ def copies_compared(count):
     return polynomial(builder)
 
 
+@pytest.fixture
+def contested(monkeypatch):
+    """A network on which `auto` tries the search, though it is small enough to be quick."""
+    monkeypatch.setattr(_auto, "_SMALL_PER_VARIABLE", 0)
+    return polynomial(grid(8, deterministic=0.5))
+
+
+def test_many_valued_functions_are_not_taken_for_gates(monkeypatch):
+    monkeypatch.delattr(_auto, "_better_of_both")
+    assert compile_auto(polynomial(grid(6, states=4, deterministic=0.6)), "auto", Monitor())[1] == "eliminate"
+
+
 def test_a_dense_network_is_eliminated():
     _, backend, reason = compile_auto(polynomial(grid(5, states=4)), "auto", Monitor())
     assert backend == "eliminate"
@@ -45,20 +57,19 @@ def test_a_search_that_clearly_wins_is_kept_without_eliminating(monkeypatch):
     assert reason.startswith(f"the search gave {edges(graph):,} edges")
 
 
-def test_where_both_are_cheap_the_smaller_is_kept(monkeypatch):
+def test_where_both_are_cheap_the_smaller_is_kept(monkeypatch, contested):
     monkeypatch.setattr(_auto, "_CLEAR_WIN", 10**9)
-    graph, backend, reason = compile_auto(polynomial(grid(11, deterministic=0.4)), "auto", Monitor())
+    graph, backend, reason = compile_auto(contested, "auto", Monitor())
     by_search, by_elimination = (int(word) for word in reason.replace(",", "").split() if word.isdigit())
     assert edges(graph) == min(by_search, by_elimination)
     assert backend == ("ddnnf" if by_search < by_elimination else "eliminate")
 
 
-def test_elimination_takes_over_when_the_search_runs_out_of_work(monkeypatch):
+def test_elimination_takes_over_when_the_search_runs_out_of_work(monkeypatch, contested):
     monkeypatch.setattr("relac.compile._ddnnf.try_ddnnf", lambda *_: None)
-    model = polynomial(grid(11, deterministic=0.4))
-    graph, backend, reason = compile_auto(model, "auto", Monitor())
+    graph, backend, reason = compile_auto(contested, "auto", Monitor())
     assert (backend, reason.endswith("did not finish")) == ("eliminate", True)
-    assert probability(graph, model) == pytest.approx(1)
+    assert probability(graph, contested) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("encoding", ["primula", "general"])
