@@ -60,7 +60,8 @@ def test_pruned_circuits_agree_with_the_interpreter(seed, tmp_path):
             assert_answers(circuit.evaluate(evidence), oracle.answer(evidence | known), query, likelihood)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+# Model 223 nests functions so that chains over its nine atoms would pass the limit on partial values.
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 223}))
 def test_families_are_small_and_covered_by_the_dependencies(seed, tmp_path):
     oracle = RandomModel(2000 + seed)
     model = read(tmp_path, oracle.text, oracle.domain())

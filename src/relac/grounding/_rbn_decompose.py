@@ -25,7 +25,7 @@ from relac.models._network import GroundNetworkBuilder
 _TOLERANCE = 1e-12
 # A chain whose values never coincide doubles at each link. From here on, it is cheaper to start another.
 _CHAIN_VALUES = 64
-# A subformula over so few joint states of its atoms may be multiplied out, if its chains would be larger.
+# A subformula over so few joint states of its atoms can afford a row for each.
 _PLAIN_ROWS = 4096
 
 
@@ -113,7 +113,7 @@ class Decomposer:
         return rows >= _CHAIN_VALUES and 4 * self._values.count(table) > 3 * rows
 
     def _entangled(self, term: Compound) -> Local | None:
-        """One table over the atoms, if they recur in the term and its values seldom coincide.
+        """One table over the atoms, if they are few and recur in the term.
 
         Chains would treat each occurrence as a variable of its own, and so grow much larger than that table.
         """
@@ -133,8 +133,7 @@ class Decomposer:
                     occurrences += len(scope)
         if prod(sizes.values()) > _PLAIN_ROWS or occurrences < 2 * len(sizes):
             return None
-        table = self._multiplied_out(term, {})
-        return self._values.packed(table) if 8 * self._values.count(table) > len(table.form.values) else None
+        return self._values.packed(self._multiplied_out(term, {}))
 
     def _multiplied_out(self, term: Term, done: dict[Compound, Local]) -> Local:
         if not isinstance(term, Compound):
