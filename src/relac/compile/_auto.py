@@ -8,10 +8,11 @@ from collections import Counter
 from relac._monitor import Monitor
 from relac.compile._eliminate import Elimination
 from relac.compile._order import fits_dense_tables
+from relac.compile._selectors import has_compact_rules
 from relac.compile._trace import edges_of
 from relac.encoders._leaves import Polynomial
 from relac.models._compiled import Graph
-from relac.models._distributions import Rules, is_deterministic
+from relac.models._distributions import is_deterministic
 from relac.models._network import GroundNetwork
 
 # The search gains from propagating through logical gates: deterministic families of two-state variables. Networks
@@ -50,14 +51,14 @@ def compile_auto(polynomial: Polynomial, encoding: str, monitor: Monitor) -> _Ch
     share = _share_of_gates(network)
     logical = share >= _LOGICAL_SHARE
     gates = f"{share:.0%} of the families are logical gates"
-    has_rules = any(isinstance(distribution, Rules) for distribution in network.distributions)
-    if logical and not has_rules and not fits_dense_tables(polynomial, _HOPELESS_TABLE, monitor):
-        return search(f"{gates}, and elimination would need a table of over {_HOPELESS_TABLE:.0e} entries")
+    # The scope of compact rules says little about their cost.
+    if logical and not has_compact_rules(network) and not fits_dense_tables(polynomial, _HOPELESS_TABLE, monitor):
+        return search(f"{gates}, and elimination would need a table of over {_HOPELESS_TABLE // 10**9} billion entries")
 
     elimination = Elimination(polynomial, monitor)
     estimate = elimination.estimate
     if estimate > _HOPELESS:
-        return search(f"elimination was estimated at over {_HOPELESS:.0e} edges")
+        return search(f"elimination was estimated at over {_HOPELESS / 1e9:.0f} billion edges")
     if estimate <= _SMALL + _SMALL_PER_VARIABLE * len(network.variables):
         return elimination.graph(), "eliminate", f"{_estimated(estimate)}, which leaves a search little to gain"
     if not logical and estimate <= _LARGE:

@@ -12,6 +12,7 @@ from relac._monitor import Monitor
 from relac.compile._factors import Factor, joins_of, sparse
 from relac.compile._order import Order, Orders
 from relac.compile._partial import partially_evaluate
+from relac.compile._selectors import has_compact_rules
 from relac.compile._tables import factors_of
 from relac.compile._trace import Trace, edges_of
 from relac.encoders._leaves import Polynomial
@@ -33,13 +34,14 @@ def compile_eliminate(polynomial: Polynomial, monitor: Monitor) -> Graph:
 
 
 class Elimination:
-    """Eliminates on rules, where there are any and they stay few; on tables otherwise, or if that does better."""
+    """Eliminates on rules, where they are smaller than tables and stay few; otherwise, or if better, on tables."""
 
     def __init__(self, polynomial: Polynomial, monitor: Monitor) -> None:
         monitor.stage("ordering variables", advice=_ADVICE)
         self._polynomial, self._monitor = polynomial, monitor
         self._by_rules, self._rules_win = None, False
-        if linked := _entries_to_link_rules(polynomial):
+        if has_compact_rules(polynomial.network):
+            linked = _entries_to_link_rules(polynomial)
             self._by_rules = partially_evaluate(polynomial, _RULE_WORK + linked, monitor)
             self._rules_win = self._by_rules is not None and len(self._by_rules.children) < linked
 
@@ -51,7 +53,7 @@ class Elimination:
     def graph(self) -> Graph:
         if self._by_rules is None:
             return self._by_tables()
-        if self._rules_win or self._orders.rough.edges > _MAX_RETRIED_ESTIMATE + _MIN_SURPRISE * self.estimate:
+        if self._rules_win or self._orders.rough.edges > _MAX_RETRIED_ESTIMATE + self.estimate:
             return self._by_rules
         return self._smallest(self._by_rules, self._by_tables())
 

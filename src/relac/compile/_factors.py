@@ -17,8 +17,8 @@ from relac.models._compiled import ZERO
 
 # Up to this many terms, numpy's overhead outweighs the work of a join, so it is kept for the next one like it.
 _REMEMBERED_TERMS = 512
-# A join's index arrays, and the nodes that its terms become.
-_BYTES_PER_TERM = 96
+# A join's index arrays, at their peak.
+_BYTES_PER_TERM = 64
 
 Scope = tuple[int, ...]
 Shape = tuple[int, ...]
@@ -46,6 +46,8 @@ class Support:
         result = np.zeros(len(self.keys), dtype=np.int64)
         rest, run = self.keys, 1
         for axis in reversed(range(len(strides))):
+            if run == 1 and not any(strides[: axis + 1]):
+                break
             if run == 1:
                 stride = strides[axis]
             run *= self.shape[axis]
@@ -54,7 +56,10 @@ class Support:
                 continue
             higher = rest // run
             if stride:
-                result += (rest - higher * run) * stride
+                states = higher * -run
+                states += rest
+                states *= stride
+                result += states
             rest, run = higher, 1
         return result
 
@@ -145,7 +150,8 @@ def _join(left: Support, right: Support, axes: Shape, kept: tuple[bool, ...], mo
     shared, values = _strides(shape, tuple(axis < own and axis in axes for axis in range(len(shape))))
     lefts, rights = _matches(left.rekeyed(shared[:own]), right.rekeyed([shared[a] for a in axes]), values, monitor)
     strides, size = _strides(shape, kept)
-    keys = left.rekeyed(strides[:own])[lefts] + right.rekeyed([strides[a] * (a >= own) for a in axes])[rights]
+    keys = left.rekeyed(strides[:own])[lefts]
+    keys += right.rekeyed([strides[a] * (a >= own) for a in axes])[rights]
     keys, order = _sorted(keys, size)
     firsts = np.ones(len(keys) + 1, dtype=bool)
     firsts[1:-1] = keys[1:] != keys[:-1]
@@ -173,12 +179,16 @@ def _matches(left: Ints, right: Ints, values: int, monitor: Monitor) -> tuple[In
 
 
 def _sorted(keys: Ints, bound: int) -> tuple[Ints, Ints]:
-    """The keys in stable order, and where each came from."""
+    """The keys in stable order, and where each came from. It may overwrite them: fresh memory is slow to get."""
     bits = len(keys).bit_length()
     if bound << bits >= 2**63:
         order = np.argsort(keys, kind="stable")
         return keys[order], order
     # Sorting keys with their positions in the low bits is several times faster than argsort.
-    packed = keys << bits | np.arange(len(keys))
-    packed.sort()
-    return packed >> bits, packed & ((1 << bits) - 1)
+    order = np.arange(len(keys))
+    keys <<= bits
+    keys |= order
+    keys.sort()
+    np.bitwise_and(keys, (1 << bits) - 1, out=order)
+    keys >>= bits
+    return keys, order

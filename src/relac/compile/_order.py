@@ -19,7 +19,7 @@ from relac.models._compiled import ONE
 # The cost model keeps a density for each subset of a family's parents.
 _MAX_MODELLED_SCOPE = 7
 # This makes annealing about a third of a large job.
-_MOVES_PER_EDGE = 0.1
+_MOVES_PER_EDGE = 0.2
 # A smaller job gets a move an edge, from about 0.01 s up to about 0.2 s. No job gets more than a few seconds.
 _FREE_MOVES = 100_000
 _AMPLE_MOVES = 1_500_000
@@ -102,9 +102,8 @@ class Orders:
 
     def _greedy(self, seed: int) -> Order:
         """Weighted min-fill; later seeds add noise, and every fourth is min-size."""
-        return Order(
-            *_core.order_greedy(self._problem, seed % 4 == 3, _NOISE * (seed > 0), math.inf, seed, self._monitor.poll)
-        )
+        by_size, noise = seed % 4 == 3, _NOISE * (seed > 0)
+        return Order(*_core.order_greedy(self._problem, by_size, noise, math.inf, seed, self._monitor.poll))
 
     def _annealed(self, order: Order, sweeps: int, seed: int) -> Order:
         if not sweeps or not len(order.steps):

@@ -7,6 +7,7 @@ function of the other variables, so summing it out gives the distribution back a
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,6 +18,7 @@ from relac.encoders._leaves import Polynomial
 from relac.models._arrays import Ints
 from relac.models._compiled import ONE, ZERO
 from relac.models._distributions import Rules
+from relac.models._network import GroundNetwork
 
 # A smaller table has too little to gain from a selector.
 _MIN_SPLIT_ENTRIES = 64
@@ -56,6 +58,26 @@ def parts_of(polynomial: Polynomial, monitor: Monitor) -> tuple[list[Placed], li
     return placed, sizes
 
 
+def has_compact_rules(network: GroundNetwork) -> bool:
+    """Whether some set of rules is smaller than its table."""
+    numbers, factors = np.unique(network.distribution_of, return_index=True)
+    return any(
+        _is_compact(rules, network.variables.cardinalities[network.scope(factor)].tolist())
+        for number, factor in zip(numbers.tolist(), factors.tolist(), strict=True)
+        if isinstance(rules := network.distributions[number], Rules)
+    )
+
+
+def _is_compact(rules: Rules, shape: Sequence[int]) -> bool:
+    width = rules.values.shape[1]
+    size = sum(map(len, rules.contexts)) + len(rules.contexts) * width
+    return size < math.prod(shape[position] for position in _tested(rules)) * width
+
+
+def _tested(rules: Rules) -> list[int]:
+    return sorted({position for context in rules.contexts for position, _ in context})
+
+
 def _split_table(entries: Ints) -> _Split:
     """Context-specific independence: assignments to the first variables that leave the same table form a class.
 
@@ -82,10 +104,10 @@ def _split_table(entries: Ints) -> _Split:
 
 def _split_rules(rules: Rules, rows: Ints, shape: tuple[int, ...], directed: bool, monitor: Monitor) -> _Split:
     """One table, if that is no larger than the rules. Otherwise a selector of the rule, linked to each variable."""
-    tested = sorted({position for context in rules.contexts for position, _ in context})
+    tested = _tested(rules)
     child = [len(shape) - 1] * directed
     entries = (rows if directed else rows[:, 0])[list(rules.rows)]
-    if math.prod(shape[p] for p in tested + child) <= sum(map(len, rules.contexts)) + entries.size:
+    if not _is_compact(rules, shape):
         table = np.empty([shape[p] for p in tested + child], dtype=np.int32)
         for context, row in zip(map(dict, rules.contexts), entries, strict=True):
             table[tuple(context.get(position, slice(None)) for position in tested)] = row
