@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "binding.hpp"
+#include "hashing.hpp"
 #include "numbers.hpp"
 #include "program.hpp"
 
@@ -62,10 +63,9 @@ public:
         });
     }
 
-    // `random` is the state of a SplitMix64 generator.
-    void pick_at_random(uint64_t random, int32_t* assignment, Poll poll) {
+    void pick_at_random(uint64_t counter, int32_t* assignment, Poll poll) {
         descend(assignment, poll, [&](size_t sum) {
-            double remaining = (scramble(random += 0x9E3779B97F4A7C15) >> 11) * 0x1p-53, share;
+            double remaining = (mix(++counter) >> 11) * 0x1p-53, share;
             // Should rounding leave something over, the last possible child takes it.
             uint32_t chosen = graph.children(sum)[0];
             for (const uint32_t child : graph.children(sum)) {
@@ -143,7 +143,7 @@ void draw_samples(std::shared_ptr<Posterior> posterior, uint64_t seed, uint64_t 
                   Poll poll) {
     const size_t variables = posterior->variables();
     for (size_t row = 0; variables && row < samples.size / variables; ++row)
-        posterior->pick_at_random(scramble(seed + scramble(first + row)), samples.data + row * variables, poll);
+        posterior->pick_at_random(mix(seed + mix(first + row)), samples.data + row * variables, poll);
 }
 
 }  // namespace

@@ -48,13 +48,6 @@ struct Graph {
     }
 };
 
-// The finaliser of SplitMix64.
-inline uint64_t scramble(uint64_t bits) {
-    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9;
-    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB;
-    return bits ^ (bits >> 31);
-}
-
 }  // namespace relac::circuits
 
 // A Graph crosses from Python as its five fields.

@@ -3,6 +3,7 @@
 
 #include "binding.hpp"
 #include "graph.hpp"
+#include "hashing.hpp"
 
 namespace relac::circuits {
 namespace {
@@ -104,7 +105,7 @@ void check_circuit(GRAPH_PARAMETERS, Span<const int64_t> state_starts) {
     std::vector<uint32_t> scopes(graph.size());
     uint32_t all = 0;
     for (size_t variable = 0; variable + 1 < state_starts.size; ++variable) {
-        const uint32_t number = scramble(variable + 1) | 1;
+        const uint32_t number = mix(variable + 1) | 1;
         for (int64_t leaf = state_starts[variable]; leaf < state_starts[variable + 1]; ++leaf) scopes.at(leaf) = number;
         all += number;
     }

@@ -125,6 +125,8 @@ struct Wide {
     static constexpr bool wide = true;
     static constexpr uint64_t FRACTION = (1ull << 52) - 1, LIMIT = (1ull << 61) - 1;
     static constexpr uint64_t NAN_BITS = 0x7FF8ull << 48, OFFSET = 1ull << 62;
+    // A mantissa can be scaled by 2 to this power, either way, and stay a normal double.
+    static constexpr uint64_t SHIFT = 1000;
     Floats mantissa;
     Bits exponent;
 
@@ -142,8 +144,8 @@ struct Wide {
     }
     RELAC_INLINE void divide(const Wide& divisor, double* each) const {
         // In two steps, to reach from the subnormal numbers to infinity.
-        const Bits shift = exponent - divisor.exponent, first = clamped(shift);
-        const Floats ratio = mantissa / divisor.mantissa * power(first) * power(shift - first);
+        const Bits shift = exponent - divisor.exponent, first = capped(greater(shift, Bits{} - SHIFT));
+        const Floats ratio = mantissa / divisor.mantissa * power(first) * power(capped(shift - first));
         std::memcpy(each, &ratio, sizeof ratio);
     }
     RELAC_INLINE Scaled lane(size_t at) const {
@@ -158,8 +160,8 @@ private:
     static RELAC_INLINE Bits negative(const Bits& x) { return -(x >> 63); }
     static RELAC_INLINE Bits select(const Bits& mask, const Bits& a, const Bits& b) { return (mask & a) | (~mask & b); }
     static RELAC_INLINE Bits greater(const Bits& a, const Bits& b) { return select(negative(a - b), b, a); }
-    static RELAC_INLINE Bits clamped(const Bits& x) { return -greater(-greater(x, Bits{} - 1000), Bits{} - 1000); }
-    static RELAC_INLINE Floats power(const Bits& x) { return floats_of((clamped(x) + BIAS) << 52); }
+    static RELAC_INLINE Bits capped(const Bits& x) { return -greater(-x, Bits{} - SHIFT); }
+    static RELAC_INLINE Floats power(const Bits& x) { return floats_of((greater(x, Bits{} - SHIFT) + BIAS) << 52); }
 
     static RELAC_INLINE Wide lift(const Floats& x) {
         const Bits boost = negative((bits_of(x) >> 52) - 1) & 64;  // for subnormal numbers

@@ -17,8 +17,8 @@
 namespace relac::circuits {
 namespace {
 
-// A thread takes as long to start as this many operands take to run.
-constexpr size_t THREAD_OPERANDS = 1 << 16;
+// A thread is worth starting for this many operands of full blocks.
+constexpr size_t THREAD_OPERANDS = 1 << 15;
 constexpr size_t HUGE_PAGE = 1 << 21, PAGE = 1 << 12;
 constexpr auto POLL_PERIOD = std::chrono::milliseconds(50);
 

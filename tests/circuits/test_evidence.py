@@ -168,6 +168,11 @@ def test_bad_options_are_refused(options):
         circuit_for(weather()).evaluate(**options)
 
 
+def test_a_misspelt_option_is_not_ignored():
+    with pytest.raises(TypeError, match="gradients"):
+        circuit_for(weather()).evaluate_batch([{}], gradients=True)
+
+
 def test_a_query_picks_the_columns():
     circuit = circuit_for(network_of(**{atom: ([], [0.25]) for atom in ("on(a,b)", "on(b,b)", "on(b,c)", "off(b)")}))
     batch = circuit.evaluate_batch([{}], query=["off( b )", "on(_,b)"])

@@ -124,8 +124,17 @@ class Circuit:
         `soft` gives some atoms a likelihood for each state, and `query` reports only some atoms. `families`, `joint`
         (the atoms of one table), `gradient` and `mpe` each fill the answer's field of that name.
         """
-        questions = self._questions(query, families, joint, gradient, mpe, engine, threads)
-        batch = self._answer(self._resolver.encode_one(evidence), {}, soft, questions)
+        options = Options(
+            soft=soft,
+            query=query,
+            families=families,
+            joint=joint,
+            gradient=gradient,
+            mpe=mpe,
+            engine=engine,
+            threads=threads,
+        )
+        batch = self._answer(self._resolver.encode_one(evidence), {}, options)
         if batch.errors:
             raise (ImpossibleEvidenceError if batch.impossible[0] else EvidenceError)(batch.errors[0])
         return Answer(batch, 0)
@@ -171,14 +180,15 @@ class Circuit:
             return np.array(listed), {}
         return self._resolver.encode(listed)
 
-    def _evaluate_matrix(self, matrix: Ints, errors: Errors, **options: Any) -> Batch:
+    def _evaluate_matrix(self, matrix: Ints, errors: Errors, **options: Unpack[Options]) -> Batch:
         """`evaluate_batch`, for sets that are already encoded, some of them with errors."""
-        soft = options.pop("soft", None)
-        return self._answer(*self._resolver.complete(matrix, errors), soft, self._questions(**options))
+        for name in options.keys() - Options.__optional_keys__:
+            raise TypeError(f"evaluate_batch() got an unexpected keyword argument {name!r}")
+        return self._answer(*self._resolver.complete(matrix, errors), options)
 
-    def _answer(self, states: Ints, errors: Errors, soft: Mapping[str, object] | None, questions: Questions) -> Batch:
-        sets = Sets(states)
-        if soft is not None:
+    def _answer(self, states: Ints, errors: Errors, options: Options) -> Batch:
+        questions, sets = self._questions(options), Sets(states)
+        if (soft := options.get("soft")) is not None:
             state_starts = starts_of(self._compiled.variables.cardinalities)
             sets, soft_errors = with_soft_evidence(states, soft, self._resolver, state_starts)
             errors = soft_errors | errors
@@ -187,24 +197,19 @@ class Circuit:
         except MemoryError:
             raise LimitError(f"out of memory for {len(states):,} sets; evaluate fewer at a time") from None
 
-    def _questions(
-        self,
-        query: str | Iterable[str] | None = None,
-        families: bool = False,
-        joint: str | Iterable[str] | None = None,
-        gradient: bool = False,
-        mpe: bool = False,
-        engine: str = "native",
-        threads: int | None = None,
-    ) -> Questions:
+    def _questions(self, options: Options) -> Questions:
+        engine, threads = options.get("engine", "native"), options.get("threads")
         if engine not in ENGINES:
             raise InputError(f"unknown engine {engine!r}; choose native or numpy")
         if threads is not None:
             _require_whole_number(threads, 1, "the number of threads")
-        queried, joined = _atoms(query), _atoms(joint)
-        report = self._report(queried)
-        children = self._evaluator.tabulated_families(report.reported.tolist(), bool(queried)) if families else None
-        scope = self._resolver.matching(joined, "joint") if joined else None
+        query, joint = _atoms(options.get("query")), _atoms(options.get("joint"))
+        report = self._report(query)
+        children = None
+        if options.get("families"):
+            children = self._evaluator.tabulated_families(report.reported.tolist(), insist=bool(query))
+        scope = self._resolver.matching(joint, "joint") if joint else None
+        gradient, mpe = options.get("gradient", False), options.get("mpe", False)
         return Questions(report, children, scope, gradient, mpe, engine, threads or 0)
 
     def _report(self, query: tuple[str, ...] | None) -> Report:
