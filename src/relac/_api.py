@@ -10,7 +10,7 @@ from relac._errors import InputError, did_you_mean
 from relac._monitor import Monitor, parse_size
 from relac.circuits._circuit import Circuit, circuit_of
 from relac.compile._route import compile_grounding
-from relac.grounding._route import ground
+from relac.grounding._route import check_whole_model, ground
 from relac.models._model import Model
 from relac.models._request import Request
 
@@ -87,6 +87,8 @@ def compile_request(
         from relac.compile._lifted._entry import try_lifted
 
         compiled = try_lifted(model, request, monitor, required=backend == "lifted")
+        if compiled:
+            check_whole_model(model, request, monitor)
     compiled = compiled or compile_grounding(ground(model, request, monitor), backend, encoding, families, monitor)
     return circuit_of(compiled, monitor)
 

@@ -47,3 +47,5 @@ MAX_PROOF_STEPS = 3 * 10**6
 MAX_CYCLE_GATES = 2 * 10**6
 # Nodes times variables of a circuit in Ace's format that is not smooth. One that is smooth has no limit.
 MAX_SMOOTHING_WORK = 2**32
+# Ground atoms and dependencies searched for a cycle outside the requisite network.
+MAX_CYCLE_SEARCH = 50_000

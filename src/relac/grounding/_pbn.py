@@ -21,12 +21,16 @@ from relac.models._distributions import Context, Rules, Table
 from relac.models._network import AUXILIARY, GroundNetwork, GroundNetworkBuilder
 from relac.models._outline import Outline
 from relac.models._parametrized import Clause, Operator, ParametrizedModel
-from relac.models._relational import Atom, Point, Predicate
+from relac.models._relational import Atom, Point, Predicate, Schema
 from relac.models._request import Grounding, Request
 
 
 def vocabulary(model: ParametrizedModel) -> TypedVocabulary:
     return TypedVocabulary(model.predicates)
+
+
+def schema(model: ParametrizedModel) -> Schema:
+    return model.schema
 
 
 def outline(model: ParametrizedModel, request: Request, monitor: Monitor) -> Outline:

@@ -18,6 +18,7 @@ from relac.grounding._selection import TypedVocabulary
 from relac.models._formulas import RbnModel, RbnWithoutDomain
 from relac.models._network import GroundNetworkBuilder
 from relac.models._outline import Outline
+from relac.models._relational import Schema
 from relac.models._request import Grounding, Request
 
 DEFAULT_PARAMETER = 0.5
@@ -26,6 +27,10 @@ _ATOMS_PER_POLL = 1024
 
 def vocabulary(model: RbnModel | RbnWithoutDomain) -> TypedVocabulary:
     return TypedVocabulary(tuple(definition.predicate for definition in _with_domain(model).definitions))
+
+
+def schema(model: RbnModel | RbnWithoutDomain) -> Schema:
+    return schema_of(_with_domain(model))
 
 
 def outline(model: RbnModel | RbnWithoutDomain, request: Request, monitor: Monitor) -> Outline:

@@ -18,7 +18,7 @@ from relac.models._request import Request, Roles
 # A wider --optional pattern would ground most of a large model, so its atoms join only where a ball reaches them.
 MAX_STARTING_OPTIONAL = 10_000
 # A low estimate of what one ground atom takes on its way to a circuit.
-_BYTES_PER_ATOM = 500
+_BYTES_PER_ATOM = 1000
 
 _NO_ATOMS = Constraint()
 

@@ -26,6 +26,8 @@ _GROUNDERS = {
 
 def ground(model: Model, request: Request, monitor: Monitor) -> Grounding:
     """The requisite network, ground."""
+    if request.query:
+        check_whole_model(model, request, monitor)
     grounding: Grounding = _grounder(model).ground(model, request, monitor)
     # A written network is checked whole, before it is pruned.
     if not isinstance(model, NetworkModel):
@@ -35,7 +37,19 @@ def ground(model: Model, request: Request, monitor: Monitor) -> Grounding:
 
 def outline(model: Model, request: Request, monitor: Monitor) -> Outline:
     """The requisite network at the first-order level."""
+    check_whole_model(model, request, monitor)
     return _grounder(model).outline(model, request, monitor)
+
+
+def check_whole_model(model: Model, request: Request, monitor: Monitor) -> None:
+    """Looks for a cycle in the parts of a model that will not be grounded, if it has explicit domains."""
+    grounder = _grounder(model)
+    if hasattr(grounder, "schema"):
+        from relac.grounding._recursion import check_recursion
+
+        monitor.stage("looking for cycles")
+        file = getattr(model, "file", None)
+        check_recursion(grounder.schema(model), request, lambda part: grounder.ground(model, part, monitor), file)
 
 
 def atom_states(model: Model) -> Callable[[str], tuple[str, ...]]:

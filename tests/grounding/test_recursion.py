@@ -1,0 +1,40 @@
+import pytest
+
+import relac
+from relac._monitor import Monitor
+from relac.grounding._route import outline
+from relac.models._request import Request
+
+RING = "DOMAIN: {a, b, c, d}; RELATION: arc/2 {(0,1) (1,2) (2,0)};".replace("; ", ";\n")
+SPREAD = "ill(v) = n-or{ (ill(w):0.5,0.1) | w : arc(w,v) }; rain() = 0.3;"
+
+
+def rbn(tmp_path, text):
+    (tmp_path / "m.rbn").write_text(text)
+    (tmp_path / "d.rst").write_text(RING)
+    return relac.read_model(tmp_path / "m.rbn", tmp_path / "d.rst")
+
+
+@pytest.mark.parametrize("options", [{"query": "rain()"}, {"query": "ill(a)", "evidence": {"ill(c)": True}}])
+def test_a_cycle_is_shown_when_the_query_misses_it_or_evidence_cuts_it(tmp_path, options):
+    with pytest.raises(relac.InputError, match=r"m.rbn: .*cycle: ill\(a\) -> ill\(b\) -> ill\(c\) -> ill\(a\)"):
+        relac.compile_model(rbn(tmp_path, SPREAD), **options)
+
+
+def test_the_outline_of_a_cyclic_model_is_an_error(tmp_path):
+    with pytest.raises(relac.InputError, match="cycle"):
+        outline(rbn(tmp_path, SPREAD), Request(), Monitor())
+
+
+@pytest.mark.parametrize("backend", ["auto", "lifted"])
+def test_a_cycle_in_a_parametrized_model_is_shown(tmp_path, backend):
+    (tmp_path / "m.pbn").write_text(
+        "random a. random b. random c. a ~ {b: 0.1, else: 0.2}. b ~ {a: 1, else: 0}. c ~ 0.5."
+    )
+    with pytest.raises(relac.InputError, match="cycle: a -> b -> a"):
+        relac.compile_model(relac.read_model(tmp_path / "m.pbn"), query="c", backend=backend)
+
+
+def test_a_dependency_of_weight_zero_is_no_cycle(tmp_path):
+    model = rbn(tmp_path, "ill(v) = n-or{ 0.25, n-or{ ((0.5 - 0.5) * ill(w)) | w : arc(w,v) } | : };")
+    assert relac.compile_model(model, query="ill(a)").evaluate().marginals["ill(a)"]["true"] == 0.25
