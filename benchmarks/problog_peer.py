@@ -203,7 +203,7 @@ def many_facts(path: Path, facts: int) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--time-limit", type=float, default=12, help="seconds for one run")
+    parser.add_argument("--time-limit", type=float, default=14, help="seconds for one run")
     parser.add_argument("--part", choices=["growing", "sets", "facts"], help="run only this part")
     options = parser.parse_args()
     # ProbLog's bytecode was compiled when it was installed, and a checkout's may not have been.
