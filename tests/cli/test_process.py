@@ -103,3 +103,16 @@ def test_progress_is_shown_on_a_terminal():
         finish(process)
         os.close(ours)
     assert b"\r\x1b[Ksampling (" in shown and b"\n" not in shown
+
+
+def test_a_terminal_gets_no_control_characters_and_no_parquet():
+    write("rows.csv", "id,rain\na\x1b[2J,true\n")
+    ours, theirs = pty.openpty()
+    try:
+        assert finish(start("eval", "garden.ac", "--format", "parquet", stdout=theirs))[0] == 2
+        assert finish(start("eval", "garden.ac", "rows.csv", "--format", "csv", stdout=theirs))[0] == 0
+        shown = os.read(ours, 4096)
+    finally:
+        os.close(ours)
+        os.close(theirs)
+    assert b"a\\x1b[2J," in shown and b"\x1b" not in shown

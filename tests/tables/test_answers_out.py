@@ -4,6 +4,7 @@ import json
 import os
 import random
 import struct
+import sys
 
 import numpy as np
 import pyarrow as pa
@@ -144,3 +145,12 @@ def test_samples_as_a_readable_table():
     assert relac("sample", "garden.ac", "-n", 0, "--format", "tsv").ok().out == f'rain\tsoil\t"{WET}"\tgrade\n'
     given = [word for atom, state in IMPOSSIBLE.items() for word in ("--given", f"{atom}={state}")]
     assert relac("sample", "garden.ac", "-n", 1, *given).refused("impossible").out == ""
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    for module in ("relac.tables._parquet", "relac.tables._dask"):
+        monkeypatch.delitem(sys.modules, module, raising=False)
+    for package in ("pyarrow", "distributed"):
+        monkeypatch.setitem(sys.modules, package, None)
+    relac("eval", "garden.ac", "-o", "out.parquet").refused("parquet extra")
+    relac("eval", "garden.ac", "--scheduler", "unused").refused("dask extra")

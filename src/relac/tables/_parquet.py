@@ -13,8 +13,7 @@ from relac._errors import EvidenceError, InputError
 from relac.models._arrays import Floats
 from relac.tables._blocks import Block, EvidenceFile, Part, Reading
 from relac.tables._columns import block_of_table
-from relac.tables._sheets import ERROR, Layout, Sheet
-from relac.tables._text_writers import id_texts
+from relac.tables._sheets import ERROR, Layout, Sheet, id_texts, packed
 
 try:
     import pyarrow as pa
@@ -180,9 +179,11 @@ def _number_columns(group: Floats) -> list[Any]:
     ]
 
 
-def _strings(texts: Iterable[str | None]) -> Any:
-    listed = list(texts)
-    encoded = [text.encode(errors="backslashreplace") if text else b"" for text in listed]
-    starts = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    mask = np.packbits(np.array([text is not None for text in listed], dtype=bool), bitorder="little")
-    return pa.Array.from_buffers(pa.string(), len(listed), list(map(pa.py_buffer, (mask, starts, b"".join(encoded)))))
+def _strings(texts: Sequence[Any]) -> Any:
+    """None is null."""
+    mask = None
+    if None in texts:
+        mask = pa.py_buffer(np.packbits([text is not None for text in texts], bitorder="little"))
+        texts = [text or "" for text in texts]
+    data, starts = packed(texts)
+    return pa.Array.from_buffers(pa.string(), len(texts), [mask, *map(pa.py_buffer, (starts.astype(np.int32), data))])

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO, NamedTuple, Protocol
 import numpy as np
 
 from relac.circuits._answers import Batch
-from relac.models._arrays import Floats
+from relac.models._arrays import Floats, Ints, starts_of
 
 ERROR = "error"
 
@@ -72,3 +72,14 @@ def write_below(header: bytes, stream: BinaryIO, rendered: Iterable[Any]) -> Non
         stream.write(text)
         header = b""
     stream.write(header)
+
+
+def id_texts(ids: list[Any], missing: str | None) -> list[Any]:
+    return [missing if each is None else str(each) for each in ids] if None in ids else list(map(str, ids))
+
+
+def packed(texts: Sequence[str]) -> tuple[bytes, Ints]:
+    """The texts in a row as UTF-8, and where each starts."""
+    joined = "".join(texts)
+    sized = texts if joined.isascii() else [text.encode(errors="backslashreplace") for text in texts]
+    return joined.encode(errors="backslashreplace"), starts_of(np.fromiter(map(len, sized), np.int64))

@@ -15,6 +15,7 @@ from relac._errors import EvidenceError, warn
 from relac._files import write_atomically
 from relac._monitor import Monitor
 from relac.circuits._circuit import Circuit
+from relac.circuits._native_engine import processors
 from relac.tables._blocks import EvidenceFile, Part, ReadPart, block_of
 from relac.tables._job import Job, Outcome, Task
 from relac.tables._output import Output
@@ -145,23 +146,20 @@ def _outcomes(
         with cluster(job, running.scheduler) as (submit, ahead):
             yield _in_order(submit, tasks, ahead, monitor)
         return
-    threads = running.threads or _cores()
-    first = list(islice(tasks, min(threads, _cores())))
+    threads = min(running.threads or processors(), processors())
+    first = list(islice(tasks, threads))
     tasks = chain(first, tasks)
-    if threads == 1 or len(first) < min(threads, max(2, _cores())):
+    if threads == 1 or len(first) < threads:
+        # With fewer blocks than threads, the engine shares out the sets of each.
         yield (job.run(task, path, threads) for task, path in tasks)
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    pool = ThreadPoolExecutor(len(first), "relac-table")
+    pool = ThreadPoolExecutor(threads, "relac-table")
     try:
-        yield _in_order(lambda *task: pool.submit(job.run, *task).result, tasks, len(first) + _SPARE_BLOCKS, monitor)
+        yield _in_order(lambda *task: pool.submit(job.run, *task).result, tasks, threads + _SPARE_BLOCKS, monitor)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _in_order(

@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from relac import _core
-from relac.models._arrays import Floats, Ints, starts_of
+from relac.models._arrays import Floats, Ints
 from relac.tables._printable import json_text, printable
-from relac.tables._sheets import ERROR, SLOT, Layout, Sheet, write_below
+from relac.tables._sheets import ERROR, SLOT, Layout, Sheet, id_texts, packed, write_below
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 # What makes a spreadsheet run a cell.
@@ -38,8 +38,7 @@ class _Template:
             if first_words.setdefault(states, len(words)) == len(words):
                 words += map(quote, states)
         self._first_words = np.array([first_words[states] for states in layout.states.values()])
-        encoded = [word.encode(errors="backslashreplace") for word in words]
-        self._text, self._starts = b"".join(encoded), starts_of(list(map(len, encoded)))
+        self._text, self._starts = packed(words)
 
     def fill(self, sheet: Sheet, ids: list[str] | None, last: dict[int, str] | None = None) -> tuple[Ints, Ints]:
         """The text, and where each row starts. `ids` and `last` are quoted already."""
@@ -53,9 +52,8 @@ class _Template:
             groups[-1][list(last), 0] = numbers[len(ids or ()) :]
         values = np.ascontiguousarray(np.hstack(groups, dtype=np.float64))
         values[:, self._state_columns] += self._first_words
-        added = np.frombuffer("\0".join([*extra, ""]).encode(errors="backslashreplace"), dtype=np.uint8)
-        ends = np.flatnonzero(added == 0) - np.arange(len(extra)) + len(self._text)
-        text, starts = self._text + added[added != 0].tobytes(), np.concatenate([self._starts, ends])
+        added, added_starts = packed(extra)
+        text, starts = self._text + added, np.concatenate([self._starts, added_starts[1:] + len(self._text)])
         return _core.write_rows(values, len(values), self._is_word, text, starts, self._missing)
 
 
@@ -68,7 +66,7 @@ class CsvWriter:
         self._template = _Template(layout, [*[delimiter * (i > 0) for i in range(len(names))], "\n"], "", self._cell)
 
     def _cell(self, text: str) -> str:
-        text = printable(text) if self._to_terminal else text.replace("\0", "\\x00")
+        text = printable(text) if self._to_terminal else text
         if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
             text = f"'{text}"
         return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
@@ -149,7 +147,3 @@ def _json_ids(ids: list[Any]) -> list[str]:
     except ValueError:
         ids = [None if isinstance(each, float) and not np.isfinite(each) else each for each in ids]
     return list(map(json_text, ids))
-
-
-def id_texts(ids: list[Any], missing: Any) -> list[Any]:
-    return [missing if each is None else str(each) for each in ids] if None in ids else list(map(str, ids))
