@@ -18,7 +18,8 @@ from relac.tables import _dask, _stream
 from relac.tables._blocks import Reading
 from relac.tables._encode import Encoder
 from relac.tables._evidence import Input
-from tests.support.cli import relac, write
+from tests.support.cli import relac as run_relac
+from tests.support.cli import write
 
 ROWS = 1500
 FRAME = pd.DataFrame(
@@ -28,6 +29,11 @@ FRAME = pd.DataFrame(
         "grade": ["oops" if row == 1234 else ["-", "a,b"][row % 7 < 3] for row in range(ROWS)],
     }
 )
+
+
+def relac(*words):
+    """Dask retries some faults for ever, and a test must end."""
+    return run_relac(*words, "--time-limit", 120)
 
 
 def local_cluster(**options):

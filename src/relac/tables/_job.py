@@ -46,6 +46,10 @@ class Job:
     def _encoder(self) -> Encoder:
         return Encoder(self.circuit)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # Dask workers pass on a job that they have used, and its encoder's caches cannot be pickled.
+        return Job, (self.circuit, self.options, self.writer, self.given)
+
     def run(self, task: Task, path: str | None = None, threads: int = 1) -> Outcome:
         """With a `path`, the answers are written there as a file of their own."""
         blocks = [part.read() for part, _ in task]
