@@ -20,9 +20,10 @@ from relac.models._network import GroundNetwork
 _LOGICAL_SHARE = 0.25
 # Past this many entries in one table, not even sparse elimination is worth an estimate.
 _HOPELESS_TABLE = 2**36
-# Estimates in edges. Elimination takes minutes at the first, and more memory than a machine has at the second.
-_LARGE = 1e9
-_HOPELESS = 2e10
+# Estimates in edges, which zeros can make a hundred times too high. Even so, elimination takes minutes at the first,
+# and more memory than a machine has at the second.
+_LARGE = 5e9
+_HOPELESS = 5e10
 # A circuit this small, or this close to the size of the network, leaves the search little to gain.
 _SMALL = 2000
 _SMALL_PER_VARIABLE = 40
