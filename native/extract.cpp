@@ -12,9 +12,8 @@ using Product = std::vector<Item>;
 
 // Multiplying a wider sum out adds more edges than it saves.
 constexpr size_t WIDEST_DISSOLVED_SUM = 2;
-// Past this many symbols in all, they are first taken in runs that differ only in their low bits. Few distinct runs
-// occur, so one look-up a run finds most of the sharing, over twice as fast and for a few per cent more edges.
-constexpr size_t MANY_SYMBOLS = 5'000'000;
+// A run is the symbols of a product that differ only in this many low bits. Few distinct runs occur, so one look-up a
+// run finds most of the sharing.
 constexpr int RUN_BITS = 6;
 
 // Items are the symbols, then the nodes of the search, then pairs.
@@ -72,7 +71,7 @@ Product merged(const Product& one, const Product& other) {
 
 // A node with one parent is dissolved into it where that saves edges: a product always, and a sum by multiplying out,
 // if it is the only child, of the same group, and no wider than `widest`.
-Circuit read_circuit(const Strings& nodes, Item first_node, size_t widest, const Poll& poll) {
+Circuit read_circuit(const Strings& nodes, Item first_node, size_t widest, size_t many, const Poll& poll) {
     Circuit circuit{first_node, {Item(first_node + nodes.size()), {}}, {}, {}, {}};
     Product symbols, children;
     std::vector<uint8_t> parents(circuit.pairs.first);
@@ -82,7 +81,7 @@ Circuit read_circuit(const Strings& nodes, Item first_node, size_t widest, const
             total += symbols.size();
             for (const Item child : children) parents[child] += parents[child] < 2;
         });
-    circuit.in_runs = total > MANY_SYMBOLS;
+    circuit.in_runs = total > many;
     std::unordered_map<Item, std::vector<Product>> waiting;
     for (Item node = first_node; node < circuit.pairs.first; ++node) {
         if (node % POLL_INTERVAL == 0) poll();
@@ -225,12 +224,13 @@ private:
     std::vector<int64_t> starts{0};
 };
 
-// Symbol s is the product of `symbol_leaves` from `symbol_starts[s]` on.
+// Symbol s is the product of `symbol_leaves` from `symbol_starts[s]` on. Past `many` symbols in all products
+// together, they are taken in runs.
 Graph extract_circuit(std::shared_ptr<Search> search, Span<const int64_t> symbol_starts,
                       Span<const int32_t> symbol_leaves, Span<const int32_t> leaf_groups, bool keep_decisions,
-                      Poll poll) {
+                      size_t many, Poll poll) {
     const size_t widest = keep_decisions ? 0 : WIDEST_DISSOLVED_SUM;
-    Circuit circuit = read_circuit(search->nodes, symbol_starts.size - 1, widest, poll);
+    Circuit circuit = read_circuit(search->nodes, symbol_starts.size - 1, widest, many, poll);
     if (circuit.in_runs) share_runs(circuit, poll);
     share_pairs(circuit.products, circuit.pairs, poll);
     return Writer(circuit, search->nodes, symbol_starts, symbol_leaves, leaf_groups).write(poll);

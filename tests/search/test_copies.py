@@ -36,8 +36,9 @@ def test_unfolded_copies_have_the_terms_of_the_polynomial():
     assert folds > 10
 
 
-@pytest.mark.parametrize("method", ["minfill", "topological"])
-def test_many_copies_compile_to_what_the_whole_does(method):
+@pytest.mark.parametrize(("method", "many_symbols"), [("minfill", 10**9), ("topological", 0)])
+def test_many_copies_compile_to_what_the_whole_does(monkeypatch, method, many_symbols):
+    monkeypatch.setattr("relac.compile._search._MANY_SYMBOLS", many_symbols)
     folds = 0
     for seed in range(36):
         polynomial, cnf = simplified(plate_network(seed, copies=6, max_states=3), families=seed % 3 == 0)

@@ -9,6 +9,7 @@ import pytest
 from relac._errors import LimitError
 from relac._monitor import Monitor
 from relac.compile._ddnnf import compile_ddnnf, try_ddnnf
+from relac.compile._eliminate import compile_eliminate
 from relac.compile._race import race
 from relac.compile._simplify import simplify
 from relac.encoders._encode import encode
@@ -18,6 +19,7 @@ from relac.models._network import GroundNetworkBuilder
 from relac.models._request import Grounding
 from tests.search.support import random_polynomial, value_of
 from tests.support.graphs import assert_graph_is_polynomial
+from tests.support.networks import random_network
 
 GATES = [Table(np.eye(2)[np.array(outputs)]) for outputs in ([[0, 0], [0, 1]], [[0, 1], [1, 0]], [[0, 1], [1, 1]])]
 
@@ -101,3 +103,14 @@ def test_ctrl_c_stops_the_search():
     with pytest.raises(KeyboardInterrupt):
         compile_ddnnf(grid(30, 30), "auto", Interrupting())
     assert search_threads() == []
+
+
+@pytest.mark.parametrize("many_symbols", [0, 10**9])
+def test_larger_networks_give_the_polynomial_that_elimination_does(monkeypatch, many_symbols):
+    monkeypatch.setattr("relac.compile._search._MANY_SYMBOLS", many_symbols)
+    for seed in range(6):
+        network = random_network(seed, variables=35, max_states=2 + seed % 2, auxiliary=0.3, factors=seed % 3)
+        polynomial = polynomial_of(Grounding(network))
+        leaves = random.Random(seed).sample(range(2**60), polynomial.leaves)
+        expected = value_of(compile_eliminate(polynomial, Monitor()), leaves)
+        assert value_of(compile_ddnnf(polynomial, "auto", Monitor()), leaves) == expected

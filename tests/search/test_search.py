@@ -69,7 +69,9 @@ def test_pauses_do_not_change_the_circuit():
     assert whole.children.tolist() == paused.children.tolist()
 
 
-def test_long_products_are_shared():
+@pytest.mark.parametrize("many_symbols", [0, 10**9])
+def test_long_products_are_shared(monkeypatch, many_symbols):
+    monkeypatch.setattr("relac.compile._search._MANY_SYMBOLS", many_symbols)
     # One of 60 choices is made, and each settles the 60 rungs of a ladder.
     size = 60
     cnf = cnf_of(

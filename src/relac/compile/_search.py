@@ -13,6 +13,8 @@ from relac.models._compiled import ZERO, Graph
 
 # What unfolding takes at its peak.
 _BYTES_PER_EDGE = 20
+# Past this many, extraction takes symbols in runs, which is over twice as fast for a few per cent more edges.
+_MANY_SYMBOLS = 5_000_000
 
 
 class Search:
@@ -41,12 +43,12 @@ class Search:
         self.finished, self.work, nodes = _core.advance_search(self._native, limit)
         self.nodes = int(nodes @ self._copies)
 
-    def extract(self, monitor: Monitor, keep_decisions: bool = False) -> Graph:
-        """With `keep_decisions`, each sum has the two branches of one decision."""
+    def extract(self, monitor: Monitor, decisions: bool = False) -> Graph:
+        """With `decisions`, each sum has the two branches of one decision."""
         monitor.stage("extracting the circuit")
         leaf_groups = self._folded.leaf_groups
         operations, starts, children, root, groups = _core.extract_circuit(
-            self._native, self._symbol_starts, self._symbol_leaves, leaf_groups, keep_decisions, monitor.poll
+            self._native, self._symbol_starts, self._symbol_leaves, leaf_groups, decisions, _MANY_SYMBOLS, monitor.poll
         )
         graph = Graph(len(leaf_groups), operations, starts, children, root)
         monitor.reserve(_BYTES_PER_EDGE * float(np.diff(starts) @ self._copies[groups]), "the circuit")

@@ -171,7 +171,8 @@ class _Prover:
         while self._waiting:
             self._solver.add_clause(self._numbered(self._waiting.pop()))
         self._solver.conf_budget(_CONFLICTS_PER_CALL)
-        verdict = self._solver.solve_limited(self._numbered(sorted(assumed)))
+        # Otherwise python-sat takes over the signal, and turns Ctrl-C into an error of its own.
+        verdict = self._solver.solve_limited(self._numbered(sorted(assumed)), expect_interrupt=True)
         self._satisfied = verdict is True
         if verdict is False:
             self._refuted.add(assumed)
