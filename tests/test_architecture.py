@@ -7,7 +7,7 @@ import relac
 
 SOURCE = Path(__file__).parent.parent / "src" / "relac"
 
-BASE = {"_bounds", "_core", "_errors", "_files", "_monitor"}
+BASE = {"_bounds", "_core", "_errors", "_files", "_monitor", "_printable"}
 OFFLINE = ["models", "formats", "grounding", "encoders", "compile"]
 # What each part may import besides BASE and itself.
 ALLOWED = {

@@ -27,6 +27,7 @@ def compile_model(
     evidence: Mapping[str, object] | None = None,
     likelihood: bool = False,
     families: bool = False,
+    mpe: bool = False,
     backend: str = "auto",
     encoding: str = "auto",
     parameters: Mapping[str, float] | None = None,
@@ -43,6 +44,7 @@ def compile_model(
         evidence: Values known now, which are compiled in.
         likelihood: With a query, also keep what P(e) needs.
         families: Keep a leaf for each table entry, for quick family marginals and for gradients by entry.
+        mpe: Prune and lift nothing, as the most probable explanation needs. Queries then only choose what is reported.
         backend: "auto", "ddnnf", "sdd", "eliminate" or "lifted".
         encoding: The CNF of "ddnnf" and "sdd": "auto", "primula" or "general".
         parameters: Values of named parameters.
@@ -60,6 +62,7 @@ def compile_model(
         likelihood=likelihood,
         parameters={name: _finite(name, value) for name, value in _by_name("parameters", parameters).items()},
         normalize=normalize,
+        whole=mpe,
     )
     monitor = Monitor(time_limit, None if memory_limit is None else parse_size(str(memory_limit)))
     with monitor.watching():
@@ -82,6 +85,8 @@ def compile_request(
         raise InputError(f"the {backend} back end makes no CNF, so --encoding does not apply")
     if families and backend == "lifted":
         raise InputError("the lifted back end keeps no leaf for each table entry, so --families does not apply")
+    if request.whole and backend == "lifted":
+        raise InputError("the most probable explanation assigns every atom, so --mpe needs a back end that grounds")
     compiled = None
     if backend == "lifted" or (backend == encoding == "auto" and not families and _could_lift(model, request)):
         from relac.compile._lifted._entry import try_lifted
@@ -96,7 +101,7 @@ def compile_request(
 def _could_lift(model: Model, request: Request) -> bool:
     """With no query, every atom of an .rbn model is reported, so none can be lifted away."""
     kind = type(model).__name__
-    return kind == "ParametrizedModel" or (kind == "RbnModel" and bool(request.query))
+    return not request.whole and (kind == "ParametrizedModel" or (kind == "RbnModel" and bool(request.query)))
 
 
 def _atoms(option: str, atoms: object) -> tuple[str, ...]:

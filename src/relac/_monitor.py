@@ -9,11 +9,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 
 from relac._errors import InputError, LimitError
 
 _TICK_SECONDS = 0.05
 _DEFAULT_SHARE_OF_MEMORY = 0.75
+
+_watching: ContextVar[Monitor | None] = ContextVar("watching", default=None)
 
 
 class _Overrun(BaseException):
@@ -82,6 +85,7 @@ class Monitor:
                     return
 
         watcher = threading.Thread(target=watch, name="relac-monitor", daemon=True)
+        token = _watching.set(self)
         try:
             watcher.start()
             try:
@@ -97,6 +101,7 @@ class Monitor:
             raise self.error("out of memory") from None
         finally:
             done.set()
+            _watching.reset(token)
             watcher.join()
             if self._show:
                 self._show("")
@@ -111,6 +116,11 @@ class Monitor:
         if resident_memory() > self.memory_limit:
             return f"memory limit of {format_size(self.memory_limit)} reached"
         return None
+
+
+def current_monitor() -> Monitor:
+    """For code that takes no monitor: the one that is watching this thread, or one with the default limits."""
+    return _watching.get() or Monitor()
 
 
 def _throw_into(thread: int, exception: type[BaseException] | None) -> None:

@@ -1,7 +1,5 @@
 """What evidence means on a circuit, and how answers behave as values."""
 
-import copy
-import json
 import pickle
 
 import numpy as np
@@ -181,32 +179,7 @@ def test_a_query_picks_the_columns():
     assert batch.marginals.tolist() == [[0.75, 0.25] * 3]
 
 
-@pytest.mark.parametrize(
-    "use",
-    [
-        *(repr, str, len, list, dict, json.dumps, copy.deepcopy, pickle.dumps),
-        lambda marginals: json.dumps(marginals, indent=1, sort_keys=True),
-        lambda marginals: (marginals["x70"], list(marginals.items())),
-        lambda marginals: (marginals.get("x70"), marginals.get("y")),
-        lambda marginals: "x70" in marginals,
-        lambda marginals: {**marginals},
-        lambda marginals: {} | marginals,
-        lambda marginals: list(reversed(marginals)),
-        lambda marginals: (marginals.pop("x3"), len(marginals)),
-    ],
-)
-def test_many_marginals_behave_as_a_dict(use):
-    circuit = markov_chain(100)
-    lazy, plain = circuit.evaluate({"x9": True}).marginals, circuit.evaluate({"x9": True}).to_dict()["marginals"]
-    if use is pickle.dumps:
-        assert pickle.loads(use(lazy)) == plain
-    else:
-        assert use(lazy) == use(plain)
-
-
-def test_many_marginals_compare_as_dicts():
-    circuit = markov_chain(100)
-    assert circuit.evaluate().to_dict()["marginals"] == circuit.evaluate().marginals == circuit.evaluate().marginals
-    assert circuit.evaluate({"x99": True}).marginals != circuit.evaluate().marginals
-    with pytest.raises(KeyError):
-        circuit.evaluate().marginals["y"]
+def test_many_marginals_are_a_plain_dict():
+    marginals = markov_chain(100).evaluate({"x99": True}).marginals
+    assert type(marginals) is dict and list(marginals) == [f"x{at}" for at in range(100)]
+    assert marginals["x99"] == {"false": 0.0, "true": 1.0}

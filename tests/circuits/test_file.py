@@ -91,10 +91,16 @@ def test_a_version_1_file_still_answers(engine):
     assert circuit.with_parameters({"p": 0.5}).evaluate({"slippery": True}).probability == pytest.approx(0.55)
 
 
-def test_a_large_file_is_mapped_and_outlives_its_replacement(tmp_path, monkeypatch):
-    monkeypatch.setattr(_file, "_MAP_FROM_BYTES", 1)
+def test_a_loaded_circuit_outlives_any_change_to_its_file(tmp_path):
     full_circuit().save(tmp_path / "x.ac")
     circuit = relac.load_circuit(tmp_path / "x.ac")
+    (tmp_path / "x.ac").write_bytes(b"")
+    assert circuit.evaluate({"slippery": True}).probability == pytest.approx(0.28)
+
+
+def test_a_mapped_file_outlives_its_replacement(tmp_path):
+    full_circuit().save(tmp_path / "x.ac")
+    circuit = relac.load_circuit(tmp_path / "x.ac", memory_map=True)
     assert isinstance(circuit._compiled.graph.children.base.obj, mmap.mmap)
     circuit.with_parameters({"p": 0.5}).save(tmp_path / "x.ac")
     assert circuit.evaluate({"slippery": True}).probability == pytest.approx(0.28)

@@ -249,7 +249,7 @@ def test_a_query_that_cannot_be_honoured_names_the_option():
         ("--families", lambda: whole.evaluate(gradient=True)),
         ("--families", lambda: whole.with_parameters({"rain": [0.5, 0.5]})),
         ("--likelihood", lambda: pruned.evaluate(gradient=True)),
-        ("without --query", lambda: pruned.evaluate(mpe=True)),
+        ("--mpe", lambda: pruned.evaluate(mpe=True)),
         ("--query 'snow'", lambda: pruned.evaluate(query="snow")),
         ("--query 'snow'", lambda: pruned.evaluate(joint=["rain", "snow"])),
         ("--joint", lambda: markov_chain(2).evaluate(families=True)),

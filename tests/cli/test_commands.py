@@ -82,14 +82,56 @@ def test_query_keeps_what_its_questions_need(key, words):
         json.loads(relac(*command, "--query", "rain", *words.split(), *JSONL).ok().out, **rounded)
         for command in (("query", "garden.net"), ("eval", "all.ac"))
     )
+    if key == "gradient":
+        assert list(whole[key]["tables"]) == ["rain"]
+        pruned[key]["tables"] = {"rain": pruned[key]["tables"]["rain"]}
     assert pruned[key] == whole[key] and list(pruned["marginals"]) == ["rain"]
 
 
 def test_a_query_that_the_circuit_cannot_honour_is_refused_before_any_output():
     relac("compile", "garden.net", "--query", "rain", "--observe", WET, "-o", "new.ac").ok()
-    assert relac("eval", "new.ac", "--mpe", "--format", "csv").refused("without --query").out == ""
+    assert relac("eval", "new.ac", "--mpe", "--format", "csv").refused("compile with --mpe").out == ""
     relac("eval", "new.ac").refused("must be given in every evidence set")
     relac("eval", "new.ac", "--given", "grade=-").refused("--optional")
+
+
+def test_the_mpe_of_a_program_with_queries_of_its_own():
+    write("p.pl", "0.3::a. 0.8::b. 0.6::far. c :- a. c :- b. evidence(c). query(a). query(\\+b).")
+    relac("compile", "p.pl", "--mpe", "-o", "p.ac").ok()
+    for command in (("query", "p.pl"), ("eval", "p.ac")):
+        (record,) = relac(*command, "--mpe", *JSONL).ok().records
+        marginals = {atom: states["true"] for atom, states in record["marginals"].items()}
+        assert marginals == pytest.approx({"a": 0.3 / 0.86, "\\+b": 0.06 / 0.86})
+        assert {atom for atom, state in record["mpe"]["assignment"].items() if state == "true"} == {"b", "c", "far"}
+        assert record["mpe"]["probability"] == pytest.approx(0.7 * 0.8 * 0.6)
+
+
+def test_the_mpe_of_a_model_that_would_be_lifted():
+    write("m.pbn", "domain d = 2100 {a}. random f(d). random any combine or. f(X) ~ 0.0001. any ~ {f(X): 1, else: 0}.")
+    relac("compile", "m.pbn", "-o", "m.ac").ok()
+    facts = load_circuit("m.ac").info()
+    assert (facts["backend"], facts["undirected"]) == ("lifted", False)
+    (record,) = relac("query", "m.pbn", "--mpe", *JSONL).ok().records
+    assert record["mpe"]["probability"] == pytest.approx(0.9999**2100)
+    relac("query", "m.pbn", "--mpe", "--backend", "lifted").refused("a back end that grounds")
+
+
+@pytest.mark.parametrize("backend", ["auto", "lifted"])
+def test_query_gives_the_gradient_by_a_named_parameter(backend):
+    write("model.rbn", (DATA / "alarm.rbn").read_text().replace("0.005", "#risk"))
+    words = ("--query", "burglary(adler)", "--given", "alarm(adler)=true", "--gradient", "--backend", backend)
+    (record,) = relac("query", "model.rbn", STREET[1], *words, *JSONL).ok().records
+    assert record["gradient"]["parameters"] == {"#risk": pytest.approx(0.94 / 0.48)}
+
+
+def test_the_gradient_covers_tables_that_are_not_queried():
+    write("p.pl", "0.3::a. 0.8::b. c :- a, b. d :- a. evidence(c, false). query(d).")
+    (record,) = relac("query", "p.pl", "--gradient", *JSONL).ok().records
+    assert record["gradient"]["tables"]["b"]["table"] == pytest.approx([1 / 0.76, 0.7 / 0.76])
+
+
+def test_evidence_in_place_of_a_domain_is_told_its_option():
+    relac("query", "garden.net", write("rows.csv", "rain\ntrue\n")).refused("--evidence", status=2)
 
 
 def test_soft_evidence_is_a_likelihood_and_not_a_fixed_marginal():
@@ -111,7 +153,7 @@ def test_info_of_circuits_and_models(circuit):
     assert facts == {"kind": "circuit", **circuit.info()}
     assert json.loads(relac("info", "garden.net", "--json").ok().out)["states"] == 11
     assert ["backend", "eliminate"] in [line.split() for line in relac("info", "garden.ac").ok().out.splitlines()]
-    assert "burglary" in relac("info", *STREET).ok().out
+    assert "burglary" in relac("info", *STREET).ok().out and "burglary" in relac("info", STREET[0]).ok().out
     relac("info", write("cut.ac", Path("garden.ac").read_bytes()[:50])).refused("cut.ac")
     relac("eval", "garden.net").refused("garden.net")
 

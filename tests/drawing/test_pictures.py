@@ -45,7 +45,7 @@ def test_query_evidence_and_pruned_parts_look_as_their_legend_says(tmp_path):
 def test_names_stay_text_in_every_format(tmp_path):
     model = chain(HOSTILE, "$\\frac$")
     texts = ElementTree.parse(drawn(model, tmp_path / "x.SVG")).findall(f"{SVG}text")
-    assert texts[0].text == HOSTILE.replace("\x1b", "\ufffd")
+    assert texts[0].text == HOSTILE.replace("\x1b", "\\x1b")
     assert r'label="<script>\"\\N $x$ &amp;amp;' in drawn(model, tmp_path / "x.dot").read_text()
     assert drawn(model, tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
     circuit = relac.compile_model(model)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -17,9 +17,6 @@ from relac.models._network import Variables
 
 Marginals = dict[str, dict[str, float]]
 Record = dict[str, Any]
-
-# Up to this many variables, building every marginal's dict costs about as much as the call that computed them.
-_EAGER_VARIABLES = 64
 
 
 class Report:
@@ -45,46 +42,14 @@ class Report:
         return tuple((name, state) for name, (_, states) in self.places.items() for state in states)
 
     def marginals(self, row: Floats) -> Marginals:
-        values = iter(row.tolist())
-        return {name: dict(zip(states, values, strict=False)) for name, (_, states) in self.places.items()}
-
-
-class _LazyMarginals(dict[str, dict[str, float]]):
-    """Looks up one variable without building the others. Any other use fills it first."""
-
-    def __init__(self, report: Report, row: Floats) -> None:
-        self._pending: tuple[Report, Floats] | None = (report, row)
-        # The json module takes an empty dict at its word.
-        dict.__setitem__(self, report.names[0], self[report.names[0]])
-
-    def __missing__(self, name: str) -> dict[str, float]:
-        if not (pending := self._pending):
-            raise KeyError(name)
-        first, states = pending[0].places[name]
-        return dict(zip(states, pending[1][first : first + len(states)].tolist(), strict=True))
-
-    def __reduce__(self) -> tuple[type, tuple[Marginals]]:
-        return dict, (dict(self),)
-
-    def _fill(self) -> None:
-        if pending := self._pending:
-            dict.update(self, pending[0].marginals(pending[1]))
-            self._pending = None
-
-
-def _filling(name: str) -> Callable[..., object]:
-    def method(*arguments: object, **options: object) -> object:
-        for argument in arguments:
-            if isinstance(argument, _LazyMarginals):
-                argument._fill()
-        return getattr(dict, name)(*arguments, **options)
-
-    return method
-
-
-for _name in vars(dict).keys() - {"__class_getitem__", "__getattribute__", "__getitem__", "__init__", "__new__"}:
-    if callable(getattr(dict, _name)) and _name != "fromkeys":
-        setattr(_LazyMarginals, _name, _filling(_name))
+        values = row.tolist()
+        # Most variables have two states, and their dicts are made several times faster when written out.
+        return {
+            name: {states[0]: values[first], states[1]: values[first + 1]}
+            if len(states) == 2
+            else dict(zip(states, values[first : first + len(states)], strict=True))
+            for name, (first, states) in self.places.items()
+        }
 
 
 def probabilities(mantissas: Floats, exponents: Ints) -> Floats:
@@ -172,11 +137,8 @@ class Answer:
 
     @cached_property
     def marginals(self) -> Marginals | None:
-        """P(state | e), by atom and state."""
-        report, row = self._batch._report, self._batch.marginals[self._row]
-        if self.error:
-            return None
-        return report.marginals(row) if len(report.reported) <= _EAGER_VARIABLES else _LazyMarginals(report, row)
+        """P(state | e), by atom and state. It is built when it is first read."""
+        return None if self.error else self._batch._report.marginals(self._batch.marginals[self._row])
 
     @cached_property
     def families(self) -> Record | None:
@@ -204,8 +166,7 @@ class Answer:
 
     def to_dict(self) -> Record:
         """Plain data, ready for `json.dumps`."""
-        marginals = None if self.error else self._batch._report.marginals(self._batch.marginals[self._row])
-        record = {"probability": self.probability, "log_probability": self.log_probability, "marginals": marginals}
+        record = {key: getattr(self, key) for key in ("probability", "log_probability", "marginals")}
         extras = {key: getattr(self, key) for key in ("families", "joint", "gradient", "mpe", "error")}
         return record | {key: value for key, value in extras.items() if value is not None}
 

@@ -12,16 +12,17 @@ import numpy as np
 
 from relac._errors import EvidenceError, ImpossibleEvidenceError, InputError, LimitError, QueryError
 from relac._files import PathLike, write_atomically
-from relac._monitor import Monitor
+from relac._monitor import Monitor, current_monitor
 from relac.circuits._answers import Answer, Batch, Report
 from relac.circuits._descent import draw_samples
 from relac.circuits._evidence import Errors, Evidence, Resolver
-from relac.circuits._file import FORMAT_VERSION, is_ace, map_file, parse, serialise
+from relac.circuits._file import FORMAT_VERSION, is_ace, parse, read_file, serialise
 from relac.circuits._formulas import Formulas, flatten
 from relac.circuits._layout import lay_out
 from relac.circuits._queries import Evaluator, Questions
 from relac.circuits._reweight import reweight
 from relac.circuits._sets import Sets, with_soft_evidence
+from relac.circuits._tables import entries_of
 from relac.models._arrays import Ints, starts_of
 from relac.models._compiled import Compiled, Parameters
 
@@ -209,8 +210,11 @@ class Circuit:
         if options.get("families"):
             children = self._evaluator.tabulated_families(report.reported.tolist(), insist=bool(query))
         scope = self._resolver.matching(joint, "joint") if joint else None
-        gradient, mpe = options.get("gradient", False), options.get("mpe", False)
-        return Questions(report, children, scope, gradient, mpe, engine, threads or 0)
+        tables = None
+        if options.get("gradient"):
+            wanted = report.reported.tolist() if query else range(len(self.variables))
+            tables = [child for child in wanted if len(entries_of(self._compiled, child))]
+        return Questions(report, children, scope, tables, options.get("mpe", False), engine, threads or 0)
 
     def _report(self, query: tuple[str, ...] | None) -> Report:
         report = self._reports.get(query)
@@ -245,13 +249,16 @@ def circuit_of(compiled: Compiled, monitor: Monitor) -> Circuit:
     return Circuit(replace(compiled, graph=graph, parameters=parameters), formulas)
 
 
-def load_circuit(path: PathLike) -> Circuit:
-    """Read an .ac file: relac's own, or Ace's with its .lmap beside it."""
-    data = map_file(path)
+def load_circuit(path: PathLike, *, memory_map: bool = False) -> Circuit:
+    """Read an .ac file: relac's own, or Ace's with its .lmap beside it.
+
+    With `memory_map`, processes share the file's pages, and it must not be overwritten in place while it is loaded.
+    """
+    data = read_file(path, memory_map)
     if is_ace(data):
         from relac.formats._ace import read_ace
 
-        return circuit_of(read_ace(path), Monitor())
+        return circuit_of(read_ace(path), current_monitor())
     return Circuit(*parse(data, os.fspath(path)))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from relac import _core
 from relac._errors import EvidenceError, ImpossibleEvidenceError, InputError
-from relac._monitor import Monitor
+from relac._monitor import current_monitor
 from relac.circuits._evidence import UNOBSERVED
 from relac.circuits._layout import fields_of
 from relac.circuits._native_engine import interruptible
@@ -40,8 +40,8 @@ def most_probable(compiled: Compiled, sets: Sets) -> tuple[Ints, Floats, Ints]:
 def draw_samples(compiled: Compiled, states: Ints, count: int, seed: int | None, rows: int) -> Iterator[Ints]:
     """Samples given one evidence set, in at least one block of at most `rows`."""
     key = int(np.random.SeedSequence(seed).generate_state(1, np.uint64).view(np.int64)[0])
-    monitor = Monitor()
-    monitor.stage("sampling", advice="draw fewer samples at a time")
+    monitor = current_monitor()
+    monitor.stage("sampling", "samples", "raise the limit, or draw fewer at a time")
     monitor.reserve(min(count, rows, 2**62) * max(states.nbytes, 1), "the samples")
     with _posterior(compiled) as posterior:
         mantissa = _core.condition_posterior(posterior, states, interruptible)

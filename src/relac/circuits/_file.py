@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from relac._errors import InputError
 from relac._files import PathLike, open_to_read
+from relac._monitor import current_monitor
 from relac.circuits._contents import ARRAY_TYPES, assemble, disassemble
 from relac.circuits._formulas import Formulas
 from relac.models._compiled import Compiled
@@ -28,8 +29,6 @@ _HEADER = struct.Struct("<8sII")
 # The bytes of the file and of the metadata, and the length of each array.
 _SIZES = struct.Struct(f"<{2 + len(ARRAY_TYPES)}Q")
 _ALIGNMENT = 64
-# A smaller file is read, so that overwriting it in place cannot disturb a loaded circuit.
-_MAP_FROM_BYTES = 2**24
 _SNIFF_BYTES = 2**16
 _ACE_HEADER = re.compile(rb"^\W*nnf\s+\d+\s+\d+\s+\d+", re.MULTILINE)
 
@@ -48,14 +47,20 @@ def is_ace(data: Data) -> bool:
     return data[:6] != MAGIC[:6] and bool(_ACE_HEADER.search(data[:_SNIFF_BYTES].replace(b"\0", b"")))
 
 
-def map_file(path: PathLike) -> Data:
+def read_file(path: PathLike, memory_map: bool) -> Data:
     """The whole of a circuit file, or enough of any other file to refuse it."""
     with open_to_read(path) as file:
         try:
-            if os.fstat(file.fileno()).st_size >= _MAP_FROM_BYTES:
-                return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             start = file.read(_SNIFF_BYTES)
-            return start + file.read() if start.startswith(MAGIC) else start
+            if not start.startswith(MAGIC):
+                return start
+            if not file.seekable():
+                return start + file.read()
+            if memory_map:
+                return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            current_monitor().reserve(os.fstat(file.fileno()).st_size, "the circuit")
+            file.seek(0)
+            return file.read()
         except OSError as error:
             raise InputError(f"cannot read: {error.strerror}", os.fspath(path)) from None
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 
 from relac import _core
-from relac._monitor import Monitor
+from relac._monitor import current_monitor
 from relac.circuits._layout import fields_of
 from relac.circuits._sets import Sets, Sweep, empty_sweep
 from relac.models._arrays import Ints, starts_of
@@ -32,7 +32,7 @@ class NativeEngine:
         self._compiled = compiled
         self._max_lanes = max_lanes
         self._sizes = compiled.variables.cardinalities
-        self._budget = min(_MAX_SCRATCH_BYTES, int(Monitor().free_memory() * _SCRATCH_SHARE))
+        self._budget = min(_MAX_SCRATCH_BYTES, int(current_monitor().free_memory() * _SCRATCH_SHARE))
         self._programs: dict[bool, _core.Program] = {}
         self._idle: list[_core.Scratch] = []
         self._last_report: tuple[Ints | None, int] = (None, 0)

@@ -27,7 +27,8 @@ class Questions(NamedTuple):
     # The children whose families are wanted, and the variables of the joint table.
     families: Sequence[int] | None
     joint: Sequence[int] | None
-    gradient: bool
+    # The children whose tables the gradient covers, if it is wanted.
+    gradient: Sequence[int] | None
     mpe: bool
     engine: str
     threads: int
@@ -64,7 +65,7 @@ class Evaluator:
 
     def answer(self, sets: Sets, errors: Errors, questions: Questions) -> Batch:
         """Rows in `errors` are evaluated like the others, and then blanked."""
-        extras = questions.families is not None or questions.joint is not None or questions.gradient or questions.mpe
+        extras = questions.mpe or (questions.families, questions.joint, questions.gradient) != (None, None, None)
         leaves = self._leaves_for(questions) if extras else NOTHING
         sweep = self._engine(questions.engine).sweep(sets, questions.report.reported, leaves, questions.threads)
         mantissas, exponents = self._normalised(sweep.mantissas, sweep.exponents, questions.engine)
@@ -99,20 +100,21 @@ class Evaluator:
         """The leaves to differentiate by. Raises for a question that the circuit cannot answer."""
         compiled = self._compiled
         if questions.mpe and (compiled.roles.pruned or compiled.backend == "lifted"):
-            cause = "is lifted; compile with --backend ddnnf" if compiled.backend == "lifted" else "is pruned; compile"
-            raise QueryError(f"the MPE assigns the whole model, and this circuit {cause} without --query")
+            cause = "lifted" if compiled.backend == "lifted" else "pruned"
+            raise QueryError(f"the MPE assigns the whole model, and this circuit is {cause}; compile with --mpe")
         if questions.joint is not None and self._size(questions.joint) > MAX_JOINT_ENTRIES:
             raise LimitError(
                 f"the joint table of these {len(questions.joint)} variables would have over {MAX_JOINT_ENTRIES:,} "
                 "entries; choose fewer, or draw samples"
             )
-        if questions.gradient:
+        if questions.gradient is not None:
             if not compiled.roles.has_likelihood:
                 raise QueryError("the gradient is that of log P(e), which pruning removed; compile with --likelihood")
-            if not len(self._free_leaves) and not compiled.parameters.named:
+            if not questions.gradient and not compiled.parameters.named:
                 raise QueryError(
-                    "the circuit has no named parameters, and no leaves of their own for the entries of conditional "
-                    "tables; compile with --families"
+                    "there is nothing to differentiate by: the circuit has no named parameters, and no table that was "
+                    "asked for has a leaf for each entry; compile with --families (which keeps plain tables over named "
+                    "atoms)"
                 )
             return self._free_leaves
         return _distinct_leaves([entries_of(compiled, child) for child in questions.families or ()])
@@ -130,7 +132,7 @@ class Evaluator:
         return self._partitions[engine, gradient]
 
     def _normalised(self, mantissas: Floats, exponents: Ints, engine: str) -> tuple[Floats, Ints]:
-        if not self._compiled.undirected or not self._compiled.roles.has_likelihood:
+        if not self._compiled.needs_partition or not self._compiled.roles.has_likelihood:
             return mantissas, exponents
         partition = self._partition(engine)
         return mantissas / (partition.mantissas[0] or 1.0), exponents - partition.exponents[0]
@@ -144,8 +146,8 @@ class Evaluator:
         if questions.joint is not None:
             (table,) = conditioned_tables(self._compiled, sweeper, sets, sweep, [questions.joint])
             batch.joint = {"variables": self._names(questions.joint), "table": table}
-        if questions.gradient:
-            batch.gradient = self._gradient(sweep.derivatives, questions)
+        if questions.gradient is not None:
+            batch.gradient = self._gradient(sweep.derivatives, questions.gradient, questions.engine)
         if questions.mpe:
             assignment, mantissas, exponents = most_probable(self._compiled, sets)
             probability, log_probability = probabilities(*self._normalised(mantissas, exponents, questions.engine))
@@ -185,14 +187,13 @@ class Evaluator:
             }
         )
 
-    def _gradient(self, derivatives: Floats, questions: Questions) -> Record:
+    def _gradient(self, derivatives: Floats, children: Sequence[int], engine: str) -> Record:
         compiled, leaves = self._compiled, self._free_leaves
-        if compiled.undirected:
-            derivatives = derivatives - self._partition(questions.engine, gradient=True).derivatives
+        if compiled.needs_partition:
+            derivatives = derivatives - self._partition(engine, gradient=True).derivatives
         named = compiled.parameters.named
         by_formula = derivatives[:, np.searchsorted(leaves, self._indicators + self._formulas.positions)]
         by_name = self._formulas.gradient(list(named.values()), by_formula)
-        children = [child for child in questions.report.reported.tolist() if len(entries_of(compiled, child))]
         # A compiled-in zero has no leaf, so its derivative is unknown.
         tables = {child: by_entry(compiled, child, leaves, derivatives, np.nan) for child in children}
         return {"parameters": dict(zip(named, by_name.T, strict=True)), "tables": self._by_child(tables)}

@@ -68,7 +68,7 @@ def _number(name: str, change: Any) -> float:
 
 def _in_range(compiled: Compiled, leaves: Floats, numbers: Mapping[str, float]) -> Floats:
     # Factors have weights, and the lifted back end has leaves that are not table entries.
-    weights = compiled.undirected or compiled.backend == "lifted"
+    weights = compiled.needs_partition
     valid = np.isfinite(leaves) & (leaves >= -_ROUNDING) & (weights | (leaves <= 1 + _ROUNDING))
     if not valid.all():
         changed = ", ".join(f"{name}={value:g}" for name, value in numbers.items())

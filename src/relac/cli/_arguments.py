@@ -180,6 +180,9 @@ def _compiler(parser: _Parser) -> None:
         "--families", action="store_true", help="make one pass give every P(child, parents | e); `query` prints them"
     )
     group.add_argument(
+        "--mpe", action="store_true", help="keep the whole model for the most probable explanation; `query` prints it"
+    )
+    group.add_argument(
         "--backend", choices=("auto", "ddnnf", "sdd", "eliminate", "lifted"), default="auto", help="default: auto"
     )
     group.add_argument(
@@ -195,7 +198,6 @@ def _queries(group: _Group) -> None:
     _repeated(group, "--soft", "ATOM=L1,L2,...", meaning, _values.likelihoods)
     _repeated(group, "--joint", "ATOM", "repeat it for each variable of one joint table")
     group.add_argument("--gradient", action="store_true", help="of log P(e), by named parameter and table entry")
-    group.add_argument("--mpe", action="store_true", help="the most probable explanation, and its probability")
 
 
 def _running(parser: _Parser) -> None:
@@ -246,6 +248,7 @@ def _eval(parser: _Parser) -> None:
     _known_values(group, "add this to every evidence set")
     _repeated(group, "--query", "ATOM", "report only these marginals; _ is any object")
     group.add_argument("--families", action="store_true", help="every P(child, parents | e)")
+    group.add_argument("--mpe", action="store_true", help="the most probable explanation, and its probability")
     _queries(group)
 
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from relac._errors import InputError
-from relac.tables._printable import printable
+from relac._printable import printable
 
 # A job shorter than this shows no progress.
 _QUIET_SECONDS = 0.3

@@ -7,6 +7,7 @@ from argparse import Namespace
 
 from relac._errors import InputError
 from relac._monitor import Monitor
+from relac._printable import json_text, printable
 from relac.circuits._circuit import Circuit
 from relac.circuits._file import is_circuit
 from relac.cli._arguments import EXPORT_FORMATS, UsageError
@@ -15,10 +16,9 @@ from relac.cli._console import Console
 from relac.cli._online import circuit_of
 from relac.models._model import NetworkModel
 from relac.models._request import Request
-from relac.tables._printable import json_text, printable
 
 _BY_EXTENSION = {**{f".{format}": format for format in EXPORT_FORMATS}, ".ac": "ace", ".dimacs": "cnf"}
-_FOR_MODELS = ("query", "observe", "optional", "evidence", "given", "likelihood", "normalize", "families")
+_FOR_MODELS = ("query", "observe", "optional", "evidence", "given", "likelihood", "normalize", "families", "mpe")
 # Items of a list that `info` shows without --json.
 _MOST_LISTED = 20
 
@@ -27,9 +27,9 @@ def run_info(options: Namespace, monitor: Monitor, console: Console) -> None:
     if circuit := _circuit(options):
         facts = {"kind": "circuit", **circuit.info()}
     else:
-        from relac.formats._registry import read_model
+        from relac.formats._registry import read_to_describe
 
-        facts = read_model(options.file, options.domain, text_encoding=options.text_encoding)._summary()
+        facts = read_to_describe(options.file, options.domain, text_encoding=options.text_encoding)._summary()
     width = max(map(len, facts))
     lines = (f"{key.replace('_', ' '):{width}}  {printable(_described(value))}" for key, value in facts.items())
     console.print(json_text(facts, indent=2) if options.json else "\n".join(lines))

@@ -8,8 +8,8 @@ from pathlib import Path
 from relac._errors import InputError, warn
 from relac._files import write_atomically
 from relac._monitor import Monitor
+from relac._printable import printable
 from relac.cli._console import Console
-from relac.tables._printable import printable
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # Where an installed package keeps them, and where a checkout does.

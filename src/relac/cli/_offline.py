@@ -8,14 +8,16 @@ from dataclasses import replace
 from relac._api import compile_request
 from relac._errors import warn
 from relac._monitor import Monitor
+from relac._printable import json_text, printable
 from relac.circuits._circuit import Circuit
+from relac.cli._arguments import UsageError
 from relac.cli._console import Console
 from relac.cli._evidence import Known, by_name, known_values
 from relac.formats._registry import read_model, write_network
 from relac.grounding._route import atom_states, ground, outline
 from relac.models._model import Model
 from relac.models._request import Request
-from relac.tables._printable import json_text, printable
+from relac.tables._evidence import is_named_as_evidence
 
 
 def run_compile(options: Namespace, monitor: Monitor, console: Console) -> None:
@@ -32,17 +34,10 @@ def run_query(options: Namespace, monitor: Monitor, console: Console) -> None:
     known = _known(model, options, several=True)
     request = _request(options, known)
     later = (*known.atoms, *(atom for atom, _ in options.soft), *options.joint)
-    request = replace(
-        request,
-        # The most probable explanation assigns every atom, so nothing can be pruned.
-        query=() if options.mpe else request.query,
-        optional=(*request.optional, *later),
-        likelihood=request.likelihood or options.gradient,
-    )
-    circuit = compiled(model, request, options, monitor, families=options.gradient)
-    query = options.query if options.mpe else ()
+    request = replace(request, optional=(*request.optional, *later), likelihood=request.likelihood or options.gradient)
+    circuit = compiled(model, request, options, monitor, families=options.gradient and options.backend != "lifted")
     states_of = atom_states(model) if known.inputs else lambda _: ()
-    answer(circuit, options, query, {}, known.inputs, states_of, output, monitor)
+    answer(circuit, options, (), {}, known.inputs, states_of, output, monitor)
 
 
 def run_ground(options: Namespace, monitor: Monitor, console: Console) -> None:
@@ -56,6 +51,8 @@ def run_ground(options: Namespace, monitor: Monitor, console: Console) -> None:
 
 
 def model_of(options: Namespace) -> Model:
+    if options.domain and is_named_as_evidence(options.domain):
+        raise UsageError(f"{options.domain} is evidence and not a DOMAIN, so write --evidence before it")
     return read_model(options.file, options.domain, text_encoding=options.text_encoding)
 
 
@@ -87,4 +84,5 @@ def _request(options: Namespace, known: Known) -> Request:
         likelihood=options.likelihood,
         parameters=by_name(options.param, "--param"),
         normalize=options.normalize,
+        whole=getattr(options, "mpe", False),
     )

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from html import escape
 from itertools import islice
 
+from relac._printable import printable
 from relac.circuits._answers import Answer
 from relac.circuits._circuit import Circuit
-from relac.drawing._picture import printable
 from relac.drawing._render import to_svg
 from relac.drawing._subjects import circuit_picture
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import unicodedata
 from dataclasses import dataclass
+
+from relac._printable import printable
 
 _MAX_LABEL = 44
 
@@ -43,11 +44,6 @@ class Picture:
     boxes: tuple[Box, ...]
     edges: tuple[Edge, ...]
     legend: tuple[Style, ...] = ()
-
-
-def printable(text: str) -> str:
-    """Without the characters that XML forbids or that would reorder the text around them."""
-    return "".join("\ufffd" if unicodedata.category(each) in ("Cc", "Cf", "Cs", "Cn") else each for each in text)
 
 
 def label(text: str) -> str:

@@ -108,7 +108,7 @@ def _note(compiled: Compiled) -> str:
         "variables": list(variables.names),
         "states": [variables.states(variable) for variable in range(len(variables))],
         "parents": _parents(compiled.families),
-        "undirected": bool(compiled.undirected),
+        "undirected": bool(compiled.needs_partition),
         "random_auxiliaries": bool(compiled.random_auxiliaries),
     }
     return json.dumps(note | roles_to_json(compiled.roles), separators=(",", ":"))

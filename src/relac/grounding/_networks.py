@@ -124,7 +124,7 @@ def ground(model: NetworkModel, request: Request, monitor: Monitor) -> Grounding
     network, requisite = _prepare(model, request, monitor)
     if requisite is None:
         return Grounding(network)
-    if request.query:
+    if request.prunes:
         kept = sorted(v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.atoms(kind))
         families = network.family_of[[v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.top(kind)]]
         factors = sorted([*families[families >= 0].tolist(), *(factor for (factor,) in requisite.top(_FACTOR))])

@@ -59,7 +59,7 @@ class Requisite:
 
     def roles(self) -> Roles:
         request, vocabulary = self.request, self.vocabulary
-        patterns = {text: vocabulary.pattern(text) for text in (*request.observe, *request.optional) if request.query}
+        patterns = {text: vocabulary.pattern(text) for text in (*request.observe, *request.optional) if request.prunes}
         listed = _union(node for text, wide in patterns.items() if not wide for node in vocabulary.select(text))
         outside = [(p, point) for p, point in (*_each(listed), *self.given) if not self._holds(p, point)]
         required = {predicate: self.evidence(predicate) & atoms for predicate, atoms in self.observed.items()}
@@ -69,8 +69,8 @@ class Requisite:
             given={vocabulary.name(*atom): state for atom, state in self.given.items()},
             ignored={vocabulary.name(*atom): vocabulary.states(*atom) for atom in outside},
             ignored_patterns=tuple(dict.fromkeys(filter(None, patterns.values()))),
-            pruned=bool(request.query),
-            has_likelihood=request.likelihood or not request.query,
+            pruned=request.prunes,
+            has_likelihood=request.likelihood or not request.prunes,
         )
 
     def _holds(self, predicate: Predicate, point: Point) -> bool:
@@ -103,7 +103,7 @@ def run_request(
         known[predicate].append(point)
     evidence = _union([*observed.items(), *factors, *((p, Constraint(points)) for p, points in known.items())])
 
-    if not request.query:
+    if not request.prunes:
         marks = ancestors(structure, everything, evidence)
     elif request.likelihood:
         marks = ancestors(structure, [*query.items(), *optional], evidence)

@@ -26,7 +26,7 @@ _GROUNDERS = {
 
 def ground(model: Model, request: Request, monitor: Monitor) -> Grounding:
     """The requisite network, ground."""
-    if request.query:
+    if request.prunes:
         check_whole_model(model, request, monitor)
     grounding: Grounding = _grounder(model).ground(model, request, monitor)
     # A written network is checked whole, before it is pruned.

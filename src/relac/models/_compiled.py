@@ -75,7 +75,12 @@ class Compiled:
     # Why this back end was used.
     reason: str
     ground_atoms: int
-    # The value is Z(e), and must be divided by the value with every indicator at 1.
+    # The model has undirected factors.
     undirected: bool
     # Some auxiliary node is not a function of the named variables, so max-product is not their MPE.
     random_auxiliaries: bool
+
+    @property
+    def needs_partition(self) -> bool:
+        """The value is Z(e), and must be divided by the value with every indicator at 1."""
+        return self.undirected or self.backend == "lifted"

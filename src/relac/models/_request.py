@@ -19,6 +19,12 @@ class Request:
     likelihood: bool = False
     parameters: Mapping[str, float] = field(default_factory=dict)
     normalize: bool = False
+    # Nothing is pruned or lifted away, and the queries only choose what is reported.
+    whole: bool = False
+
+    @property
+    def prunes(self) -> bool:
+        return bool(self.query) and not self.whole
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,11 @@ _PACKED = {
 _HEAD = 4096
 
 
+def is_named_as_evidence(file: str) -> bool:
+    """An .rdef file is a domain first."""
+    return _BY_EXTENSION.get(os.path.splitext(file)[1].lower()) not in (None, "rdef")
+
+
 class Input:
     """An evidence file, or standard input. A pipe can be opened only once, unless it is to be `kept`."""
 

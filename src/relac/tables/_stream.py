@@ -92,7 +92,6 @@ def write_samples(
     monitor: Monitor,
 ) -> None:
     """`draw` takes the most samples in a block."""
-    monitor.stage("sampling", "samples", "raise the limit, or draw fewer")
     variables = circuit._resolver.matching(atoms, "query") if atoms else list(range(len(circuit.variables)))
     layout = sample_layout(circuit, [circuit.variables[variable] for variable in variables])
     writer = output.writer(layout, circuit)

@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from relac._printable import printable
 from relac.circuits._answers import Answer, Record
-from relac.tables._printable import printable
 from relac.tables._sheets import Layout, Sheet, write_below
 
 _BAR_CELLS = 20

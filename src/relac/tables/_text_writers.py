@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from relac import _core
+from relac._printable import json_text, printable
 from relac.models._arrays import Floats, Ints
-from relac.tables._printable import json_text, printable
 from relac.tables._sheets import ERROR, SLOT, Layout, Sheet, id_texts, packed, write_below
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")

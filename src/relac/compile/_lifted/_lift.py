@@ -73,7 +73,8 @@ def lift(
         return None
     reason = "it was asked for" if required else f"the grounding has {nodes:,} nodes"
     used = ", ".join(chosen.operators()) or "no lifted operator"
-    return _compiled(chosen, requisite, parameters, f"{reason}; it used {used}", monitor)
+    undirected = isinstance(model, ParametrizedModel) and not all(clause.head for clause in model.clauses)
+    return _compiled(chosen, requisite, parameters, undirected, f"{reason}; it used {used}", monitor)
 
 
 def _fits(requisite: Requisite, nodes: int, monitor: Monitor) -> bool:
@@ -139,7 +140,7 @@ def _name(requisite: Requisite, atom: Parvariable) -> str:
 
 
 def _compiled(
-    chosen: Plan, requisite: Requisite, parameters: Mapping[str, float], reason: str, monitor: Monitor
+    chosen: Plan, requisite: Requisite, parameters: Mapping[str, float], undirected: bool, reason: str, monitor: Monitor
 ) -> Compiled:
     roles = requisite.roles()
     # Dividing by Z cancels the rounding that all terms share, and Z needs the evidence to be applied online.
@@ -155,6 +156,6 @@ def _compiled(
         backend="lifted",
         reason=reason,
         ground_atoms=len(variables),
-        undirected=True,
+        undirected=undirected,
         random_auxiliaries=True,
     )

@@ -17,7 +17,7 @@ _SHOWN_VALUES = 5
 
 
 def outline_of(requisite: RequisiteAtoms) -> Outline:
-    queried = {atom for atom, _ in requisite.queries if not requisite.selection.whole}
+    queried = {atom for atom, _ in requisite.queries if requisite.selection.has_queries}
     atoms: dict[Procedure, dict[Role, list[Atom]]] = defaultdict(lambda: defaultdict(list))
     for atom in requisite.top:
         role: Role = "evidence" if requisite.structure.is_evidence(atom) else "query" if atom in queried else "hidden"

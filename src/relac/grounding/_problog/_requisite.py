@@ -36,10 +36,12 @@ class RequisiteAtoms:
         }
         self.structure = structure = ProofStructure(self.theory, selection, Prover(self.theory, assumed, monitor))
         # Each queried atom, with whether the query is its negation.
-        self.queries = list(dict.fromkeys(self._everything() if selection.whole else self._queried()))
-        if not self.queries and not selection.whole:
+        self.queries = list(dict.fromkeys(self._queried() if selection.has_queries else self._everything()))
+        if not self.queries and selection.has_queries:
             warn("no query matches an atom that has a proof", program.file)
         starts = [atom for atom, _ in self.queries] + [structure.reach(*atom) for atom in selection.optional]
+        if selection.whole and selection.has_queries:
+            starts += [atom for atom, _ in self._everything()]
         marks = structure.marks(starts)
         self.top = structure.atoms(marks.top[ATOM])
         self.cut = structure.atoms(marks.evidence[EVIDENCE] - marks.top[ATOM])
@@ -63,7 +65,9 @@ class RequisiteAtoms:
                     found = instances(self.structure.prover, procedure, tuple(Var() for _ in range(procedure.arity)))
                     atoms = [self.structure.prove(procedure, each) for each in found]
                 except InputError as error:
-                    cause = f"{error.cause} (with no query, every atom of {procedure.signature} is wanted)"
+                    cause = (
+                        f"{error.cause} (with no query or with --mpe, all of {procedure.signature} is wanted)"
+                    )
                     raise InputError(cause, self.theory.program.file, error.line) from None
                 yield from ((atom, False) for atom in atoms if atom.bodies)
 
@@ -103,7 +107,7 @@ class RequisiteAtoms:
             for procedure, arguments in (*selection.wide_observed, *selection.wide_optional)
         )
         return Roles(
-            queried=None if selection.whole else frozenset(queried),
+            queried=frozenset(queried) if selection.has_queries else None,
             observed=frozenset(atom.name for atom in observed),
             given={name: int(value) for name, value in evidence.items() if value is not None},
             ignored={name: BOOLEAN for name in evidence if name not in variables},

@@ -81,8 +81,8 @@ class Selection:
         self._theory, self._monitor = theory, monitor
         self._vocabulary = Vocabulary(theory.program)
         self._prover = Prover(theory, {}, monitor)
-        # With no query, all of the program is compiled.
-        self.whole = not request.query and all(each.name != "query" for each in theory.program.directives)
+        self.has_queries = bool(request.query) or any(each.name == "query" for each in theory.program.directives)
+        self.whole = request.whole or not self.has_queries
         self.likelihood = request.likelihood or self.whole
         self.queries: list[Literal] = []
         # None for an atom that is observed, but not given.

@@ -1,12 +1,12 @@
-"""Users' text, made safe to show on a terminal."""
+"""Users' text, made safe to show on a terminal or in a picture."""
 
 from __future__ import annotations
 
 import json
 import re
 
-# Control characters, line separators, the marks that reorder text, and bytes that were not decoded.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+# Control characters, line separators, the marks that reorder text, undecoded bytes, and what else XML forbids.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: str) -> str:
