@@ -69,14 +69,17 @@ class Batch:
 
     def __init__(self, report: Report, value: tuple[Floats, Ints], marginals: Floats, errors: Errors) -> None:
         self._report = report
-        self._mantissas = value[0]
-        self._probabilities = probabilities(*value)
+        self._mantissas, self._exponents = value
         self.marginals = marginals
         self.errors = errors
         self.families: Record | None = None
         self.joint: Record | None = None
         self.gradient: Record | None = None
         self.mpe: Record | None = None
+
+    @cached_property
+    def _probabilities(self) -> tuple[Floats, Floats]:
+        return probabilities(self._mantissas, self._exponents)
 
     @property
     def probability(self) -> Floats:

@@ -125,16 +125,10 @@ class Circuit:
         `soft` gives some atoms a likelihood for each state, and `query` reports only some atoms. `families`, `joint`
         (the atoms of one table), `gradient` and `mpe` each fill the answer's field of that name.
         """
-        options = Options(
-            soft=soft,
-            query=query,
-            families=families,
-            joint=joint,
-            gradient=gradient,
-            mpe=mpe,
-            engine=engine,
-            threads=threads,
-        )
+        options: Options = {}
+        if families or gradient or mpe or engine != "native" or not (soft is query is joint is threads is None):
+            options = Options(soft=soft, query=query, families=families, joint=joint, gradient=gradient, mpe=mpe)
+            options.update({"engine": engine, "threads": threads})
         batch = self._answer(self._resolver.encode_one(evidence), {}, options)
         if batch.errors:
             raise (ImpossibleEvidenceError if batch.impossible[0] else EvidenceError)(batch.errors[0])
@@ -188,7 +182,7 @@ class Circuit:
         return self._answer(*self._resolver.complete(matrix, errors), options)
 
     def _answer(self, states: Ints, errors: Errors, options: Options) -> Batch:
-        questions, sets = self._questions(options), Sets(states)
+        questions, sets = self._questions(options) if options else self._plain_questions, Sets(states)
         if (soft := options.get("soft")) is not None:
             state_starts = starts_of(self._compiled.variables.cardinalities)
             sets, soft_errors = with_soft_evidence(states, soft, self._resolver, state_starts)
@@ -197,6 +191,10 @@ class Circuit:
             return self._evaluator.answer(sets, errors, questions)
         except MemoryError:
             raise LimitError(f"out of memory for {len(states):,} sets; evaluate fewer at a time") from None
+
+    @cached_property
+    def _plain_questions(self) -> Questions:
+        return self._questions({})
 
     def _questions(self, options: Options) -> Questions:
         engine, threads = options.get("engine", "native"), options.get("threads")

@@ -31,27 +31,28 @@ _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,30}")
 class Atom:
     """An atom that accepts evidence. `variable` is its column of the matrix, or -1 if its evidence is ignored."""
 
-    __slots__ = ("_given", "_spellings", "name", "states", "variable")
+    __slots__ = ("_given", "name", "spellings", "states", "variable")
 
     def __init__(self, name: str, variable: int, states: tuple[str, ...], given: int) -> None:
         self.name = name
         self.variable = variable
         self.states = states
         self._given = given
-        self._spellings: dict[str, int] = {}
+        # The state of each valid spelling met so far.
+        self.spellings: dict[str, int] = {}
 
     def state(self, value: object) -> int:
         """The position of a state, or UNOBSERVED for None, NaN, and a blank or `?` that is no state's name."""
         if value is None or (isinstance(value, float | np.floating) and value != value):
             return UNOBSERVED
         text = str(value)
-        state = self._spellings.get(text)
+        state = self.spellings.get(text)
         if state is None:
             blank = text.strip() in ("", "?") and text not in self.states and text.strip() not in self.states
             state = UNOBSERVED if blank else find_state(self.name, self.states, text)
             if fault := self.fault(state):
                 raise EvidenceError(fault)
-            self._spellings[text] = state
+            self.spellings[text] = state
         return state
 
     def fault(self, state: int) -> str | None:
@@ -75,6 +76,7 @@ class Resolver:
         self._atoms: dict[str, Atom] = {}
         exact = variables.index.exact
         self._given = np.array([roles.given.get(name, UNOBSERVED) for name in variables.names], dtype=np.int32)
+        self._fewest_states = min(map(len, variables.state_sets), default=0)
         self._compiled_in = np.flatnonzero(self._given >= 0)
         self._observed = np.array(sorted(exact[name] for name in roles.observed if name in exact), dtype=np.int64)
 
@@ -123,8 +125,9 @@ class Resolver:
             states[:, self._compiled_in] = self._given[self._compiled_in]
         if errors:
             states[list(errors)] = self._given
-        for row in np.flatnonzero((states[:, self._observed] < 0).any(axis=1)).tolist():
-            errors.setdefault(row, self._missing(states[row]))
+        if len(self._observed):
+            for row in np.flatnonzero((states[:, self._observed] < 0).any(axis=1)).tolist():
+                errors.setdefault(row, self._missing(states[row]))
         return states, errors
 
     def matching(self, patterns: Iterable[str], option: str) -> list[int]:
@@ -187,20 +190,27 @@ class Resolver:
         raise EvidenceError(f"unknown atom {name!r}: it is not in the circuit{advice}{close}")
 
     def _fill(self, row: memoryview, evidence: Evidence) -> None:
-        if not isinstance(evidence, dict | Mapping):
+        if type(evidence) is not dict and not isinstance(evidence, Mapping):
             raise EvidenceError(f"an evidence set is a dict of atoms and states, not a {type(evidence).__name__}")
+        atoms = self._atoms
         for name, value in evidence.items():
-            atom = self._atoms.get(name) or self.atom(name)
-            state, variable = atom.state(value), atom.variable
+            atom = atoms.get(name) or self.atom(name)
+            # Skipping the call matters: for a small circuit, this loop takes as long as the passes.
+            state = atom.spellings[value] if type(value) is str and value in atom.spellings else atom.state(value)
+            variable = atom.variable
             if variable >= 0 and state >= 0:
-                if row[variable] not in (UNOBSERVED, state):
+                if row[variable] >= 0 and row[variable] != state:
                     raise EvidenceError(f"{atom.name} is given twice, with different states")
                 row[variable] = state
 
     def _state_errors(self, matrix: Ints) -> Errors:
-        wrong = matrix >= self._variables.cardinalities
-        if matrix.size and matrix.min() < UNOBSERVED:
-            wrong |= matrix < UNOBSERVED
+        sizes = self._variables.cardinalities
+        if not matrix.size:
+            return {}
+        in_range = matrix.min() >= UNOBSERVED and (matrix.max() < self._fewest_states or (matrix < sizes).all())
+        if in_range and not len(self._compiled_in):
+            return {}
+        wrong = (matrix >= sizes) | (matrix < UNOBSERVED)
         repeated = matrix[:, self._compiled_in]
         wrong[:, self._compiled_in] |= (repeated >= 0) & (repeated != self._given[self._compiled_in])
         if not wrong.any():
