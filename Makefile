@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# An editable install makes none, and under PYTHONDONTWRITEBYTECODE every run would compile the source again.
+BYTECODE := $(BIN)/python -m compileall -q src
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard native/* data/*)
 
 .PHONY: demo test lint benchmarks dist clean
@@ -38,8 +40,10 @@ $(BIN)/python:
 
 $(VENV)/.core: $(BUILD_INPUTS) | $(BIN)/python
 	$(INSTALL) --editable .
+	$(BYTECODE)
 	touch $@
 
 $(VENV)/.test: $(BUILD_INPUTS) | $(BIN)/python
 	$(INSTALL) --editable '.[test,lint]'
+	$(BYTECODE)
 	touch $@ $(VENV)/.core

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from relac import InputError
+from relac import InputError, load_circuit, read_model
 from relac._files import write_atomically
 
 WRITER = """
@@ -58,6 +58,13 @@ def test_a_link_and_the_file_mode_survive(old):
     with write_atomically(link) as file:
         file.write(b"new")
     assert (link.is_symlink(), old.read_text(), old.stat().st_mode & 0o777) == (True, "new", 0o600)
+
+
+@pytest.mark.parametrize("path", [None, 1, "", "a\0b"])
+def test_what_cannot_name_a_file_is_refused(path):
+    for use in (load_circuit, read_model, lambda path: write_atomically(path).__enter__()):
+        with pytest.raises(InputError, match="expected the name of a file"):
+            use(path)
 
 
 def test_a_missing_folder_is_named(tmp_path):

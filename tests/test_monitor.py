@@ -1,8 +1,9 @@
-import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
-from relac import InputError, LimitError
+from relac import InputError, LimitError, _monitor
 from relac._monitor import Monitor, parse_size, resident_memory
 
 
@@ -22,11 +23,18 @@ def test_a_time_limit_stops_python_code_that_never_polls():
 
 
 def test_a_limit_stops_only_its_own_thread():
-    raised = []
-    thread = threading.Thread(target=lambda: raised.append(pytest.raises(LimitError, spin, Monitor(time_limit=0.05))))
-    thread.start()
-    thread.join()
-    assert len(raised) == 1
+    with ThreadPoolExecutor(1) as pool:
+        assert isinstance(pool.submit(spin, Monitor(time_limit=0.05)).exception(), LimitError)
+
+
+def test_a_limit_holds_even_if_its_exception_is_swallowed_or_replaced(monkeypatch):
+    monkeypatch.setattr(_monitor, "_RETHROW_SECONDS", 0.05)
+    with pytest.raises(LimitError, match="time limit"), Monitor(time_limit=0.01).watching():
+        for _ in range(2):
+            with suppress(BaseException):
+                while True:
+                    sum(range(100))
+        raise ImportError
 
 
 def test_a_memory_limit_stops_gradual_growth():

@@ -13,9 +13,16 @@ from relac._errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+def name_of(path: PathLike) -> str:
+    name = os.fsdecode(path) if isinstance(path, str | bytes | os.PathLike) else None
+    if not name or "\0" in name:
+        raise InputError(f"expected the name of a file, not {path!r:.80}")
+    return name
+
+
 def open_to_read(path: PathLike) -> BinaryIO:
     try:
-        return open(path, "rb")
+        return open(name_of(path), "rb")
     except OSError as error:
         raise InputError(f"cannot read: {error.strerror}", os.fspath(path)) from None
 
@@ -23,6 +30,7 @@ def open_to_read(path: PathLike) -> BinaryIO:
 @contextmanager
 def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is whole."""
+    path = name_of(path)
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             # Devices and pipes must be written to, not replaced.
@@ -34,7 +42,7 @@ def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(f"cannot write: {error.strerror or error}", os.fspath(path)) from None
+        raise InputError(f"cannot write: {error.strerror or error}", path) from None
 
 
 @contextmanager

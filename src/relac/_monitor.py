@@ -14,6 +14,8 @@ from contextvars import ContextVar
 from relac._errors import InputError, LimitError
 
 _TICK_SECONDS = 0.05
+# Finalisers and some libraries swallow any exception, so it is thrown again, after time enough to clean up.
+_RETHROW_SECONDS = 1.0
 _DEFAULT_SHARE_OF_MEMORY = 0.75
 
 _watching: ContextVar[Monitor | None] = ContextVar("watching", default=None)
@@ -74,15 +76,14 @@ class Monitor:
         causes: list[str] = []
 
         def watch() -> None:
-            while not done.wait(_TICK_SECONDS):
+            while not done.wait(_RETHROW_SECONDS if causes else _TICK_SECONDS):
                 if self._show:
                     self._show(self._status())
-                if cause := self._overrun():
+                if cause := causes[0] if causes else self._overrun():
                     with lock:
                         if not done.is_set():
                             causes.append(cause)
                             _throw_into(worker, _Overrun)
-                    return
 
         watcher = threading.Thread(target=watch, name="relac-monitor", daemon=True)
         token = _watching.set(self)
@@ -99,6 +100,11 @@ class Monitor:
             raise self.error(causes[0]) from None
         except MemoryError:
             raise self.error("out of memory") from None
+        except Exception as error:
+            # An extension module that is stopped while it loads raises an error of its own.
+            if causes and not isinstance(error, LimitError):
+                raise self.error(causes[0]) from None
+            raise
         finally:
             done.set()
             _watching.reset(token)

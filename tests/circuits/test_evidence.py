@@ -62,9 +62,24 @@ def test_a_state_keeps_its_name_however_odd():
     assert circuit_for(builder.build()).encode(sets).ravel().tolist() == [0, 1, 2, 3, 4, -1, -1]
 
 
+def test_states_as_spreadsheets_respell_them():
+    builder, states = GroundNetworkBuilder(), ("very good", "0.50", "10", "2.0", "2.00")
+    builder.family(builder.variable("x", states), [], Table(np.full(5, 0.2)))
+    circuit = circuit_for(builder.build())
+    sets = [{"x": value} for value in ("very\xa0good", 0.5, "1E+01", 10.0, "2.00")]
+    assert circuit.encode(sets).ravel().tolist() == [0, 1, 2, 2, 4]
+    assert "no state '2'" in circuit.evaluate_batch([{"x": 2}]).errors[0]
+
+
+def test_what_a_masked_array_hides_is_unobserved():
+    circuit, matrix = circuit_for(weather()), np.ma.masked_equal(np.array([[1, 0, 0]], dtype=np.uint8), 0)
+    assert circuit.evaluate_batch(matrix)[0] == circuit.evaluate({"rain": True})
+
+
 @pytest.mark.parametrize(
     ("evidence", "message"),
     [
+        ({"rain(_)": True}, "only when compiling"),
         ({"rian": True}, "did you mean 'rain'"),
         ({"rain": "ture"}, "did you mean 'true'"),
         ({"rain": True, "rain()": False}, "given twice"),

@@ -37,6 +37,7 @@ def test_eval_of_csv_imports_no_compiler_parser_or_optional_package():
     modules = modules_after("eval", "garden.ac", write("rows.csv", "rain\ntrue\n"), "-o", "out.csv")
     assert Path("out.csv").exists()
     assert not modules & {"pyarrow", "pandas", "scipy", "relac.compile", "relac.grounding", "relac.formats._registry"}
+    assert not modules & {"shutil", "decimal", "relac.circuits._descent", "relac.circuits._reweight"}
 
 
 def test_a_closed_pipe_ends_quietly():

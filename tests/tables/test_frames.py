@@ -69,3 +69,18 @@ def test_bad_columns_are_refused(circuit, make):
 def test_what_is_no_frame_is_refused(circuit, thing):
     with pytest.raises(EvidenceError, match="expected a pandas"):
         evaluate_frame(circuit, thing)
+
+
+def test_a_row_of_a_frame_is_an_evidence_set(circuit):
+    row = pd.Series({"rain": True, "soil": pd.NA})
+    assert circuit.evaluate(row) == circuit.evaluate({"rain": True})
+
+
+def test_labelled_likelihoods_go_by_their_labels(circuit):
+    answer = circuit.evaluate(soft={"rain": pd.Series({"true": 0.7, "false": 0.3})})
+    assert answer.marginals["rain"]["true"] == pytest.approx(0.5)
+    columns = {"true": [0.7, 1.0], "false": [0.3, 0.0]}
+    batch = circuit.evaluate_batch([{}, {}], soft={"rain": pd.DataFrame(columns)}, query="rain")
+    assert batch.marginals[:, 1] == pytest.approx([0.5, 1])
+    with pytest.raises(EvidenceError, match="each state to its column"):
+        circuit.evaluate_batch([{}, {}], soft={"rain": pl.DataFrame(columns)})

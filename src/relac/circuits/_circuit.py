@@ -14,13 +14,11 @@ from relac._errors import EvidenceError, ImpossibleEvidenceError, InputError, Li
 from relac._files import PathLike, write_atomically
 from relac._monitor import Monitor, current_monitor
 from relac.circuits._answers import Answer, Batch, Report
-from relac.circuits._descent import draw_samples
-from relac.circuits._evidence import Errors, Evidence, Resolver
+from relac.circuits._evidence import UNOBSERVED, Errors, Evidence, Resolver
 from relac.circuits._file import FORMAT_VERSION, is_ace, parse, read_file, serialise
 from relac.circuits._formulas import Formulas, flatten
 from relac.circuits._layout import lay_out
 from relac.circuits._queries import Evaluator, Questions
-from relac.circuits._reweight import reweight
 from relac.circuits._sets import Sets, with_soft_evidence
 from relac.circuits._tables import entries_of
 from relac.models._arrays import Ints, starts_of
@@ -98,6 +96,8 @@ class Circuit:
 
     def with_parameters(self, values: Mapping[str, object]) -> Circuit:
         """A copy with new values of named parameters or, if compiled with `families`, new tables for some atoms."""
+        from relac.circuits._reweight import reweight
+
         return Circuit(*reweight(self._compiled, self._formulas, values))
 
     def encode(self, sets: Iterable[Evidence]) -> Ints:
@@ -147,6 +147,8 @@ class Circuit:
 
     def _sample_blocks(self, n: int, evidence: Evidence | None, seed: int | None, rows: int) -> Iterator[Ints]:
         """The rows of `sample`, at most `rows` at a time."""
+        from relac.circuits._descent import draw_samples
+
         _require_whole_number(n, 0, "the number of samples")
         if seed is not None:
             _require_whole_number(seed, 0, "the seed")
@@ -158,8 +160,8 @@ class Circuit:
 
     def _encode(self, sets: Any) -> tuple[Ints, Errors]:
         if isinstance(sets, np.ndarray) and (sets.dtype != object or sets.ndim != 1):
-            return np.asarray(sets), {}
-        if hasattr(sets, "columns"):
+            return _unmasked(sets), {}
+        if hasattr(type(sets), "columns"):
             from relac.tables._frames import encode_frame
 
             return encode_frame(self, sets)
@@ -170,9 +172,10 @@ class Circuit:
             )
         listed = list(sets)
         if listed and all(isinstance(row, list | tuple | np.ndarray) for row in listed):
-            if len(set(map(len, listed))) > 1:
-                raise EvidenceError("the rows of an evidence matrix must be equally long")
-            return np.array(listed), {}
+            try:
+                return np.array(listed), {}
+            except ValueError:
+                raise EvidenceError("the rows of an evidence matrix must be equally long, and flat") from None
         return self._resolver.encode(listed)
 
     def _evaluate_matrix(self, matrix: Ints, errors: Errors, **options: Unpack[Options]) -> Batch:
@@ -262,6 +265,13 @@ def load_circuit(path: PathLike, *, memory_map: bool = False) -> Circuit:
 
 def _from_bytes(data: bytes) -> Circuit:
     return Circuit(*parse(data))
+
+
+def _unmasked(matrix: Any) -> Ints:
+    """What a masked array hides is unobserved."""
+    if hasattr(matrix, "mask") and matrix.dtype.kind in "iu":
+        return np.asarray(matrix.astype(np.int64).filled(UNOBSERVED))
+    return np.asarray(matrix)
 
 
 def _atoms(option: str | Iterable[str] | None) -> tuple[str, ...] | None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from itertools import chain
+from typing import TypeGuard
 
 import numpy as np
 
@@ -28,6 +29,11 @@ _MAX_SUGGESTIONS = 10
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,30}")
 
 
+def is_labelled(values: object) -> TypeGuard[Mapping[str, object]]:
+    """A dict, or something like a pandas Series, whose labels matter and not its order."""
+    return hasattr(values, "items")
+
+
 class Atom:
     """An atom that accepts evidence. `variable` is its column of the matrix, or -1 if its evidence is ignored."""
 
@@ -42,13 +48,13 @@ class Atom:
         self.spellings: dict[str, int] = {}
 
     def state(self, value: object) -> int:
-        """The position of a state, or UNOBSERVED for None, NaN, and a blank or `?` that is no state's name."""
+        """The position of a state, or UNOBSERVED for None, NaN, and a blank, `?` or pandas.NA that names none."""
         if value is None or (isinstance(value, float | np.floating) and value != value):
             return UNOBSERVED
         text = str(value)
         state = self.spellings.get(text)
         if state is None:
-            blank = text.strip() in ("", "?") and text not in self.states and text.strip() not in self.states
+            blank = text.strip() in ("", "?", "<NA>") and text not in self.states and text.strip() not in self.states
             state = UNOBSERVED if blank else find_state(self.name, self.states, text)
             if fault := self.fault(state):
                 raise EvidenceError(fault)
@@ -186,11 +192,13 @@ class Resolver:
             if alike and all(map(_allows, allowed, arguments)):
                 return Atom(canonical(name), -1, pattern.states, roles.given.get(canonical(name), UNOBSERVED))
         advice = f"; if the model has it, compile with --optional '{name}' or --observe" if roles.pruned else ""
+        if WILDCARD in arguments:
+            raise EvidenceError(f"{name} names no one atom; `_` gives values only when compiling")
         close = did_you_mean(name, chain(variables.names, roles.ignored))
         raise EvidenceError(f"unknown atom {name!r}: it is not in the circuit{advice}{close}")
 
     def _fill(self, row: memoryview, evidence: Evidence) -> None:
-        if type(evidence) is not dict and not isinstance(evidence, Mapping):
+        if type(evidence) is not dict and not is_labelled(evidence):
             raise EvidenceError(f"an evidence set is a dict of atoms and states, not a {type(evidence).__name__}")
         atoms = self._atoms
         for name, value in evidence.items():

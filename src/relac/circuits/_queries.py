@@ -12,7 +12,6 @@ import numpy as np
 from relac._bounds import MAX_JOINT_ENTRIES
 from relac._errors import LimitError, QueryError, warn
 from relac.circuits._answers import Batch, Record, Report, probabilities
-from relac.circuits._descent import most_probable
 from relac.circuits._evidence import UNOBSERVED, Errors
 from relac.circuits._formulas import Formulas
 from relac.circuits._native_engine import NativeEngine
@@ -149,6 +148,8 @@ class Evaluator:
         if questions.gradient is not None:
             batch.gradient = self._gradient(sweep.derivatives, questions.gradient, questions.engine)
         if questions.mpe:
+            from relac.circuits._descent import most_probable
+
             assignment, mantissas, exponents = most_probable(self._compiled, sets)
             probability, log_probability = probabilities(*self._normalised(mantissas, exponents, questions.engine))
             batch.mpe = {

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from relac._errors import EvidenceError
-from relac.circuits._evidence import Atom, Errors, Resolver
+from relac.circuits._evidence import Atom, Errors, Resolver, is_labelled
 from relac.models._arrays import Floats, Ints
 from relac.models._atoms import find_state
 
@@ -57,7 +57,7 @@ def with_soft_evidence(
     states: Ints, soft: Mapping[str, object], resolver: Resolver, state_starts: Ints
 ) -> tuple[Sets, Errors]:
     """The sets, and the rows whose own likelihoods are invalid."""
-    if not isinstance(soft, Mapping):
+    if not is_labelled(soft):
         raise EvidenceError("soft evidence is a dict with a likelihood for each state of an atom")
     columns: dict[int, Floats] = {}
     errors: Errors = {}
@@ -86,11 +86,14 @@ def _likelihoods(atom: Atom, given: object, sets: int) -> Floats:
         f"soft evidence on {atom.name} needs a number for each of its {count} states ({', '.join(atom.states[:12])})"
     )
     try:
-        if isinstance(given, Mapping):
-            by_state = {find_state(atom.name, atom.states, state): value for state, value in given.items()}
-            if not len(by_state) == len(given) == count:
+        if is_labelled(given):
+            pairs = list(given.items())
+            by_state = {find_state(atom.name, atom.states, state): value for state, value in pairs}
+            if not len(by_state) == len(pairs) == count:
                 raise EvidenceError(fault)
             given = np.stack(np.broadcast_arrays(*(by_state[state] for state in range(count))), axis=-1)
+        elif hasattr(given, "columns"):
+            raise EvidenceError(f"{fault}; give this table as a dict from each state to its column")
         likelihoods = np.asarray(given, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         raise EvidenceError(fault) from None

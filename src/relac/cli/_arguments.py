@@ -5,11 +5,13 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NoReturn
 
 from relac import __version__
 from relac._errors import did_you_mean
 from relac.cli import _values
+from relac.cli._console import width_of
 
 ANSWER_FORMATS = ("table", "jsonl", "json", "csv", "tsv", "parquet")
 EXPORT_FORMATS = ("cnf", "nnf", "ace", "net", "bif", "uai")
@@ -113,7 +115,8 @@ def help_command(words: Sequence[str]) -> str:
 
 
 def _parser(name: str, about: str, epilog: str, usage: str) -> _Parser:
-    layout = argparse.RawDescriptionHelpFormatter
+    # Left to find the width itself, argparse imports shutil and with it three compressors, on every run.
+    layout = partial(argparse.RawDescriptionHelpFormatter, width=width_of(sys.stdout) - 2)
     return _Parser(name, f"{name} {usage}", about, epilog, formatter_class=layout, allow_abbrev=False)
 
 

@@ -23,7 +23,7 @@ _MODULES = {
 def run(options: Namespace, monitor: Monitor, console: Console) -> None:
     if getattr(options, "output", None) is not None:
         check_output(options.output, options)
-    monitor.stage("reading")
+    monitor.stage("reading", advice="raise the limit")
     command = getattr(import_module(f"relac.cli.{_MODULES[options.command]}"), f"run_{options.command}")
     command(options, monitor, console)
 

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
 from relac._errors import InputError
 from relac._printable import printable
@@ -42,7 +42,7 @@ class Console:
     def progress(self, status: str) -> None:
         with self._lock:
             if status and self.shows_progress and time.monotonic() - self._start > _QUIET_SECONDS:
-                self._write(_CLEAR_LINE + printable(status)[: _width() - 1])
+                self._write(_CLEAR_LINE + printable(status)[: width_of(sys.stderr) - 1])
                 self._progress_shown = True
             elif self._progress_shown:
                 self._write(_CLEAR_LINE)
@@ -77,10 +77,10 @@ class Console:
             sys.stderr.buffer.flush()
 
 
-def _width() -> int:
+def width_of(stream: TextIO) -> int:
     try:
-        return os.get_terminal_size(sys.stderr.fileno()).columns or 80
-    except OSError:
+        return os.get_terminal_size(stream.fileno()).columns or 80
+    except (OSError, AttributeError):
         return 80
 
 

@@ -7,7 +7,7 @@ import re
 from importlib import import_module
 
 from relac._errors import InputError
-from relac._files import PathLike, open_to_read, write_atomically
+from relac._files import PathLike, name_of, open_to_read, write_atomically
 from relac.formats._text import Source, decode, read_source
 from relac.models._model import Model, NetworkModel
 from relac.models._network import GroundNetwork
@@ -69,7 +69,7 @@ def read_model(path: PathLike, domain: PathLike | None = None, *, text_encoding:
     The format is told by the extension, or by the content where that is not enough. Text is taken to be UTF-8 unless
     the file shows otherwise or `text_encoding` is given.
     """
-    source = _model_source(os.fspath(path), text_encoding)
+    source = _model_source(name_of(path), text_encoding)
     if domain is None and _format_of(source) == "rbn":
         raise InputError("an .rbn model needs a DOMAIN: give its .rdef or .rst file too", source.file)
     return _read(source, domain, text_encoding)
@@ -77,7 +77,7 @@ def read_model(path: PathLike, domain: PathLike | None = None, *, text_encoding:
 
 def read_to_describe(path: PathLike, domain: PathLike | None = None, *, text_encoding: str | None = None) -> Model:
     """As `read_model`, but an .rbn model may come without its domain. Such a model cannot be compiled."""
-    return _read(_model_source(os.fspath(path), text_encoding), domain, text_encoding)
+    return _read(_model_source(name_of(path), text_encoding), domain, text_encoding)
 
 
 def _read(source: Source, domain: PathLike | None, text_encoding: str | None) -> Model:
@@ -104,7 +104,7 @@ def write_network(network: GroundNetwork, path: PathLike, format: str | None = N
     from relac.formats._tabulate import tabulated
     from relac.formats._writers import WRITERS
 
-    file = os.fspath(path)
+    file = name_of(path)
     writer = WRITERS.get(format.lower().lstrip(".") if format else _BY_EXTENSION.get(_extension(file), ""))
     if not writer:
         raise InputError(f"cannot write a network as {format or _extension(file)!r}; use .net, .bif or .uai", file)

@@ -15,6 +15,7 @@ WILDCARD = "_"
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _PADDING = re.compile(rf"({_QUOTED})|\s*([(),\[\]|])\s*")
 _STRUCTURE = re.compile(rf"(?<=[(,\[|])(?:{_QUOTED})|[(),\[\]]")
+_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]{1,3})?")
 _TRUTH_WORDS = {
     "true": True,
     "1": True,
@@ -32,13 +33,17 @@ def spell(predicate: str, arguments: Iterable[str]) -> str:
     return f"{predicate}({','.join(arguments)})"
 
 
+def _tidy(text: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(text.split()))
+
+
 def canonical(atom: str) -> str:
     """The form in which spellings are compared: no padding, composed accents, no empty parentheses.
 
     >>> canonical(" calls( a, b ) "), canonical("storm()")
     ('calls(a,b)', 'storm')
     """
-    text = unicodedata.normalize("NFC", " ".join(atom.split()))
+    text = _tidy(atom)
     if " " in text:
         text = _PADDING.sub(lambda match: match[1] or match[2], text)
     return text.removesuffix("()")
@@ -88,17 +93,21 @@ def find_state(atom: str, states: Sequence[str], value: object) -> int:
     text = str(value)
     if text in states:
         return states.index(text)
-    text = unicodedata.normalize("NFC", text.strip())
-    trimmed = [unicodedata.normalize("NFC", state.strip()) for state in states]
+    text = _tidy(text)
+    trimmed = list(map(_tidy, states))
     folded = [state.casefold() for state in trimmed]
     if trimmed.count(text) == 1:
         return trimmed.index(text)
     if folded.count(text.casefold()) == 1:
         return folded.index(text.casefold())
-    # Spreadsheets and data frames turn a column of whole numbers with gaps into floats.
-    if re.fullmatch(r"-?\d+\.0+", text) and text.partition(".")[0] in trimmed:
-        return trimmed.index(text.partition(".")[0])
     if len(states) == 2 and set(folded) in _TRUTH_PAIRS and text.casefold() in _TRUTH_WORDS:
         return [_TRUTH_WORDS[state] for state in folded].index(_TRUTH_WORDS[text.casefold()])
+    # Spreadsheets and data frames respell numbers: 1 as 1.0 or 1E+00, and 0.50 as 0.5.
+    if _NUMBER.fullmatch(text):
+        from decimal import Decimal
+
+        equal = [at for at, state in enumerate(trimmed) if _NUMBER.fullmatch(state) and Decimal(state) == Decimal(text)]
+        if len(equal) == 1:
+            return equal[0]
     listed = ", ".join(states[:12]) + (", ..." if len(states) > 12 else "")
     raise EvidenceError(f"{atom} has no state {text!r} (its states are {listed}){did_you_mean(text, states)}")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import BinaryIO, NamedTuple
@@ -49,6 +48,8 @@ class Output(NamedTuple):
     @contextmanager
     def draft_folder(self) -> Iterator[str]:
         """A folder that takes the place of `path`, which must be missing or empty, only once it is whole."""
+        import shutil
+
         assert self.path is not None
         target = os.path.realpath(self.path)
         draft = os.path.join(os.path.dirname(target), f".relac-{os.urandom(6).hex()}.part")

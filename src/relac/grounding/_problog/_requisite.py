@@ -65,9 +65,7 @@ class RequisiteAtoms:
                     found = instances(self.structure.prover, procedure, tuple(Var() for _ in range(procedure.arity)))
                     atoms = [self.structure.prove(procedure, each) for each in found]
                 except InputError as error:
-                    cause = (
-                        f"{error.cause} (with no query or with --mpe, all of {procedure.signature} is wanted)"
-                    )
+                    cause = f"{error.cause} (with no query or with --mpe, all of {procedure.signature} is wanted)"
                     raise InputError(cause, self.theory.program.file, error.line) from None
                 yield from ((atom, False) for atom in atoms if atom.bodies)
 
