@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import stat
 from collections.abc import Iterator
@@ -9,8 +10,11 @@ from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from relac._errors import InputError
+from relac._monitor import current_monitor
 
 PathLike = str | os.PathLike[str]
+
+_PIECE_BYTES = 2**20
 
 
 def name_of(path: PathLike) -> str:
@@ -25,6 +29,20 @@ def open_to_read(path: PathLike) -> BinaryIO:
         return open(name_of(path), "rb")
     except OSError as error:
         raise InputError(f"cannot read: {error.strerror}", os.fspath(path)) from None
+
+
+def read_rest(file: BinaryIO, start: bytes = b"", copies: int = 2) -> bytes:
+    """`start` and the rest of the file, if memory holds that many copies of it. Decoding text makes the second."""
+    monitor, data = current_monitor(), io.BytesIO()
+    data.write(start)
+    try:
+        monitor.reserve(copies * os.fstat(file.fileno()).st_size, "the file")
+        # A pipe has no size, and one long read could be stopped by no limit.
+        while data.write(file.read(_PIECE_BYTES)):
+            monitor.poll()
+    except OSError as error:
+        raise InputError(f"cannot read: {error.strerror}", str(file.name)) from None
+    return data.getvalue()
 
 
 @contextmanager

@@ -117,3 +117,12 @@ def test_a_terminal_gets_no_control_characters_and_no_parquet():
         os.close(ours)
         os.close(theirs)
     assert b"a\\x1b[2J," in shown and b"\x1b" not in shown
+
+
+@pytest.mark.parametrize("words", [("info", "huge.net"), ("eval", "garden.ac", "huge.inst"), ("info", "/dev/zero")])
+def test_a_file_that_does_not_fit_is_not_read_to_its_end(words):
+    if words[-1].startswith("huge"):
+        os.truncate(write(words[-1], ""), 2**30)
+    status, _, err = finish(start(*words, "--memory-limit", "100M"))
+    assert status == 3 and b"memory limit of 100 MB" in err
+    assert b"would take 2 GB" in err or words[-1] == "/dev/zero"

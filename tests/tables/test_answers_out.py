@@ -154,3 +154,11 @@ def test_a_missing_extra_is_named(monkeypatch):
         monkeypatch.setitem(sys.modules, package, None)
     relac("eval", "garden.ac", "-o", "out.parquet").refused("parquet extra")
     relac("eval", "garden.ac", "--scheduler", "unused").refused("dask extra")
+
+
+def test_small_files_keep_the_type_of_their_ids_when_answered_together():
+    pq.write_table(pa.table({"id": [0.5], "rain": [True]}), "first.parquet")
+    relac(
+        "eval", "garden.ac", "first.parquet", "first.parquet", write("second.csv", "rain\ntrue\n"), "-o", "out.parquet"
+    ).ok()
+    assert pq.read_table("out.parquet")["id"].to_pylist() == [0.5, 0.5, None]

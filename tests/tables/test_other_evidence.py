@@ -111,6 +111,16 @@ def test_a_long_json_array_is_read_a_window_at_a_time(monkeypatch):
     answers("sets.json", "[{},\n{}").refused("not valid JSON")
 
 
+def test_a_json_array_on_one_line_may_pass_the_limit_of_a_record(monkeypatch):
+    content = json.dumps(SETS * 50)
+    whole = answers("sets.json", content).ok()
+    monkeypatch.setattr(_lines, "_READ_SIZE", 7)
+    monkeypatch.setattr(_lines, "_SHORT_LINE", 4)
+    monkeypatch.setattr(_lines, "MAX_RECORD_BYTES", 500)
+    assert len(content) > 500 and answers("sets.json", content) == answers("sets.txt", content) == whole
+    answers("sets.json", content.replace("}, {", "} {")).refused("not valid JSON")
+
+
 @pytest.mark.parametrize(
     "content",
     [

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relac._errors import InputError
-from relac._files import PathLike, open_to_read
-from relac._monitor import current_monitor
+from relac._files import PathLike, open_to_read, read_rest
 from relac.circuits._contents import ARRAY_TYPES, assemble, disassemble
 from relac.circuits._formulas import Formulas
 from relac.models._compiled import Compiled
@@ -54,13 +53,9 @@ def read_file(path: PathLike, memory_map: bool) -> Data:
             start = file.read(_SNIFF_BYTES)
             if not start.startswith(MAGIC):
                 return start
-            if not file.seekable():
-                return start + file.read()
-            if memory_map:
+            if memory_map and file.seekable():
                 return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-            current_monitor().reserve(os.fstat(file.fileno()).st_size, "the circuit")
-            file.seek(0)
-            return file.read()
+            return read_rest(file, start, copies=1)
         except OSError as error:
             raise InputError(f"cannot read: {error.strerror}", os.fspath(path)) from None
 

@@ -7,7 +7,7 @@ import re
 from importlib import import_module
 
 from relac._errors import InputError
-from relac._files import PathLike, name_of, open_to_read, write_atomically
+from relac._files import PathLike, name_of, open_to_read, read_rest, write_atomically
 from relac.formats._text import Source, decode, read_source
 from relac.models._model import Model, NetworkModel
 from relac.models._network import GroundNetwork
@@ -127,7 +127,7 @@ def _model_source(file: str, text_encoding: str | None) -> Source:
         by_content = (kind for marks, kind in _NOT_MODELS_BY_CONTENT.items() if head.startswith(marks))
         if kind := next(by_content, _NOT_MODELS.get(_extension(file))):
             raise InputError(f"this file is {kind}", file)
-        source = decode(head + stream.read(), file, text_encoding)
+        source = decode(read_rest(stream, head), file, text_encoding)
     if not source.text or source.text.isspace():
         raise InputError("the file is empty", file)
     return source

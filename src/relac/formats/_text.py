@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 
 from relac._errors import InputError, warn
-from relac._files import PathLike, open_to_read
+from relac._files import PathLike, open_to_read, read_rest
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -75,4 +75,4 @@ def decode(data: bytes, file: str, encoding: str | None = None, first_line: int 
 
 def read_source(path: PathLike, encoding: str | None = None) -> Source:
     with open_to_read(path) as file:
-        return decode(file.read(), os.fspath(path), encoding)
+        return decode(read_rest(file), os.fspath(path), encoding)

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 
 from relac._errors import EvidenceError, InputError
-from relac._files import open_to_read
+from relac._files import open_to_read, read_rest
 from relac.formats._text import decode, marked_encoding
 from relac.tables._blocks import EvidenceFile, Pairs, Reading, ReadPart, block_of
 from relac.tables._lines import Lines
@@ -25,7 +25,8 @@ _BY_EXTENSION = {
     ".rdef": "rdef",
 }
 _OPENINGS = {
-    "jsonl": r"\s*(?:\{|\[\s*[{\]]|$)",
+    "json": r"\s*\[\s*[{\]]",
+    "jsonl": r"\s*(?:\{|$)",
     "inst": r"(?s)\s*<.*<instantiation\b",
     "rdef": r"\s*<",
     "evid": r"\s*\d+\s+\d+ +\d[\d\s]*$",
@@ -108,9 +109,9 @@ class Input:
             from relac.tables._json import read_json, read_json_lines
 
             read = read_json if format == "json" else read_json_lines
-            return read(Lines(stream, self.name, self._path, reading.text_encoding), reading)
+            return read(Lines(stream, self.name, self._path, reading.text_encoding, format == "jsonl"), reading)
         with stream:
-            sets, places = _read_whole(stream.read(), self.name, format, reading)
+            sets, places = _read_whole(read_rest(stream), self.name, format, reading)
         spans = (slice(first, first + reading.rows) for first in range(0, len(sets), reading.rows))
         return EvidenceFile(ReadPart(block_of(self.name, sets[at], places[at], format != "evid")) for at in spans)
 

@@ -12,7 +12,7 @@ from itertools import chain, islice
 import numpy as np
 
 from relac import _core
-from relac._bounds import MAX_RECORD_BYTES
+from relac._bounds import MAX_QUOTED_CELL_BYTES, MAX_RECORD_BYTES
 from relac._errors import EvidenceError
 from relac.tables._blocks import Block, EvidenceFile, Pairs, Part, Reading, ReadPart, block_of
 from relac.tables._lines import Lines, split_cells
@@ -147,8 +147,9 @@ class _Values:
                 value, end = _DECODER.raw_decode(self._text, self._at)
             except (ValueError, RecursionError) as error:
                 stop = getattr(error, "pos", self._at)
-                # The window ends with a whole line, so a value that it cuts short fails at its very end.
-                if stop == len(self._text) and self._read_more():
+                # A value that the window cuts short fails at its very end, or in a line that it cuts too.
+                near_end = len(self._text) - stop < MAX_QUOTED_CELL_BYTES
+                if near_end and self._text.find("\n", stop) < 0 and self._read_more():
                     continue
                 raise self._error(_why(error), self._text.count("\n", self._at, stop)) from None
             line = self._line

@@ -18,6 +18,7 @@ from relac.tables._blocks import Block, Part
 
 # Large enough that the work done once a read does not show, and small beside a block of answers.
 _READ_SIZE = 2**21
+_SHORT_LINE = 2**12
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
 
 
@@ -47,9 +48,15 @@ class TextPart(NamedTuple):
 class Lines:
     """`buffer` has whole lines, of which the first is line `line`. They end in "\\n" or "\\r\\n"."""
 
-    def __init__(self, stream: io.BufferedReader, file: str, path: str | None, encoding: str | None) -> None:
-        """`path` is where other processes can read the same file, if they can."""
+    def __init__(
+        self, stream: io.BufferedReader, file: str, path: str | None, encoding: str | None, whole: bool = True
+    ) -> None:
+        """`path` is where other processes can read the same file, if they can.
+
+        Without `whole`, for a format in which a line can be any length, the buffer may end in the middle of one.
+        """
         self.file = file
+        self._longest_rest = MAX_RECORD_BYTES if whole else _SHORT_LINE
         self.buffer = b""
         self.line = 1
         self.ended = False
@@ -70,7 +77,7 @@ class Lines:
         try:
             text = self._text.read(_READ_SIZE)
             self.ended = len(text) < _READ_SIZE
-            rest = "" if self.ended else self._text.readline(MAX_RECORD_BYTES)
+            rest = "" if self.ended else self._text.readline(self._longest_rest)
         except UnicodeError:
             raise InputError(f"not valid {self._encoding} text", self.file) from None
         except OSError as error:

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from relac._errors import EvidenceError, InputError
+from relac._files import read_rest
 from relac.models._arrays import Floats
 from relac.tables._blocks import Block, EvidenceFile, Part, Reading
 from relac.tables._columns import block_of_table
@@ -54,7 +55,7 @@ def _open(source: str | bytes, coded: Sequence[int] = ()) -> Any:
 
 def read_parquet(stream: BinaryIO, file: str, path: str | None, reading: Reading) -> EvidenceFile:
     with stream, _reading(file):
-        source = path or stream.read()
+        source = path or read_rest(stream, copies=1)
         schema = _open(source).schema_arrow
         names = schema.names
     id_name = reading.id_column(names, file, None) or (_PANDAS_INDEX if _PANDAS_INDEX in names else None)
@@ -144,7 +145,8 @@ class ParquetWriter:
         if kind == pa.string():
             return _strings(id_texts(ids, None))
         with suppress(pa.ArrowException, OverflowError):
-            if set(map(type, ids)) <= {int, type(None)}:
+            # Only JSON, whose whole ids are int64, can change the type of its ids on the way.
+            if kind != pa.int64() or set(map(type, ids)) <= {int, type(None)}:
                 return pa.array(ids, kind, from_pandas=False)
         raise EvidenceError(f"the first ids are {kind} and later ones are not, but a Parquet column has one type")
 
