@@ -6,6 +6,8 @@ MAX_TABLE_ENTRIES = 10**8
 MAX_STATES = 10**6
 # Brackets, formulas or elements inside one another.
 MAX_NESTING = 200
+# Characters in the default attributes that a DOCTYPE gives one XML element.
+MAX_XML_DEFAULTS = 256
 # Bytes in one row of a CSV file or one set of a JSON file, and in one quoted cell of a CSV file.
 MAX_RECORD_BYTES = 2**26
 MAX_QUOTED_CELL_BYTES = 2**16
@@ -25,6 +27,8 @@ MAX_COMBINED_STATES = 1000
 MAX_ARITY = 32
 # Subformulas in an .rbn model once its macros are expanded.
 MAX_SUBFORMULAS = 10**6
+# Assignments that one quantifier of a ground .rbn formula ranges over.
+MAX_SELECTED = 10**7
 # Tuples that the products, args="[s,t]", of one .rdef file stand for.
 MAX_PRODUCT_TUPLES = 10**7
 # Entries in all the tables of a network that is written to a file, where rules and noisy families become tables.

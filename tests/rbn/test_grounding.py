@@ -120,6 +120,40 @@ def test_many_parents_make_a_chain(formula, function, tmp_path):
     assert chances(model)["p()"] == pytest.approx(binomial_mean(40, 0.3, function))
 
 
+@pytest.mark.parametrize(
+    ("formula", "function"),
+    [
+        ("l-reg{ (a(v) : 0.3, -0.1) | v : }", lambda k: logistic(0.3 * k - 0.1 * (130 - k))),
+        ("l-reg{ -2, sum{ (0.05 * a(v)) | v : } | : }", lambda k: logistic(0.05 * k - 2)),
+        (
+            "l-reg{ (zero(v) : (b() - 2), 0), (#w * 0.1 * a(v)) | v : }",
+            lambda k: (logistic(k / 20 - 1) + logistic(k / 20 - 2)) / 2,
+        ),
+        ("(0.13 * invsum{ (1 - a(v)) | v : })", lambda k: 0.13 / max(1, 130 - k)),
+        ("esum{ (0.01 * a(v)) | v : }", lambda k: math.exp(-0.01 * k)),
+    ],
+)
+def test_hundreds_of_equal_parents_need_only_small_nodes(formula, function, tmp_path):
+    model = read(tmp_path, f"a(v) = 0.3; b() = 0.5; p() = {formula};", rst(130))
+    network = network_of(model)
+    assert max(map(len, network.scope_lists)) <= 4
+    assert (network.variables.cardinalities > 13).sum() <= 1
+    assert chances(model)["p()"] == pytest.approx(binomial_mean(130, 0.3, function))
+
+
+def test_counting_reaches_both_ends(tmp_path):
+    circuit = relac.compile_model(read(tmp_path, "a(v) = 0.3; p() = invsum{ a(v) | v : };", rst(107)))
+    for true in (0, 9, 10, 100, 107):
+        answer = circuit.evaluate({f"a(o{at})": at < true for at in range(107)})
+        assert answer.marginals["p()"]["true"] == pytest.approx(1 / max(1, true))
+
+
+def test_esum_over_unequal_weights_is_a_product(tmp_path):
+    text = "a(v) = 0.5; p() = esum{ (a(v) * invsum{ 10 | w : ~less(v, w) }) | v : };"
+    expected = math.prod((1 + math.exp(-0.1 / at)) / 2 for at in range(1, 41))
+    assert chances(read(tmp_path, text, rst(40)))["p()"] == pytest.approx(expected)
+
+
 def weighted(folder, count):
     data = [datum("weight", f"(o{at})", 2.0**-at) for at in range(count)]
     relations = [rel("weight", valtype="numeric", default="0"), random_rel("a"), random_rel("p", "")]
@@ -243,3 +277,15 @@ def test_many_disjunctions_in_a_selection_are_not_multiplied_out(tmp_path):
     assert chances(model, {"a(o3)": False}, query=["p(o0)", "p(o1)"], observe=["a(o3)"]) == pytest.approx(
         {"p(o0)": 0.5, "p(o1)": 0.875}
     )
+
+
+def test_a_huge_selection_is_refused_before_it_is_listed(tmp_path):
+    with pytest.raises(LimitError, match=r"rbn:1: p\(\): a selection has 999,000,000 assignments"):
+        network_of(read(tmp_path, "p() = mean{ 0.1 | u, v, w : ~u=v };", rst(1000)))
+
+
+def test_habits_from_other_languages_get_a_hint(tmp_path):
+    with pytest.raises(InputError, match="write ~v=w for inequality"):
+        read(tmp_path, "p(v) = n-or{ 0.5 | w : w != v };", rst(2))
+    with pytest.raises(InputError, match="write _ for any object"):
+        relac.compile_model(read(tmp_path, "p(v) = 0.5;", rst(2)), query=["p(X)"])

@@ -119,6 +119,8 @@ class _Parser:
         found = "the end of the file" if self.token.kind == "end" else repr(self.token.text[:40])
         hyphenated = self.previous.kind == "name" and re.search(r"-[0-9]*$", self.previous.text[-40:])
         hint = "; a hyphen is part of a name, so put spaces around a minus" if hyphenated else ""
+        if self.token.text in ("!", "<", ">"):
+            hint = "; write ~v=w for inequality, and less(v,w) for order"
         return self.error(f"expected {wanted}, found {found}{hint}")
 
     def definition(self) -> Statement:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from math import prod
 from operator import itemgetter
 
+from relac._bounds import MAX_SELECTED
+from relac._errors import LimitError
 from relac.grounding._cells import Cell, Link, make_cell, single
 from relac.grounding._constraints import Constraint
 from relac.models._intset import EVERYTHING, IntSet
@@ -74,6 +77,9 @@ class Join:
         search = _Search(self._initial.copy())
         if self._bind_source(point, search.values):
             self._from_point()(search)
+        most = sum(math.prod(values.size for values in cell.sets) for cell in search.cells)
+        if most > MAX_SELECTED and (count := sum(cell.count() for cell in search.cells)) > MAX_SELECTED:
+            raise LimitError(f"a selection has {count:,} assignments, past the limit of {MAX_SELECTED:,}")
         return sorted({*search.points, *(found for cell in search.cells for found in cell.points())})
 
     def _slots(self, terms: Sequence[Term]) -> tuple[int, ...]:

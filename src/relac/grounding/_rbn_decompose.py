@@ -14,6 +14,7 @@ from math import prod
 import numpy as np
 
 from relac._errors import InputError
+from relac.grounding._rbn_counting import MOST_UNCOUNTED, Counter, most_common_pair
 from relac.grounding._rbn_operations import FOLDS, ONE, ZERO, Bounds, Value, softmax, value
 from relac.grounding._rbn_terms import MAX_PARENTS, Algebra, Compound, Fault, Form, Local, Term, align, scope_of
 from relac.grounding._rbn_values import ValueNodes
@@ -44,6 +45,7 @@ class Decomposer:
         self._algebra = algebra
         self._network = network
         self._values = ValueNodes(algebra, network)
+        self._counter = Counter(algebra, self._values, lambda tables: self._chain("sum", tables, _Need.VALUE))
         self._tables: dict[Form, Table] = {}
 
     def define(self, variable: int, term: Term) -> None:
@@ -70,6 +72,9 @@ class Decomposer:
             return self._algebra.fold(term.operation, list(map(self._multilinear, term.operands)))
         if term.operation in ("convex", "mean"):
             return self._algebra.apply(term.operation, list(map(self._multilinear, term.operands)))
+        if term.operation == "esum" and (addends := _nonnegative_addends(term.operands[0])):
+            # exp(-a - b) is exp(-a) exp(-b), a product of probabilities, which needs no partial sums.
+            return self._algebra.fold("prod", [self._algebra.tabulate("esum", (each,)) for each in addends])
         return self._table(term, _Need.VALUE)
 
     def _table(self, term: Term, need: _Need) -> Local:
@@ -95,6 +100,14 @@ class Decomposer:
         return table
 
     def _chain(self, operation: str, tables: list[Local], need: _Need) -> Local:
+        if operation == "sum" and need is _Need.VALUE and len(tables) > MOST_UNCOUNTED:
+            pair, equal, others = most_common_pair(tables)
+            if len(equal) > MOST_UNCOUNTED:
+                total = self._counter.total(pair, equal)
+                rest = self._chain(operation, others or [self._algebra.zero], need)
+                fewer, more = sorted((rest, total), key=self._values.count) if rest.scope else (rest, total)
+                fewer = self._values.node(fewer) if len(fewer.scope) > 1 else fewer
+                return self._algebra.tabulate(operation, self._narrowed([more, fewer], need))
         ends = [tables[0]]
         for table in tables[1:]:
             if need is _Need.VALUE and self._is_spreading(ends[-1]):
@@ -191,6 +204,13 @@ class Decomposer:
 
 def _is_probability(bounds: Bounds) -> bool:
     return bounds[0] >= -_TOLERANCE and bounds[1] <= 1 + _TOLERANCE
+
+
+def _nonnegative_addends(term: Term) -> list[Local]:
+    """The operands of a sum, if each is a table that is never negative."""
+    operands = term.operands if isinstance(term, Compound) and term.operation == "sum" else ()
+    tables = [each for each in operands if isinstance(each, Local) and each.bounds[0] >= 0]
+    return tables if len(tables) == len(operands) else []
 
 
 def _keeps_probabilities(term: Compound) -> bool:

@@ -83,6 +83,8 @@ class TypedVocabulary:
         for word, domain, argument in zip(words, predicate.domains, arguments, strict=True):
             if argument is None and word != WILDCARD:
                 hint = did_you_mean(word, map(domain.label, domain.named)) if domain.labels else ""
+                if not hint and word[:1].isupper():
+                    hint = f"; write {WILDCARD} for any object"
                 raise InputError(f"{atom}: {word!r} is not an object of {domain.name}{hint}")
         return predicate, arguments
 
