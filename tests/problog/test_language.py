@@ -33,6 +33,18 @@ MEANINGS = {
     "1 is not 1.0": ("a(1). query(a(1.0)).", {"a(1.0)": 0}),
     "needless quotes": ("0.5::a('x').\nb :- a(x). query(b). query(a(_)).", {"b": 0.5, "a('x')": 0.5}),
     "standard order": ("a :- 2 @< b, b @< f(a), f(b) @>= f(a), b \\== c, f(X) \\= g(X). query(a).", {"a": 1}),
+    "a test of difference waits for its terms": (
+        "0.5::e(1,2). 0.5::e(2,3). p(X,Y) :- e(X,Y). p(X,Y) :- e(X,Z), Y \\== Z, p(Z,Y). query(p(1,_)).",
+        {"p(1,2)": 0.5, "p(1,3)": 0.25},
+    ),
+    "a test that has waited can fail": (
+        "0.5::n(1). 0.5::n(2). 0.5::n(3). p(X) :- X \\== 1, X \\== 2, n(X). query(p(_)).",
+        {"p(3)": 0.5},
+    ),
+    "a long body": (
+        f"0.999::b(X). n(7). a(X) :- n(X), {', '.join(f'b({at})' for at in range(600))}, \\+ b(f(X)). query(a(_)).",
+        {"a(7)": 0.999**600 * 0.001},
+    ),
     "an answer with a variable": (
         "0.5::a(1). 0.5::b(2). p(X,_) :- a(X). p(_,Y) :- b(Y). q :- p(X,Y), X = 1, Y = 2. query(q). query(p(1,2)).",
         {"q": 0.75, "p(1,2)": 0.75},

@@ -11,6 +11,7 @@ from relac.models._model import Model
 from relac.models._program import BUILTINS, Event, Fact, Goal, Procedure, Program, Rule
 from relac.models._terms import CONS, Term, Terms, Var, flatten, is_ground, operands, parts, variables_of
 
+_LONGEST_BODY = 256
 _DIRECTIVES = {("query", 1), ("evidence", 1), ("evidence", 2)}
 _CONSTRUCTS = {
     "!": "the cut (!)",
@@ -146,6 +147,18 @@ class _Reader:
                 name, arguments = self._atom(term)
                 bound.update(dict.fromkeys(variables_of(arguments)))
                 goals.append(Goal(self._calling(name, len(arguments)), arguments))
+        return self._shortened(goals)
+
+    def _shortened(self, goals: list[Goal]) -> tuple[Goal, ...]:
+        """Proving a body takes the square of its length, so each run of a long one becomes a rule of its own."""
+        while len(goals) > _LONGEST_BODY:
+            runs = [tuple(goals[at : at + _LONGEST_BODY]) for at in range(0, len(goals), _LONGEST_BODY)]
+            goals = []
+            for run in runs:
+                head: Terms = tuple(variables_of(term for goal in run for term in goal.arguments))
+                procedure = self._auxiliary(f"the body on line {self._line}", len(head))
+                procedure.rules.append(Rule(head, run, self._line))
+                goals.append(Goal(procedure, head))
         return tuple(goals)
 
     def _negation(self, term: Term, bound: dict[Var, None], depth: int) -> Goal:

@@ -214,6 +214,9 @@ class Prover:
             return
         goal = rule.body[position]
         callee, arguments = goal.callee, resolve(goal.arguments, bindings)
+        if callee == "\\==" and not is_ground(arguments) and (later := _postponed(rule, position)):
+            self._ready.append((table, later, position, bindings, positive, negative, depth))
+            return
         if goal.negated and not is_ground(arguments):
             raise InputError("a negation (\\+) of a goal with an unbound variable is not supported; bind it first")
         if isinstance(callee, str) or callee in self._theory.relations:
@@ -300,6 +303,15 @@ def solve_directly(theory: Theory, goal: Goal, arguments: Terms, bindings: Bindi
         matches = (unify(arguments, fact.head, bindings) for fact in theory.facts(goal.callee, arguments))
         solutions = [each for each in matches if each is not None]
     return solutions if not goal.negated else [] if solutions else [bindings]
+
+
+def _postponed(rule: Rule, position: int) -> Rule | None:
+    """The rule with its test at `position` moved behind the next goal that may bind a variable, if there is one."""
+    body = rule.body
+    for at in range(position + 1, len(body)):
+        if body[at].callee != "\\==":
+            return rule._replace(body=(*body[:position], body[at], *body[position:at], *body[at + 1 :]))
+    return None
 
 
 def _endless(reached: str, procedure: Procedure) -> LimitError:
