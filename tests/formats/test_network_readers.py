@@ -214,6 +214,7 @@ FAULTS = [
     (XMLBIF, '"nature"', '"decision"', 5, "wind is a decision node"),
     (XMLBIF, "<FOR>tide</FOR>", "", 9, "needs one <FOR>"),
     (XMLBIF, "<TABLE>0.8 0.2</TABLE>", "<ENTRY/>", 8, "<ENTRY> is not supported"),
+    (XMLBIF, "<!ELEMENT", f'<!ATTLIST P a CDATA "{"x" * 300}"> <!ELEMENT', 2, "default attributes of <P>"),
     (XMLBIF, "<!ELEMENT", '<!ENTITY big "x"> <!ELEMENT', 2, "entity 'big'"),
     (XDSL, "</nodes>", '<noisyadder id="queue"/></nodes>', 7, "queue is a node of kind <noisyadder>"),
     (XDSL, "</nodes>", '</nodes><dynamic numslices="3"/>', 7, "dynamic networks"),

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from xml.parsers import expat
 
-from relac._bounds import MAX_NESTING
+from relac._bounds import MAX_NESTING, MAX_XML_DEFAULTS
 from relac._errors import InputError
 from relac.formats._text import Source
 
@@ -36,6 +37,7 @@ def parse_xml(source: Source) -> Element:
     parser = expat.ParserCreate()
     parser.buffer_text = True
     open_elements = [Element("", {}, 0)]
+    defaults: Counter[str] = Counter()
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(open_elements) > MAX_NESTING:
@@ -51,6 +53,14 @@ def parse_xml(source: Source) -> Element:
             f"XML entity {name!r} is not supported; write its text out", source.file, parser.CurrentLineNumber
         )
 
+    def count_default(tag: str, name: str, _type: str, default: str | None, _required: object) -> None:
+        # Every element gets a copy of its defaults, so they multiply the file as entities would.
+        defaults[tag] += 0 if default is None else len(name) + len(default)
+        if defaults[tag] > MAX_XML_DEFAULTS:
+            cause = f"the default attributes of <{tag[:40]}> are longer than the limit of {MAX_XML_DEFAULTS} characters"
+            raise InputError(cause, source.file, parser.CurrentLineNumber)
+
+    parser.AttlistDeclHandler = count_default
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda _: open_elements.pop()
     parser.CharacterDataHandler = lambda text: open_elements[-1].pieces.append(text)
