@@ -10,7 +10,7 @@ from relac._errors import InputError, did_you_mean
 from relac._monitor import Monitor, parse_size
 from relac.circuits._circuit import Circuit, circuit_of
 from relac.compile._route import compile_grounding
-from relac.grounding._route import check_whole_model, ground
+from relac.grounding._route import check_whole_model, ground, prune
 from relac.models._model import Model
 from relac.models._request import Request
 
@@ -87,14 +87,16 @@ def compile_request(
         raise InputError("the lifted back end keeps no leaf for each table entry, so --families does not apply")
     if request.whole and backend == "lifted":
         raise InputError("the most probable explanation assigns every atom, so --mpe needs a back end that grounds")
-    compiled = None
-    if backend == "lifted" or (backend == encoding == "auto" and not families and _could_lift(model, request)):
-        from relac.compile._lifted._entry import try_lifted
+    found, required = None, backend == "lifted"
+    if required or (backend == encoding == "auto" and not families and _could_lift(model, request)):
+        from relac.compile._lifted._entry import may_lift, try_lifted
 
-        compiled = try_lifted(model, request, monitor, required=backend == "lifted")
-        if compiled:
-            check_whole_model(model, request, monitor)
-    compiled = compiled or compile_grounding(ground(model, request, monitor), backend, encoding, families, monitor)
+        if may_lift(model, required):
+            model, found = prune(model, request, monitor)
+            if lifted := try_lifted(model, found, monitor, required):
+                check_whole_model(model, request, monitor)
+                return circuit_of(lifted, monitor)
+    compiled = compile_grounding(ground(model, request, monitor, found), backend, encoding, families, monitor)
     return circuit_of(compiled, monitor)
 
 

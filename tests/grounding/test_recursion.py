@@ -38,3 +38,13 @@ def test_a_cycle_in_a_parametrized_model_is_shown(tmp_path, backend):
 def test_a_dependency_of_weight_zero_is_no_cycle(tmp_path):
     model = rbn(tmp_path, "ill(v) = n-or{ 0.25, n-or{ ((0.5 - 0.5) * ill(w)) | w : arc(w,v) } | : };")
     assert relac.compile_model(model, query="ill(a)").evaluate().marginals["ill(a)"]["true"] == 0.25
+
+
+@pytest.mark.parametrize("query", [(), ("g",)])
+def test_a_cycle_among_unnamed_individuals_is_an_error(query, tmp_path):
+    path = tmp_path / "loop.pbn"
+    path.write_text(
+        "domain d = 3. random g. g ~ 0.5. random s(d) combine or. s(X) ~ { s(Y): 1, else: 0 } where X != Y."
+    )
+    with pytest.raises(relac.InputError, match=r"cycle: s\(#\d\) -> s\(#\d\)"):
+        relac.compile_model(relac.read_model(path), query=query)

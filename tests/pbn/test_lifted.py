@@ -10,6 +10,9 @@ import relac
 from relac import EvidenceError, InputError, LimitError, QueryError
 from relac._monitor import Monitor
 from relac.compile._lifted._entry import try_lifted
+from relac.grounding import _requisite
+from relac.grounding._bayes_ball import bayes_ball
+from relac.grounding._route import prune
 from relac.models._request import Request
 from tests.pbn.models import DATA, chance, read
 from tests.support.graphs import structure_faults
@@ -189,7 +192,8 @@ def test_a_variable_is_grounded_as_the_last_resort(factor):
 
 
 def test_lifted_circuits_are_decomposable_and_smooth():
-    compiled = try_lifted(relac.read_model(DATA / "workshops.pbn"), Request(), Monitor(), required=True)
+    model, requisite = prune(relac.read_model(DATA / "workshops.pbn"), Request(), Monitor())
+    compiled = try_lifted(model, requisite, Monitor(), required=True)
     assert structure_faults(compiled.graph, compiled.variables.cardinalities) == []
 
 
@@ -241,3 +245,19 @@ def test_the_same_model_gives_the_same_bytes(tmp_path):
     for name in ("first.ac", "second.ac"):
         lifted(relac.read_model(DATA / "soccer.pbn")).save(tmp_path / name)
     assert (tmp_path / "first.ac").read_bytes() == (tmp_path / "second.ac").read_bytes()
+
+
+def test_an_order_against_a_few_individuals_lifts():
+    model = read("""domain p = 1..1000000000. random s(p). random t(p) combine or.
+    s(X) ~ 1e-9. t(X) ~ { s(Y): 0.5, else: 0 } where Y < X.""")
+    # The evidence makes each of the first 400,000,000 causes half as likely.
+    found = chance(model, "t(1000000000)", evidence={"t(400000001)": False})
+    before = math.log1p(-0.5 * 0.5e-9 / (1 - 0.5e-9))
+    assert found == pytest.approx(-math.expm1(4e8 * before + (6e8 - 1) * math.log1p(-0.5e-9)), rel=1e-6)
+
+
+def test_bayes_ball_runs_once_when_lifting_is_declined(monkeypatch):
+    runs = []
+    monkeypatch.setattr(_requisite, "bayes_ball", lambda *arguments: runs.append(1) or bayes_ball(*arguments))
+    circuit = relac.compile_model(exists(3, "X"), query=["a(a1)"])
+    assert circuit.info()["backend"] != "lifted" and len(runs) == 1

@@ -8,13 +8,12 @@ import numpy as np
 
 from relac._errors import InputError
 from relac.models._arrays import Floats
+from relac.models._distributions import ROW_TOLERANCE
 
 # Characters converted at a time, because converting takes many times the memory of the text.
 _PIECE = 2**20
 # From this many characters on, loadtxt's speed per number makes up for its cost per call.
 _LONG = 500
-# A row further than this from summing to 1 is more than rounding, so its table is no conditional distribution.
-_ROW_TOLERANCE = 0.01 + 1e-9
 _SPACE = re.compile(r"\s")
 _WORD = re.compile(r"\S+")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
@@ -37,7 +36,7 @@ def parse_numbers(text: str, file: str, line: int) -> Floats:
 
 def rows_sum_to_one(values: Floats) -> bool:
     with np.errstate(all="ignore"):
-        return bool(np.abs(values.sum(axis=-1) - 1).max() <= _ROW_TOLERANCE)
+        return bool(np.abs(values.sum(axis=-1) - 1).max() <= ROW_TOLERANCE)
 
 
 def _convert(text: str) -> Floats:

@@ -40,6 +40,11 @@ def check_acyclic(network: GroundNetwork, file: str | None = None) -> None:
     scopes, families = network.scope_lists, network.family_of.tolist()
     cycle = find_cycle(range(len(families)), lambda v: scopes[families[v]][:-1] if families[v] >= 0 else ())
     if cycle:
-        names = list(filter(None, (network.variables.names[v] for v in cycle))) or ["an unnamed atom"]
-        shown = names if len(names) <= _SHOWN else [*names[:_SHOWN], f"({len(names) - _SHOWN:,} more)"]
-        raise InputError(f"the model has a cycle: {' -> '.join([*shown, names[0]])}", file)
+        raise cycle_error((network.variables.names[v] for v in cycle), file)
+
+
+def cycle_error(cycle: Iterable[str], file: str | None) -> InputError:
+    """An empty name is that of an auxiliary node, which is left out."""
+    names = list(filter(None, cycle)) or ["an unnamed atom"]
+    shown = names if len(names) <= _SHOWN else [*names[:_SHOWN], f"({len(names) - _SHOWN:,} more)"]
+    return InputError(f"the model has a cycle: {' -> '.join([*shown, names[0]])}", file)

@@ -34,20 +34,18 @@ def schema(model: ParametrizedModel) -> Schema:
 
 
 def outline(model: ParametrizedModel, request: Request, monitor: Monitor) -> Outline:
-    model, requisite = checked_requisite(model, request, monitor)
+    model, requisite = prune(model, request, monitor)
     return outline_schema(model.schema, requisite)
 
 
-def ground(model: ParametrizedModel, request: Request, monitor: Monitor) -> Grounding:
-    model, requisite = checked_requisite(model, request, monitor)
+def ground(model: ParametrizedModel, request: Request, monitor: Monitor, found: Requisite | None = None) -> Grounding:
+    model, requisite = (model, found) if found else prune(model, request, monitor)
     monitor.stage("grounding", advice="try --backend lifted, or narrow the job with --query")
     requisite.reserve(monitor)
     return Grounding(_Grounder(model, requisite).network(), requisite.roles())
 
 
-def checked_requisite(
-    model: ParametrizedModel, request: Request, monitor: Monitor
-) -> tuple[ParametrizedModel, Requisite]:
+def prune(model: ParametrizedModel, request: Request, monitor: Monitor) -> tuple[ParametrizedModel, Requisite]:
     """The model with its rows rescaled, and its requisite network. With no query, every named atom is wanted."""
     if request.parameters:
         raise InputError(f"the model has no named parameter {next(iter(request.parameters))!r}", model.file)
@@ -58,7 +56,7 @@ def checked_requisite(
     return model, run_request(SchemaStructure(model.schema), vocabulary(model), named, factors, request, monitor)
 
 
-# `auto` looks at a model before it is ground, which must not check it, or warn, twice.
+# The search for cycles may ground a part of the model first, which must not check it, or warn, twice.
 @lru_cache(maxsize=1)
 def _checked(model: ParametrizedModel, normalize: bool) -> ParametrizedModel:
     model = with_rescaled_rows(model, normalize)

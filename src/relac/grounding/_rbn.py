@@ -13,7 +13,7 @@ from relac.grounding._rbn_formulas import Instantiator
 from relac.grounding._rbn_guards import Guards
 from relac.grounding._rbn_schema import schema_of
 from relac.grounding._rbn_terms import Algebra
-from relac.grounding._requisite import find_requisite
+from relac.grounding._requisite import Requisite, find_requisite
 from relac.grounding._selection import TypedVocabulary
 from relac.models._formulas import RbnModel, RbnWithoutDomain
 from relac.models._network import GroundNetworkBuilder
@@ -34,18 +34,23 @@ def schema(model: RbnModel | RbnWithoutDomain) -> Schema:
 
 
 def outline(model: RbnModel | RbnWithoutDomain, request: Request, monitor: Monitor) -> Outline:
+    model, requisite = prune(model, request, monitor)
+    return outline_schema(schema_of(model), requisite)
+
+
+def prune(model: RbnModel | RbnWithoutDomain, request: Request, monitor: Monitor) -> tuple[RbnModel, Requisite]:
     model = _with_domain(model)
     parameter_values(model, request.parameters)
-    schema = schema_of(model)
-    return outline_schema(schema, find_requisite(schema, request, monitor))
+    return model, find_requisite(schema_of(model), request, monitor)
 
 
-def ground(model: RbnModel | RbnWithoutDomain, request: Request, monitor: Monitor) -> Grounding:
+def ground(
+    model: RbnModel | RbnWithoutDomain, request: Request, monitor: Monitor, found: Requisite | None = None
+) -> Grounding:
     model = _with_domain(model)
     parameters = parameter_values(model, request.parameters)
     guards = Guards(len(model.objects))
-    schema = schema_of(model, guards)
-    requisite = find_requisite(schema, request, monitor)
+    requisite = found or find_requisite(schema_of(model, guards), request, monitor)
     monitor.stage("grounding", "atoms")
     requisite.reserve(monitor)
     network, algebra = GroundNetworkBuilder(), Algebra()
@@ -54,7 +59,7 @@ def ground(model: RbnModel | RbnWithoutDomain, request: Request, monitor: Monito
             point: network.variable(predicate.atom_name(point), predicate.states)
             for point in requisite.atoms(predicate)
         }
-        for predicate in schema.predicates
+        for predicate in (definition.predicate for definition in model.definitions)
     }
     instantiator = Instantiator(model, algebra, guards, variables, parameters)
     decomposer = Decomposer(algebra, network)

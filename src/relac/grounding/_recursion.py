@@ -9,7 +9,7 @@ from relac._bounds import MAX_CYCLE_SEARCH
 from relac.grounding._bayes_ball import SchemaStructure
 from relac.grounding._components import components
 from relac.grounding._constraints import Constraint
-from relac.grounding._cycles import check_acyclic, find_cycle
+from relac.grounding._cycles import check_acyclic, cycle_error, find_cycle
 from relac.models._relational import Point, Predicate, Schema
 from relac.models._request import Grounding, Request
 
@@ -22,12 +22,17 @@ class _GaveUp(Exception):
 
 def check_recursion(schema: Schema, request: Request, ground: Callable[[Request], Grounding], file: str | None) -> None:
     """Dependencies may overstate, so a cycle among them is grounded before it is believed."""
-    if atom := _atom_on_cycle(schema):
-        ancestors = Request((atom,), likelihood=True, parameters=request.parameters, normalize=request.normalize)
+    cycle = [(predicate, point) for predicate, point in _find(schema) if not predicate.auxiliary]
+    named = [p.atom_name(at) for p, at in cycle if all(v in d.named for v, d in zip(at, p.domains, strict=True))]
+    if named:
+        ancestors = Request((named[0],), likelihood=True, parameters=request.parameters, normalize=request.normalize)
         check_acyclic(ground(ancestors).network, file)
+    elif cycle:
+        # Only a parametrized model has individuals without names, and its dependencies are exact.
+        raise cycle_error((predicate.atom_name(point) for predicate, point in cycle), file)
 
 
-def _atom_on_cycle(schema: Schema) -> str | None:
+def _find(schema: Schema) -> list[_Atom]:
     recursive = _on_predicate_cycles(schema)
     inner = tuple(d for d in schema.dependencies if d.head.predicate in recursive and d.body.predicate in recursive)
     structure = SchemaStructure(Schema(schema.predicates, inner))
@@ -43,13 +48,20 @@ def _atom_on_cycle(schema: Schema) -> str | None:
     def parents(atom: _Atom) -> list[_Atom]:
         return [parent for node in structure.parents(atom[0], Constraint([atom[1]])) for parent in each(*node)]
 
+    def starts() -> Iterator[_Atom]:
+        """Named atoms come first, since a whole domain may use up the budget."""
+        predicates = [
+            predicate for predicate in schema.predicates if predicate in recursive and not predicate.auxiliary
+        ]
+        for predicate in predicates:
+            yield from each(predicate, Constraint.product([domain.named for domain in predicate.domains]))
+        for predicate in predicates:
+            if any(domain.named != domain.members for domain in predicate.domains):
+                yield from each(predicate, Constraint.product([domain.members for domain in predicate.domains]))
+
     with suppress(_GaveUp):
-        named = (predicate for predicate in schema.predicates if predicate in recursive and not predicate.auxiliary)
-        starts = (atom for p in named for atom in each(p, Constraint.product([domain.named for domain in p.domains])))
-        for predicate, point in find_cycle(starts, parents) or ():
-            if not predicate.auxiliary and all(v in d.named for v, d in zip(point, predicate.domains, strict=True)):
-                return predicate.atom_name(point)
-    return None
+        return find_cycle(starts(), parents) or []
+    return []
 
 
 def _on_predicate_cycles(schema: Schema) -> set[Predicate]:

@@ -9,12 +9,14 @@ from types import ModuleType
 from relac._errors import InputError
 from relac._monitor import Monitor
 from relac.grounding._cycles import check_acyclic
+from relac.grounding._requisite import Requisite
 from relac.grounding._selection import Vocabulary
 from relac.models._model import Model, NetworkModel
 from relac.models._outline import Outline
 from relac.models._request import Grounding, Request
 
 # By the name of the model's class. Each module has `ground`, `outline` and `vocabulary`, called as below.
+# Those of models with explicit domains also have `schema` and `prune`.
 _GROUNDERS = {
     "NetworkModel": "relac.grounding._networks",
     "RbnModel": "relac.grounding._rbn",
@@ -24,15 +26,23 @@ _GROUNDERS = {
 }
 
 
-def ground(model: Model, request: Request, monitor: Monitor) -> Grounding:
-    """The requisite network, ground."""
-    if request.prunes:
+def ground(model: Model, request: Request, monitor: Monitor, found: Requisite | None = None) -> Grounding:
+    """The requisite network, ground. Pass both results of `prune` as `model` and `found`, if it has been called."""
+    # With no query, a parametrized model still leaves out the unnamed individuals that nothing named depends on.
+    if request.prunes or type(model).__name__ == "ParametrizedModel":
         check_whole_model(model, request, monitor)
-    grounding: Grounding = _grounder(model).ground(model, request, monitor)
+    grounder = _grounder(model).ground
+    grounding: Grounding = grounder(model, request, monitor, found) if found else grounder(model, request, monitor)
     # A written network is checked whole, before it is pruned.
     if not isinstance(model, NetworkModel):
         check_acyclic(grounding.network, getattr(model, "file", None))
     return grounding
+
+
+def prune(model: Model, request: Request, monitor: Monitor) -> tuple[Model, Requisite]:
+    """A model with explicit domains once it has been checked, and what Bayes-ball marks in it."""
+    pruned: tuple[Model, Requisite] = _grounder(model).prune(model, request, monitor)
+    return pruned
 
 
 def outline(model: Model, request: Request, monitor: Monitor) -> Outline:

@@ -9,11 +9,10 @@ import numpy as np
 
 from relac._errors import InputError, warn
 from relac.models._arrays import Floats
-from relac.models._distributions import Distribution, Noisy, Table
+from relac.models._distributions import ROW_TOLERANCE, Distribution, Noisy, Table
 from relac.models._model import NetworkModel
 from relac.models._network import GroundNetwork
 
-_REFUSED_PAST = 0.01 + 1e-12
 _WARNED_PAST = 1e-4
 # Rescaling a row that is off by rounding alone would only make equal entries unequal.
 _UNTOUCHED_WITHIN = 1e-15
@@ -34,7 +33,7 @@ def rescale_rows(model: NetworkModel, normalize: bool) -> GroundNetwork:
             if errors.max() <= _UNTOUCHED_WITHIN:
                 return values
             hopeless = (sums == 0) | np.isinf(sums)
-            wrong = hopeless if normalize else errors > _REFUSED_PAST
+            wrong = hopeless if normalize else errors > ROW_TOLERANCE
             at = int(np.argmax(wrong if wrong.any() else errors))
             line = int(model.lines[factor]) if model.lines is not None else None
             if wrong.any():
@@ -48,7 +47,7 @@ def rescale_rows(model: NetworkModel, normalize: bool) -> GroundNetwork:
             distributions[number] = _mapped(distributions[number], rescale)
     if rounded:
         _, worst, line = max(rounded, key=lambda each: each[0])
-        warn(f"{worst}; rows within 0.01 of 1 are rescaled", model.file, line)
+        warn(f"{worst}; rows within {ROW_TOLERANCE:g} of 1 are rescaled", model.file, line)
     return replace(network, distributions=tuple(distributions))
 
 

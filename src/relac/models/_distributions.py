@@ -11,6 +11,9 @@ import numpy as np
 from relac.models._arrays import Floats
 from relac.models._expressions import Expression, Number, value_of
 
+# A row within this of summing to 1 is a rounded distribution. The excess lets 0.33 three times in.
+ROW_TOLERANCE = 0.01 + 1e-9
+
 # Pairs of (position in the scope, state), sorted by position.
 Context = tuple[tuple[int, int], ...]
 

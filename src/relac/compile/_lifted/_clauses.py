@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from relac._errors import InputError
 from relac.compile._lifted import _kernels
 from relac.compile._lifted._parfactors import Cohort, Parfactor, Parvariable, Symbol, equated
 from relac.compile._lifted._shatter import Budget, shatter
@@ -17,14 +16,13 @@ from relac.compile._lifted._tables import dense, step, table_of
 from relac.grounding._bayes_ball import Atoms
 from relac.grounding._cells import Cell, single
 from relac.grounding._constraints import Constraint, merge_cells
-from relac.grounding._cycles import find_cycle
+from relac.grounding._cycles import cycle_error, find_cycle
 from relac.grounding._join import Join
 from relac.models._parametrized import Clause, Operator
 from relac.models._relational import EQUAL, LESS, LESS_OR_EQUAL, UNEQUAL, Atom, Predicate
 
 # The largest table that is checked for symmetry.
 _SYMMETRY_ENTRIES = 2**16
-_SHOWN_OF_CYCLE = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +88,8 @@ def _within(whole: Parfactor, cell: Cell, budget: Budget) -> Iterator[Parfactor]
         if gaps not in (EQUAL, UNEQUAL):
             position = min(i, j, key=lambda position: cell.sets[position].size)
             obstacle = f"is ordered against {names[i + j - position]}"
-            budget.check(cell.count(), parfactor, names[position], obstacle)
+            # Each individual cuts the other range somewhere else, and so splits the parfactors of all the rest.
+            budget.check(min(cell.count(), cell.sets[position].size ** 2), parfactor, names[position], obstacle)
             for individual in cell.sets[position]:
                 if part := cell.restricted(position, single(individual)):
                     yield from _within(whole, part, budget)
@@ -136,6 +135,4 @@ def _check_acyclic(shattered: list[Parfactor], file: str) -> None:
             parents[cohort] += parfactor.cohorts
             names.setdefault(cohort, head)
     if cycle := find_cycle(list(parents), parents.__getitem__):
-        shown = list(filter(None, (names[cohort].spelled() for cohort in cycle)))
-        steps = [*shown[:_SHOWN_OF_CYCLE], *["..."] * (len(shown) > _SHOWN_OF_CYCLE), shown[0]]
-        raise InputError(f"the model has a cycle: {' -> '.join(steps)}", file)
+        raise cycle_error((names[cohort].spelled() for cohort in cycle), file)

@@ -6,42 +6,39 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from relac._errors import InputError
 from relac._monitor import Monitor
-from relac.grounding._requisite import find_requisite
+from relac.grounding._requisite import Requisite
 from relac.models._compiled import Compiled
 from relac.models._conditions import all_of
 from relac.models._formulas import Combination, Formula, RbnModel, subformulas
 from relac.models._model import Model
 from relac.models._parametrized import ParametrizedModel
 from relac.models._relational import And, Condition, Holds
-from relac.models._request import Request
 
 # Up to this many ground atoms for each symbolic piece of the requisite network, there is little to lift.
 _FEW_ATOMS_PER_PIECE = 2
 
 
-def try_lifted(model: Model, request: Request, monitor: Monitor, required: bool) -> Compiled | None:
-    """None if grounding is the better way, which is never the answer when `required`."""
+def may_lift(model: Model, required: bool) -> bool:
+    """Whether `try_lifted` is worth the call, as far as the model alone tells."""
     if not isinstance(model, ParametrizedModel | RbnModel):
         raise InputError("the lifted back end takes a .pbn model, or an .rbn model with its domain")
-    if not required and not any(_is_open(*each) for each in _aggregations(model)):
-        return None
-    parameters: Mapping[str, float] = {}
-    if isinstance(model, ParametrizedModel):
-        from relac.grounding._pbn import checked_requisite
+    return required or any(_is_open(*each) for each in _aggregations(model))
 
-        model, requisite = checked_requisite(model, request, monitor)
-    else:
-        from relac.grounding._rbn import parameter_values
-        from relac.grounding._rbn_schema import schema_of
 
-        parameters = parameter_values(model, request.parameters)
-        requisite = find_requisite(schema_of(model), request, monitor)
+def try_lifted(model: Model, requisite: Requisite, monitor: Monitor, required: bool) -> Compiled | None:
+    """None if grounding is the better way, which is never the answer when `required`."""
+    assert isinstance(model, ParametrizedModel | RbnModel)
     marks = requisite.marks.top.values()
     pieces = sum(len(atoms.points) + len(atoms.cells) for atoms in marks)
     if not required and sum(atoms.count() for atoms in marks) <= _FEW_ATOMS_PER_PIECE * pieces:
         return None
     from relac.compile._lifted._lift import lift
 
+    parameters: Mapping[str, float] = {}
+    if isinstance(model, RbnModel):
+        from relac.grounding._rbn import parameter_values
+
+        parameters = parameter_values(model, requisite.request.parameters)
     return lift(model, requisite, parameters, monitor, required)
 
 
