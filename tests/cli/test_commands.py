@@ -111,6 +111,9 @@ def test_the_mpe_of_a_model_that_would_be_lifted():
     relac("compile", "m.pbn", "-o", "m.ac").ok()
     facts = load_circuit("m.ac").info()
     assert (facts["backend"], facts["undirected"]) == ("lifted", False)
+    relac("export", "m.ac", "--format", "ace", "-o", "ace.ac").ok()
+    relac("eval", "ace.ac", "--mpe").refused("is lifted")
+    relac("eval", "m.ac", "--families").refused("compile with --families")
     (record,) = relac("query", "m.pbn", "--mpe", *JSONL).ok().records
     assert record["mpe"]["probability"] == pytest.approx(0.9999**2100)
     relac("query", "m.pbn", "--mpe", "--backend", "lifted").refused("a back end that grounds")

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from itertools import chain
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -29,7 +29,7 @@ _MAX_SUGGESTIONS = 10
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,30}")
 
 
-def is_labelled(values: object) -> TypeGuard[Mapping[str, object]]:
+def is_labelled(values: object) -> TypeGuard[Mapping[str, Any]]:
     """A dict, or something like a pandas Series, whose labels matter and not its order."""
     return hasattr(values, "items")
 

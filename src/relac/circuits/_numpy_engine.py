@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from relac._monitor import current_monitor
 from relac.circuits._levels import Layer, Levels
 from relac.circuits._sets import Sets, Sweep, empty_sweep
 from relac.circuits._wide import Wide
@@ -15,6 +16,8 @@ from relac.models._compiled import Compiled
 
 # Numbers in the working arrays of one block of sets.
 _BLOCK_NUMBERS = 2**26
+# They take an eighth of the free memory at most, which leaves room for temporaries and for other threads.
+_FREE_BYTES_PER_NUMBER = 64
 # A block is wide enough when its average layer has this many numbers. A wider one only misses the cache.
 _LAYER_NUMBERS = 2**13
 _FEWEST_SETS = 16
@@ -31,7 +34,8 @@ class NumpyEngine:
         self._state_starts = starts_of(self._sizes)
         self._levels = levels = Levels(compiled.graph)
         enough = max(_LAYER_NUMBERS * len(levels.upward) // levels.rows, _FEWEST_SETS)
-        self._width = max(min(_BLOCK_NUMBERS // (levels.rows + levels.one), enough), 1)
+        numbers = min(_BLOCK_NUMBERS, current_monitor().free_memory() // _FREE_BYTES_PER_NUMBER)
+        self._width = max(min(numbers // (levels.rows + levels.one), enough), 1)
 
     def sweep(self, sets: Sets, reported: Ints, leaves: Ints, threads: int) -> Sweep:
         count = len(sets.states)

@@ -53,6 +53,7 @@ class Evaluator:
         if left := sorted(set(children) - set(able)):
             others = f" and {len(left) - 1} more" if len(left) > 1 else ""
             advice = "; compile without --query to keep every parent" if compiled.roles.pruned else ""
+            advice = "; it is lifted, so compile with --families" if compiled.backend == "lifted" else advice
             cause = (
                 f"no family marginal for {compiled.variables.names[left[0]]}{others}: the circuit has no table for it, "
                 f"or the table would have over {MAX_JOINT_ENTRIES:,} entries{advice}"

@@ -37,6 +37,7 @@ class _Meaning:
     roles: Roles = field(default_factory=Roles)
     undirected: bool = False
     random_auxiliaries: bool = False
+    lifted: bool = False
 
 
 def write_ace(compiled: Compiled, path: PathLike) -> None:
@@ -83,7 +84,7 @@ def read_ace(path: PathLike) -> Compiled:
         parameters=Parameters(values),
         families=families,
         roles=meaning.roles,
-        backend="ace",
+        backend="lifted" if meaning.lifted else "ace",
         reason="read from files in Ace's format",
         ground_atoms=count,
         undirected=meaning.undirected,
@@ -108,8 +109,9 @@ def _note(compiled: Compiled) -> str:
         "variables": list(variables.names),
         "states": [variables.states(variable) for variable in range(len(variables))],
         "parents": _parents(compiled.families),
-        "undirected": bool(compiled.needs_partition),
+        "undirected": bool(compiled.undirected),
         "random_auxiliaries": bool(compiled.random_auxiliaries),
+        "lifted": compiled.backend == "lifted",
     }
     return json.dumps(note | roles_to_json(compiled.roles), separators=(",", ":"))
 
@@ -126,7 +128,7 @@ def _meaning_from_note(lmap: LiteralMap, file: str) -> _Meaning:
         for child, listed in enumerate(parents):
             require(listed is None or _are_parents(listed, child, len(names)), "a parent is not another variable")
         variables = Variables.of(names, states)
-        flags = (field_of(note, flag, bool) for flag in ("undirected", "random_auxiliaries"))
+        flags = (field_of(note, flag, bool) for flag in ("undirected", "random_auxiliaries", "lifted"))
         return _Meaning(list(lmap.sizes), variables, parents, roles_from_json(note, variables), *flags)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the line 'c relac' is damaged: {error}; export the circuit again", file) from None
