@@ -78,7 +78,7 @@ class Batch:
         self.mpe: Record | None = None
 
     @cached_property
-    def _probabilities(self) -> tuple[Floats, Floats]:
+    def _probabilities(self) -> Floats:
         return probabilities(self._mantissas, self._exponents)
 
     @property

@@ -126,7 +126,7 @@ class Circuit:
         (the atoms of one table), `gradient` and `mpe` each fill the answer's field of that name.
         """
         options: Options = {}
-        if families or gradient or mpe or engine != "native" or not (soft is query is joint is threads is None):
+        if families or gradient or mpe or engine != "native" or not (soft is query is joint is None is threads):
             options = Options(soft=soft, query=query, families=families, joint=joint, gradient=gradient, mpe=mpe)
             options.update({"engine": engine, "threads": threads})
         batch = self._answer(self._resolver.encode_one(evidence), {}, options)

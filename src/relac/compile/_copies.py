@@ -170,7 +170,7 @@ def _refine(clauses: Clauses, colours: Ints) -> Ints:
         colours = _mix(colours) + colours[:, ::-1]
         np.add.at(colours.reshape(-1), codes, of_clauses[clauses.owners])
         colours = _mix(colours)
-        before, distinct = distinct, np.count_nonzero(np.diff(np.sort(colours, axis=None)))
+        before, distinct = distinct, int(np.count_nonzero(np.diff(np.sort(colours, axis=None))))
         if distinct == before:
             break
     return colours

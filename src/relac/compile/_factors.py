@@ -38,7 +38,7 @@ class Support:
         possible.flat[self.keys] = True
         projections = [possible]
         for axis in range(len(self.shape) - 1):
-            projections = [each.any(axis, keepdims=True) for each in projections] + projections
+            projections = [np.asarray(each.any(axis, keepdims=True)) for each in projections] + projections
         return [np.count_nonzero(each) / each.size for each in projections]
 
     def rekeyed(self, strides: list[int]) -> Ints:

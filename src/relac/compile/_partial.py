@@ -135,8 +135,9 @@ class RuleBase:
         """The product of the rules in the context, with the variable summed out."""
         # What many contexts have in common goes first, so that they share its product.
         tables = [rule.within(context) for rule in sorted(rules, key=lambda rule: (-rule.copies, rule.entries.size))]
-        summed = () if variable is None else (variable,)
-        head, entries = summed, np.full([self._sizes[v] for v in summed], ONE, dtype=np.int32)
+        summed: tuple[int, ...] = () if variable is None else (variable,)
+        head = summed
+        entries: Ints = np.full([self._sizes[v] for v in summed], ONE, dtype=np.int32)
         last = tables.pop() if tables else (head, entries)
         for table in tables:
             head, entries = self._multiplied((head, entries), table, 0)

@@ -50,7 +50,7 @@ def make_plan(
     An `eager` plan breaks ties in another way, and halves long paths even where their separators are wide.
     """
     first = np.zeros(cnf.variables + 1, dtype=bool) if first is None else first
-    order = np.arange(1, cnf.variables + 1)
+    order: Ints = np.arange(1, cnf.variables + 1)
     if method != "topological" and cnf.variables:
         edges = _primal_edges(cnf.clauses)
         order = _decompose(cnf.variables, edges[~first[edges].any(axis=1)], method, eager, poll)

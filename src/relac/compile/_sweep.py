@@ -82,7 +82,7 @@ class _Sweep:
 
     def _follow_up(self, counterexample: list[int]) -> None:
         self._counterexamples += 1
-        earned = _FREE_COUNTEREXAMPLES + np.count_nonzero(self.redundant) // _MERGES_PER_COUNTEREXAMPLE
+        earned = _FREE_COUNTEREXAMPLES + int(np.count_nonzero(self.redundant)) // _MERGES_PER_COUNTEREXAMPLE
         if self._counterexamples > min(earned, self._max_counterexamples):
             self._prover.exhausted = True
         else:

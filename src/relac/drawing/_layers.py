@@ -45,9 +45,9 @@ def _layers(count: int, edges: Sequence[tuple[int, int]]) -> list[int]:
     for vertex in rank:
         layers[vertex] = max((layers[a] + 1 for a, b in forward if b == vertex), default=0)
     for vertex in reversed(rank):
-        lower = [layers[b] for a, b in forward if a == vertex]
-        if lower and len(lower) >= sum(b == vertex for _, b in forward):
-            layers[vertex] = min(lower) - 1
+        below = [layers[b] for a, b in forward if a == vertex]
+        if below and len(below) >= sum(b == vertex for _, b in forward):
+            layers[vertex] = min(below) - 1
     return layers
 
 
