@@ -41,6 +41,14 @@ MEANINGS = {
         "0.5::n(1). 0.5::n(2). 0.5::n(3). p(X) :- X \\== 1, X \\== 2, n(X). query(p(_)).",
         {"p(3)": 0.5},
     ),
+    "a query with variables keeps atoms that evidence makes false": (
+        "0.5::e(1). 0.5::e(2). p(X) :- e(X). evidence(e(1),false). query(p(_)).",
+        {"p(1)": 0, "p(2)": 0.5},
+    ),
+    "and those that it makes false through a negation": (
+        "0.5::e(1). 0.5::e(2). d(X) :- e(X). p(X) :- between(1,2,X), \\+ d(X). evidence(e(1)). query(p(_)).",
+        {"p(1)": 0, "p(2)": 0.5},
+    ),
     "a long body": (
         f"0.999::b(X). n(7). a(X) :- n(X), {', '.join(f'b({at})' for at in range(600))}, \\+ b(f(X)). query(a(_)).",
         {"a(7)": 0.999**600 * 0.001},

@@ -105,6 +105,8 @@ class Prover:
         self.atoms: list[Atom] = []
         self.choices: list[Choice] = []
         self.steps = 0
+        # Whether evidence may have ended a derivation.
+        self.refuted = False
         self._theory, self._assumed, self._monitor, self._max_steps = theory, assumed, monitor, max_steps
         self._atoms: dict[tuple[Procedure, Terms], Atom] = {}
         self._choices: dict[object, Choice] = {}
@@ -235,6 +237,7 @@ class Prover:
 
     def _consume(self, derivation: _Derivation, arguments: Terms, atom: Atom) -> None:
         if atom.value is False:
+            self.refuted = True
             return
         table, rule, position, bindings, positive, negative, depth = derivation
         answer = rename_apart(atom.arguments) if atom.procedure in self._open else atom.arguments
@@ -246,6 +249,7 @@ class Prover:
     def _resume_negation(self) -> None:
         stratum, _, (table, rule, position, bindings, positive, negative, depth), atom = heapq.heappop(self._waiting)
         if atom.value:
+            self.refuted |= any(self._assumed.values())
             return
         decided = self._theory.stratum[atom.procedure] < stratum and not atom.assumed
         if atom.value is None and (atom.bodies or not decided):

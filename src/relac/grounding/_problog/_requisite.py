@@ -14,7 +14,7 @@ from relac.grounding._problog._theory import Theory
 from relac.models._atoms import BOOLEAN
 from relac.models._program import Procedure, Program
 from relac.models._request import Pattern, Request, Roles
-from relac.models._terms import Terms, Var, is_open, show_atom
+from relac.models._terms import Terms, Var, is_ground, is_open, show_atom
 
 # How hard to look for evidence that facts alone rule out, such as a misspelled name.
 _REFUTING_STEPS = 10_000
@@ -54,8 +54,13 @@ class RequisiteAtoms:
         return self.selection.evidence.get(atom.procedure, {}).get(atom.arguments)
 
     def _queried(self) -> Iterator[tuple[Atom, bool]]:
+        prover = self.structure.prover
         for procedure, arguments, negated in self.selection.queries:
-            for each in instances(self.structure.prover, procedure, arguments):
+            found = instances(prover, procedure, arguments)
+            if prover.refuted and not is_ground(arguments):
+                # An atom that the evidence rules out is reported as false, as it would be if that came later.
+                found = [*(self.selection.few_instances(procedure, arguments) or ()), *found]
+            for each in found:
                 yield self.structure.reach(procedure, each), negated
 
     def _everything(self) -> Iterator[tuple[Atom, bool]]:

@@ -153,17 +153,22 @@ class Selection:
         if self.evidence.setdefault(procedure, {}).setdefault(arguments, truth) != truth:
             raise InputError(f"{show_atom(procedure.name, arguments)} is given two different values")
 
+    def few_instances(self, procedure: Procedure, arguments: Terms) -> list[Terms] | None:
+        """Those that have a proof when no evidence is known, or None if they cannot be listed in a few steps."""
+        try:
+            return instances(Prover(self._theory, {}, self._monitor, LISTING_STEPS), procedure, arguments)
+        except RelacError:
+            self._monitor.poll()
+            return None
+
     def _listed(self, texts: tuple[str, ...], wide: list[FirstOrder]) -> Iterator[FirstOrder]:
         for procedure, arguments in map(self._vocabulary.find, texts):
+            listed: list[Terms] | None
             if is_ground(arguments) or self.likelihood or not _is_flat(arguments):
                 listed = self._matches(procedure, arguments)
-            else:
-                try:
-                    listed = instances(Prover(self._theory, {}, self._monitor, LISTING_STEPS), procedure, arguments)
-                except RelacError:
-                    self._monitor.poll()
-                    wide.append((procedure, arguments))
-                    continue
+            elif (listed := self.few_instances(procedure, arguments)) is None:
+                wide.append((procedure, arguments))
+                continue
             yield from ((procedure, each) for each in listed or self._matches(procedure, arguments))
 
     def _matches(self, procedure: Procedure, arguments: Terms) -> list[Terms]:
