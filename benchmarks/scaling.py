@@ -131,7 +131,9 @@ def chain(suffix: str) -> Job:
 
         def answer() -> None:
             circuit = relac.compile_model(relac.read_model(path, domain), query=[atom])
-            if not math.isclose(found := circuit.evaluate().marginals[atom]["true"], STATIONARY):
+            marginals = circuit.evaluate().marginals
+            assert marginals is not None
+            if not math.isclose(found := marginals[atom]["true"], STATIONARY):
                 raise SystemExit(f"the {suffix} chain of {size:,} steps ends at {found}, not {STATIONARY}")
 
         return answer

@@ -189,6 +189,7 @@ FAULTS = [
     (NET, "0.8 0.2", "1e999 1", 11, "holds inf"),
     (NET, "0.8 0.2", "1_0 1", 11, "found '1_0'"),
     (NET, "0.3 0.7", "0,3 0,7", 7, "found '0,3'; write decimals with a point"),
+    (NET, "(0.8 0.2)", "(" * 300 + "0.8 0.2" + ")" * 300, 11, "nest deeper than the limit"),
     (NET, ".8)));", ".8)))", 6, "semicolon"),
     (NET, "(0.8 0.2);", "(0.8 0.2); data = (1 0);", 11, "data twice"),
     (NET, "data = (0.8 0.2);", "", 11, "wind has no data"),

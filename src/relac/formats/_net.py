@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
+from relac._bounds import MAX_NESTING
 from relac._errors import InputError
 from relac.formats._assembly import Assembly, Shape
 from relac.formats._numbers import parse_numbers
@@ -22,6 +23,8 @@ _BLOCK = re.compile(rf'([^{{}}";]*+)\{{([^}}"]*+(?:{STRING}[^}}"]*+)*+)\}}\s*+',
 _ATTRIBUTE = re.compile(rf'\s*+(?:([\w.$-]++)\s*+=([^;="]*+(?:{STRING}[^;="]*+)*+);|\S.*+)', re.DOTALL)
 _POTENTIAL = re.compile(r"potential\s*+\(\s*+([^\s|()]++)\s*+(?:\|([^|()]*+))?\)\s*+")
 _ITEM = re.compile(rf'{STRING}|[^\s(),"]++', re.DOTALL)
+# Parentheses mirror the axes, so the first number shows their depth.
+_TOO_DEEP = re.compile(rf"(?:\s*+\(){{{MAX_NESTING + 1}}}")
 _NODE_KEYWORDS = (["node"], ["discrete", "node"])
 _UNSUPPORTED = {
     "continuous": "a continuous node",
@@ -140,6 +143,8 @@ class _Reader:
             raise assembly.error(f"{assembly.title(scope)} has no data")
         data = attributes["data"]
         line = self.line_in(head, body, body.find(data[:200]))
+        if _TOO_DEEP.match(data):
+            raise InputError(f"parentheses nest deeper than the limit of {MAX_NESTING}", self.source.file, line)
         values = parse_numbers(data.replace("(", " ").replace(")", " "), self.source.file, line)
         self.tables[key] = assembly.table(scope, values)
 
