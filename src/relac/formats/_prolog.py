@@ -125,10 +125,10 @@ class Parser:
                 break
             self._clause_line += layout.count("\n")
             arguments = tuple(map(constant, listed.split(","))) if listed else ()
-            probability = annotation and float(annotation)
+            probability = float(annotation) if annotation else None
             if probability and probability > 1:
                 (probability,) = probabilities_of([Real(probability)])
-            key = name, len(arguments), evidence and (value == "false") == ("+" in evidence)
+            key = name, len(arguments), (value == "false") == ("+" in evidence) if evidence else None
             run[key].append(Fact(arguments, probability, self._clause_line))
         self._clause_start = self._stop = match.start()
         return {(self._constants.symbol(name), arity, value): facts for (name, arity, value), facts in run.items()}
