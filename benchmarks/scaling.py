@@ -141,13 +141,12 @@ def chain(suffix: str) -> Job:
     return job
 
 
-def _evaluating(folder: Path, nodes: int, sets: int) -> Callable[[], object]:
+def _evaluating(folder: Path, nodes: int, sets: int, query: str | None = None) -> Callable[[], object]:
     circuit = relac.compile_model(relac.read_model(_written(folder / "evaluated.net", net(nodes))))
     matrix = np.random.default_rng(0).integers(-1, 2, (sets, nodes), dtype=np.int32)
     # More evidence than this would underflow, and only the larger circuit would take the slower, scaled pass.
     matrix[:, 50:] = -1
-    # One marginal costs both passes, but leaves out the time that the system takes to hand over a large result.
-    return partial(circuit.evaluate_batch, matrix, query=["n0"], threads=1)
+    return partial(circuit.evaluate_batch, matrix, query=query, threads=1)
 
 
 JOBS: dict[str, tuple[Job, int]] = {
@@ -166,6 +165,8 @@ JOBS: dict[str, tuple[Job, int]] = {
     "Answering a .pbn chain (steps)": (chain(".pbn"), 1000),
     "Evaluating 256 sets (nodes)": (lambda folder, size: _evaluating(folder, size, 256), 2000),
     "Evaluating 100 nodes (sets)": (lambda folder, size: _evaluating(folder, 100, size), 10_000),
+    # This costs both passes too, but leaves out the time that the system takes to hand over a large result.
+    "The same for one marginal (sets)": (lambda folder, size: _evaluating(folder, 100, size, "n0"), 10_000),
 }
 
 
