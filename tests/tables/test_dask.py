@@ -85,6 +85,8 @@ def test_workers_write_the_partitions(cluster):
 def test_a_dask_frame_is_answered_as_pandas_is_and_the_circuit_travels_once_a_worker(cluster, circuit):
     frame = dd.from_pandas(FRAME, npartitions=12)
     with Client(cluster) as client:
+        # Near the end of a graph, Dask may drop a copy that it then turns out to need.
+        client.amm.stop()
         client.run(_count_arrivals)
         answers = evaluate_frame(circuit, frame, mpe=True).compute()
         arrivals = client.run(lambda dask_worker: len(dask_worker.circuits)).values()
@@ -94,12 +96,15 @@ def test_a_dask_frame_is_answered_as_pandas_is_and_the_circuit_travels_once_a_wo
         evaluate_frame(circuit, frame.rename(columns={"rain": "rian"}))
 
 
-def test_the_command_sends_the_circuit_once_a_worker(cluster):
+def test_the_command_sends_the_circuit_once_a_worker_and_takes_it_away(cluster):
     with Client(cluster) as client:
+        client.amm.start()
         client.run(_count_arrivals)
         relac("eval", "garden.ac", "rows.csv", "-o", "out.csv", "--scheduler", cluster.scheduler_address)
         arrivals = client.run(lambda dask_worker: len(dask_worker.circuits)).values()
+        plugins = client.run(lambda dask_worker: list(dask_worker.plugins)).values()
     assert sum(arrivals) >= 1 and max(arrivals) == 1
+    assert [name for names in plugins for name in names if name.startswith("relac")] == []
 
 
 def _counter():

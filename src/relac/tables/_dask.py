@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import logging
+import os
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from relac._errors import InputError, LimitError
@@ -19,6 +20,7 @@ except ImportError:
     raise InputError("--scheduler needs Dask; install relac with its dask extra") from None
 
 _CONNECT_SECONDS = 5
+_LEAVE_SECONDS = 2
 # Tasks started for each thread of the cluster, so that none waits while a result travels.
 _TASKS_A_THREAD = 2
 
@@ -30,18 +32,32 @@ def cluster(job: Job, address: str) -> Iterator[tuple[Callable[[Task, str | None
         threads = sum(client.nthreads().values())
         if not threads:
             raise InputError(f"the Dask scheduler at {address} has no workers")
-        # As the result of a task, the job goes to each worker once, and is made again if all that hold it die.
-        shared = client.submit(_identity, job, pure=False)
+        # A plugin goes to each worker once, newcomers included. Dask would drop and resend a task's result.
+        holder = _Holder(job)
 
         def submit(task: Task, path: str | None) -> Callable[[float], Outcome]:
             portable = _Opaque([(part.portable(), id_name) for part, id_name in task])
             with _connected(client, address):
-                future = client.submit(_run, shared, portable, path, pure=False)
+                future = client.submit(_run, holder.name, portable, path, pure=False)
             done = threading.Event()
             future.add_done_callback(lambda _: done.set())
             return lambda seconds: _outcome(future, done, seconds, address)
 
-        yield submit, threads * _TASKS_A_THREAD
+        try:
+            with _connected(client, address):
+                client.register_plugin(holder)
+            yield submit, threads * _TASKS_A_THREAD
+        finally:
+            with suppress(Exception):
+                client.sync(
+                    client.scheduler.unregister_worker_plugin, name=holder.name, callback_timeout=_LEAVE_SECONDS
+                )
+
+
+class _Holder(distributed.WorkerPlugin):  # type: ignore[misc]
+    def __init__(self, job: Job) -> None:
+        self.name = f"relac-{os.urandom(8).hex()}"
+        self.job = job
 
 
 class _Opaque:
@@ -51,12 +67,8 @@ class _Opaque:
         self.task = task
 
 
-def _identity(job: Job) -> Job:
-    return job
-
-
-def _run(job: Job, wrapped: _Opaque, path: str | None) -> Outcome:
-    return job.run(wrapped.task, path)
+def _run(name: str, wrapped: _Opaque, path: str | None) -> Outcome:
+    return distributed.get_worker().plugins[name].job.run(wrapped.task, path)
 
 
 def _outcome(future: Any, done: threading.Event, seconds: float, address: str) -> Outcome:
@@ -68,14 +80,14 @@ def _outcome(future: Any, done: threading.Event, seconds: float, address: str) -
             return future.result()
     except distributed.KilledWorker:
         raise LimitError("one partition killed several Dask workers in turn; they may need more memory") from None
-    except ImportError as error:
-        raise InputError(f"the Dask workers need the same relac and extras as here: {error}") from None
 
 
 @contextmanager
 def _connected(client: Any, address: str) -> Iterator[None]:
     try:
         yield
+    except ImportError as error:
+        raise InputError(f"the Dask scheduler and workers need the same relac and extras as here: {error}") from None
     except Exception as error:
         if isinstance(error, CancelledError | OSError) or client.status != "running":
             raise InputError(f"lost the Dask scheduler at {address}") from None
