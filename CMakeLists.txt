@@ -15,7 +15,7 @@ target_link_libraries(_core PRIVATE Threads::Threads)
 set_target_properties(_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
 if(RELAC_SANITIZE)
-  target_compile_options(_core PRIVATE -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(_core PRIVATE -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
   target_link_options(_core PRIVATE -fsanitize=address,undefined)
 endif()
 

@@ -9,7 +9,7 @@ import pytest
 from relac._monitor import Monitor
 from relac.compile._auto import compile_auto
 from relac.compile._eliminate import compile_eliminate
-from relac.compile._partial import partially_evaluate
+from relac.compile._eliminate._partial import partially_evaluate
 from relac.compile._sdd import compile_sdd
 from relac.encoders._leaves import polynomial_of
 from relac.models._distributions import Rules, Table

@@ -8,7 +8,7 @@ import pytest
 
 from relac._monitor import Monitor
 from relac.compile._eliminate import compile_eliminate
-from relac.compile._partial import RuleBase, partially_evaluate
+from relac.compile._eliminate._partial import RuleBase, partially_evaluate
 from relac.compile._trace import Trace
 from relac.models._distributions import Rules, Table
 from relac.models._network import AUXILIARY, GroundNetworkBuilder

@@ -11,8 +11,7 @@ import pytest
 
 from relac import LimitError
 from relac._monitor import Monitor
-from relac.compile import _sdd_process
-from relac.compile._sdd import compile_sdd
+from relac.compile._sdd import _process, compile_sdd
 from tests.eliminate.support import grid, polynomial
 
 
@@ -45,7 +44,7 @@ def crash(monitor, child):
 )
 def test_the_child_ends_with_the_job(children, monkeypatch, event, error, message):
     monitor = Monitor()
-    monkeypatch.setattr(_sdd_process, "resident_memory", lambda _: event(monitor, children[-1]) or 0)
+    monkeypatch.setattr(_process, "resident_memory", lambda _: event(monitor, children[-1]) or 0)
     with pytest.raises(error, match=message):
         compile_sdd(polynomial(grid(16)), "auto", monitor)
     assert [child.returncode for child in children] == [-signal.SIGKILL]
@@ -77,10 +76,11 @@ def eventually(condition):
 
 PARENT = """
 from relac._monitor import Monitor
-from relac.compile import _sdd, _sdd_process
+from relac.compile import _sdd
+from relac.compile._sdd import _process
 from tests.eliminate.support import grid, polynomial
 
-_sdd_process.resident_memory = lambda child: print(child, flush=True) or 0
+_process.resident_memory = lambda child: print(child, flush=True) or 0
 _sdd.compile_sdd(polynomial(grid(16)), "auto", Monitor())
 """
 

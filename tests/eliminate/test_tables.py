@@ -6,9 +6,9 @@ import pytest
 from relac import LimitError
 from relac._monitor import Monitor, resident_memory
 from relac.compile._eliminate import Elimination, compile_eliminate
-from relac.compile._factors import Factor, joins_of, sparse
-from relac.compile._order import Orders, fits_dense_tables
-from relac.compile._tables import factors_of
+from relac.compile._eliminate._factors import Factor, joins_of, sparse
+from relac.compile._eliminate._order import Orders, fits_dense_tables
+from relac.compile._eliminate._tables import factors_of
 from relac.compile._trace import Trace
 from relac.models._compiled import ZERO
 from relac.models._distributions import Table
@@ -80,7 +80,7 @@ def test_a_parent_that_changes_nothing_is_dropped():
 
 @pytest.mark.parametrize("parent_of", [lambda v: v - 1, lambda v: 0], ids=["chain", "star"])
 def test_many_small_families_share_their_joins(parent_of, monkeypatch):
-    from relac.compile import _factors
+    from relac.compile._eliminate import _factors
 
     calls, join = [], _factors._join
     monkeypatch.setattr(_factors, "_join", lambda *layout: calls.append(1) or join(*layout))
@@ -110,7 +110,7 @@ def test_a_table_past_the_memory_limit_is_refused_before_it_is_made():
         for earlier in range(v):
             builder.factor([earlier, v], Table(np.random.default_rng(v).random((300, 300))))
     with pytest.MonkeyPatch.context() as patch, pytest.raises(LimitError, match="the next table would take"):
-        patch.setattr("relac.compile._order._MAX_MOVES", 1000)
+        patch.setattr("relac.compile._eliminate._order._MAX_MOVES", 1000)
         compile_eliminate(polynomial(builder), Monitor(memory_limit=resident_memory() + 2**29))
 
 

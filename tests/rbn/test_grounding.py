@@ -164,7 +164,7 @@ def weighted(folder, count):
 def test_sums_that_never_coincide(tmp_path, monkeypatch):
     expected = sum(logistic(k / 2**12) for k in range(2**13)) / 2**13
     assert chances(weighted(tmp_path, 13))["p()"] == pytest.approx(expected)
-    monkeypatch.setattr("relac.grounding._rbn_terms.MAX_FORMULA_ROWS", 10_000)
+    monkeypatch.setattr("relac.grounding._rbn._terms.MAX_FORMULA_ROWS", 10_000)
     with pytest.raises(LimitError, match=r"rbn:2: p\(\): .* past the limit"):
         network_of(weighted(tmp_path, 40))
 

@@ -8,7 +8,7 @@ import pytest
 import relac
 from relac.grounding._bayes_ball import SchemaStructure
 from relac.grounding._constraints import Constraint
-from relac.grounding._rbn_schema import schema_of
+from relac.grounding._rbn._schema import schema_of
 from relac.grounding._selection import TypedVocabulary
 from tests.support.rbn import RandomModel, network_of, read
 

@@ -8,7 +8,7 @@ import relac
 from relac import InputError, RelacWarning
 from relac._bounds import MAX_NESTING
 from relac.formats._rbn import read_rbn
-from relac.formats._rdef import read_cases
+from relac.formats._rbn._rdef import read_cases
 from relac.formats._text import Source, decode
 from tests.support.fuzz import fuzz
 from tests.support.rbn import chances, datum, network_of, random_rel, rdef, read, rel, rst

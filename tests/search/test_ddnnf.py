@@ -9,8 +9,8 @@ import pytest
 from relac._errors import LimitError
 from relac._monitor import Monitor
 from relac.compile._ddnnf import compile_ddnnf, try_ddnnf
+from relac.compile._ddnnf._race import race
 from relac.compile._eliminate import compile_eliminate
-from relac.compile._race import race
 from relac.compile._simplify import simplify
 from relac.encoders._encode import encode
 from relac.encoders._leaves import polynomial_of
@@ -107,7 +107,7 @@ def test_ctrl_c_stops_the_search():
 
 @pytest.mark.parametrize("many_symbols", [0, 10**9])
 def test_larger_networks_give_the_polynomial_that_elimination_does(monkeypatch, many_symbols):
-    monkeypatch.setattr("relac.compile._search._MANY_SYMBOLS", many_symbols)
+    monkeypatch.setattr("relac.compile._ddnnf._search._MANY_SYMBOLS", many_symbols)
     for seed in range(6):
         network = random_network(seed, variables=35, max_states=2 + seed % 2, auxiliary=0.3, factors=seed % 3)
         polynomial = polynomial_of(Grounding(network))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from relac._monitor import Monitor
-from relac.compile._nnf import export_nnf
+from relac.compile._ddnnf._nnf import export_nnf
 from relac.encoders._dimacs import export_cnf
 from relac.encoders._leaves import polynomial_of
 from relac.models._distributions import Table

@@ -83,7 +83,7 @@ def _export_model(format: str, options: Namespace, monitor: Monitor) -> None:
 
         export_cnf(polynomial_for(grounding, options.families), options.encoding, options.output)
     elif format == "nnf":
-        from relac.compile._nnf import export_nnf
+        from relac.compile._ddnnf._nnf import export_nnf
 
         export_nnf(polynomial_for(grounding, options.families), options.encoding, monitor, options.output)
     else:

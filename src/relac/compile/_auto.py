@@ -7,8 +7,8 @@ from collections import Counter
 
 from relac._monitor import Monitor
 from relac.compile._eliminate import Elimination
-from relac.compile._order import fits_dense_tables
-from relac.compile._selectors import has_compact_rules
+from relac.compile._eliminate._order import fits_dense_tables
+from relac.compile._eliminate._selectors import has_compact_rules
 from relac.compile._trace import edges_of
 from relac.encoders._leaves import Polynomial
 from relac.models._compiled import Graph

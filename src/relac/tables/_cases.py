@@ -7,8 +7,8 @@ from itertools import product
 
 from relac._bounds import MAX_PRODUCT_TUPLES
 from relac._errors import EvidenceError, warn
-from relac.formats._rdef import read_cases, read_rdef
-from relac.formats._structure import ALL_OBJECTS
+from relac.formats._rbn._rdef import read_cases, read_rdef
+from relac.formats._rbn._structure import ALL_OBJECTS
 from relac.formats._text import Source
 from relac.models._atoms import BOOLEAN, spell
 from relac.tables._blocks import Pairs

@@ -19,7 +19,7 @@ from relac.compile._lifted._remainder import compile_plan
 from relac.compile._lifted._shatter import Budget
 from relac.grounding._bayes_ball import Atoms
 from relac.grounding._constraints import Constraint
-from relac.grounding._pbn_checks import all_substitutions
+from relac.grounding._pbn._checks import all_substitutions
 from relac.grounding._requisite import Requisite
 from relac.models._compiled import Compiled, Families
 from relac.models._formulas import RbnModel

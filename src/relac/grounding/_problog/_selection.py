@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from relac._errors import InputError, RelacError
 from relac._monitor import Monitor
-from relac.formats._prolog import Constants, read_term
+from relac.formats._problog._prolog import Constants, read_term
 from relac.grounding._problog._forward import FirstOrder
 from relac.grounding._problog._prover import Prover, undefined_predicate
 from relac.grounding._problog._theory import Theory

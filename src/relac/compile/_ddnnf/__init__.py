@@ -1,0 +1,33 @@
+"""The d-DNNF back end: encode, simplify, plan, search and extract."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from relac._monitor import Monitor
+from relac.compile._ddnnf._race import race
+from relac.compile._simplify import simplify
+from relac.encoders._encode import encode
+from relac.encoders._leaves import Polynomial
+from relac.models._compiled import Graph
+
+# About what encoding and simplifying cost, for each entry of each factor.
+_WORK_PER_ENTRY = 100
+
+
+def compile_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor) -> Graph:
+    graph = try_ddnnf(polynomial, encoding, monitor, math.inf)
+    assert graph is not None
+    return graph
+
+
+def try_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor, budget: float) -> Graph | None:
+    """None if no plan finishes within `budget` units of counted work, of which a core does some 10^8 a second."""
+    monitor.stage("encoding")
+    sizes = np.array([entries.size for entries in polynomial.entries], dtype=np.int64)
+    if _WORK_PER_ENTRY * sizes[polynomial.network.distribution_of].sum() > budget:
+        return None
+    result = race(simplify(encode(polynomial, encoding), monitor), monitor, budget)
+    return result[0] if result else None

@@ -1,0 +1,59 @@
+"""Writes a smooth d-DNNF in the format of c2d."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from relac._files import PathLike, write_atomically
+from relac._monitor import Monitor
+from relac.compile._ddnnf._race import race
+from relac.compile._simplify import simplify
+from relac.encoders._cnf import Clauses, WeightedCnf, with_parameter_variables
+from relac.encoders._encode import encode
+from relac.encoders._leaves import Polynomial
+from relac.models._arrays import Ints
+from relac.models._compiled import PRODUCT, Graph
+
+
+def export_nnf(polynomial: Polynomial, encoding: str, monitor: Monitor, path: PathLike) -> None:
+    """It has the variables and the models of what `export_cnf` writes, so that file's weights apply."""
+    weighted = with_parameter_variables(encode(polynomial, encoding))
+    variables = np.arange(1, weighted.variables + 1)
+    # Each literal is a leaf.
+    literals = np.column_stack([variables, -variables]).ravel()
+    labels = Clauses.of_matrix(-literals[:, None], np.arange(len(literals)))
+    clauses = Clauses.joined([weighted.clauses.take(weighted.clauses.hard), labels])
+    cnf = simplify(WeightedCnf(weighted.variables, clauses, len(literals)), monitor)
+    result = race(cnf, monitor, decisions=True)
+    assert result is not None
+    graph, order = result
+    monitor.stage("writing")
+    with write_atomically(path) as file:
+        file.writelines(map(str.encode, _lines(graph, literals.tolist(), _ranks(cnf, order))))
+
+
+def _ranks(cnf: WeightedCnf, order: Ints) -> list[int]:
+    """For each leaf, how late the search decides the variable that it has been merged into."""
+    of_variable = np.zeros(cnf.variables + 1, dtype=np.int64)
+    of_variable[order] = np.arange(cnf.variables)
+    labels = cnf.clauses.take(~cnf.clauses.hard & (cnf.clauses.lengths == 1))
+    ranks = np.full(cnf.leaves, cnf.variables)
+    ranks[labels.weights] = of_variable[np.abs(labels.literals)]
+    return ranks.tolist()
+
+
+def _lines(graph: Graph, literals: list[int], ranks: list[int]) -> Iterator[str]:
+    starts, children = graph.starts.tolist(), graph.children.tolist()
+    rows = [children[starts[at] : starts[at + 1]] for at in range(len(graph.operations))]
+    used = sorted({node for node in (*children, graph.root) if node < graph.leaves})
+    numbers = {node: str(at) for at, node in enumerate((*used, *range(graph.leaves, graph.leaves + len(rows))))}
+    yield f"nnf {len(numbers)} {len(children)} {len(literals) // 2}\n"
+    yield from (f"L {literals[leaf]}\n" for leaf in used)
+    # A sum is a decision on the earliest variable below it.
+    earliest = [(rank, abs(literal)) for rank, literal in zip(ranks, literals, strict=True)]
+    for operation, row in zip(graph.operations.tolist(), rows, strict=True):
+        earliest.append(min((earliest[child] for child in row), default=(0, 0)))
+        head = "A" if operation == PRODUCT else f"O {earliest[-1][1]}"
+        yield " ".join([head, str(len(row)), *map(numbers.__getitem__, row)]) + "\n"

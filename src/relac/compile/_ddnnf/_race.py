@@ -1,0 +1,149 @@
+"""Runs the search under several plans, and keeps the one that does best.
+
+Which plan suits a CNF shows only by trying. Budgets are counted work and results are compared only between rounds,
+so the winner depends neither on the number of threads nor on their timing.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+
+from relac._monitor import Monitor
+from relac.compile._ddnnf._copies import Folded, fold
+from relac.compile._ddnnf._search import Search
+from relac.compile._plan import Method, hubs_of, make_plan
+from relac.encoders._cnf import WeightedCnf
+from relac.models._arrays import Bools, Ints
+from relac.models._compiled import Graph
+
+# A unit of work is about one visit of a clause. This many take some hundredths of a second.
+_SLICE = 2_000_000
+# Budgets double every few rounds. Slower growth wastes less in the last one.
+_GROWTH = 2**0.25
+# Once one search has finished, the others may use this much more, or its own work if that is less, to beat its size.
+_GRACE = 4_000_000
+# A search with up to this many times the best one's nodes may still give fewer edges.
+_CLOSE = 1.3
+# The favourite has half of the work, so more threads would not help.
+_THREADS = 2
+# What making a plan and starting its search are charged, for each literal of the CNF.
+_SETUP_WORK: dict[Method, int] = {"topological": 50, "minfill": 200, "flowcutter": 2000}
+_MAX_CACHE_BYTES = 2**30
+_CACHE_SHARE_OF_MEMORY = 0.1
+_POLL_SECONDS = 0.05
+_ADVICE = "compile the evidence in with --evidence, narrow the job with --query, or try --backend eliminate"
+
+
+@dataclass(eq=False)
+class _Entrant:
+    """A plan, and the share of each round's budget that it gets."""
+
+    share: float
+    folded: Folded
+    method: Method
+    first: Bools | None = None
+    eager: bool = False
+    search: Search | None = None
+
+    @property
+    def setup_work(self) -> int:
+        return _SETUP_WORK[self.method] * len(self.folded.cnf.clauses.literals)
+
+
+def race(
+    cnf: WeightedCnf, monitor: Monitor, budget: float = math.inf, *, decisions: bool = False, threads: int = _THREADS
+) -> tuple[Graph, Ints] | None:
+    """The circuit and the order of its decisions, or None if the favourite's work would pass `budget`.
+
+    With `decisions`, each sum has just the two branches of one decision.
+    """
+    monitor.stage("planning")
+    entrants = _entrants(cnf, None if decisions else fold(cnf))
+    monitor.stage("searching", "nodes", _ADVICE)
+    with _Track(monitor, threads) as track:
+        limit = 0.0
+        while not (finished := _finished(entrants)):
+            if limit >= budget:
+                return None
+            limit = min(budget, max(limit * _GROWTH, max(limit, entrants[0].setup_work) + _SLICE))
+            track.run([(entrant, limit * entrant.share) for entrant in entrants])
+        grace = min(_GRACE, finished[0].work)
+        track.run([(entrant, limit * entrant.share + grace) for entrant in entrants], finished[0].nodes * _CLOSE)
+    best, *others = _finished(entrants)
+    entrants.clear()
+    # Nodes foretell edges only roughly, so where extraction is cheap the runners-up are extracted too.
+    finalists = [best, *(each for each in others if each.nodes <= best.nodes * _CLOSE and each.work <= _GRACE)]
+    results = ((search.extract(monitor, decisions), search.order) for search in finalists)
+    return min(results, key=lambda result: len(result[0].children))
+
+
+def _entrants(cnf: WeightedCnf, folded: Folded | None) -> list[_Entrant]:
+    whole = Folded.whole(cnf)
+    if folded:
+        outside = folded.groups == 0
+        return [
+            _Entrant(1, folded, "minfill", outside),
+            _Entrant(1 / 2, folded, "topological", outside),
+            _Entrant(1 / 8, folded, "flowcutter", outside),
+            _Entrant(1 / 4, whole, "minfill"),
+            _Entrant(1 / 8, whole, "minfill", eager=True),
+            _Entrant(1 / 8, whole, "flowcutter"),
+        ]
+    hubs = hubs_of(cnf)
+    return [
+        _Entrant(1, whole, "minfill", hubs),
+        _Entrant(1 / 3, whole, "topological"),
+        _Entrant(1 / 3, whole, "flowcutter"),
+        _Entrant(1 / 3, whole, "minfill", eager=True),
+    ]
+
+
+def _finished(entrants: list[_Entrant]) -> list[Search]:
+    """The smallest first."""
+    finished = (entrant.search for entrant in entrants if entrant.search and entrant.search.finished)
+    return sorted(finished, key=lambda search: search.nodes)
+
+
+class _Track:
+    """Threads that advance searches while the caller's thread watches the limits. Leaving it stops them."""
+
+    def __init__(self, monitor: Monitor, threads: int) -> None:
+        self._monitor = monitor
+        self._pool = ThreadPoolExecutor(threads, "relac-search")
+        self._stopped = threading.Event()
+        self._cache_bytes = min(_MAX_CACHE_BYTES, monitor.memory_limit * _CACHE_SHARE_OF_MEMORY)
+
+    def __enter__(self) -> _Track:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopped.set()
+        self._pool.shutdown(cancel_futures=True)
+
+    def run(self, limits: list[tuple[_Entrant, float]], max_nodes: float = math.inf) -> None:
+        futures = [self._pool.submit(self._advance, entrant, limit, max_nodes) for entrant, limit in limits]
+        running = True
+        while running:
+            running = bool(wait(futures, _POLL_SECONDS).not_done)
+            self._monitor.poll(max((entrant.search.nodes for entrant, _ in limits if entrant.search), default=0))
+        for future in futures:
+            future.result()
+
+    def _advance(self, entrant: _Entrant, limit: float, max_nodes: float) -> None:
+        limit -= entrant.setup_work
+        if limit <= 0:
+            return
+        if not entrant.search:
+            plan = make_plan(entrant.folded.cnf, entrant.method, entrant.first, entrant.eager, self._check)
+            entrant.search = Search(entrant.folded, plan.order, int(self._cache_bytes * entrant.share))
+        search = entrant.search
+        while not search.finished and search.work < limit and search.nodes < max_nodes:
+            self._check()
+            search.advance(int(min(limit + 1, search.work + _SLICE)))
+
+    def _check(self) -> None:
+        if self._stopped.is_set():
+            raise CancelledError

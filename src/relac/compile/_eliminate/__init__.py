@@ -1,0 +1,104 @@
+"""The eliminate back end: variable elimination whose trace is the circuit."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from relac._monitor import Monitor
+from relac.compile._eliminate._factors import Factor, joins_of, sparse
+from relac.compile._eliminate._order import Order, Orders
+from relac.compile._eliminate._partial import partially_evaluate
+from relac.compile._eliminate._selectors import has_compact_rules
+from relac.compile._eliminate._tables import factors_of
+from relac.compile._trace import Trace, edges_of
+from relac.encoders._leaves import Polynomial
+from relac.models._compiled import ONE, ZERO, Graph
+from relac.models._distributions import Rules
+
+_ADVICE = "try --backend ddnnf, or narrow the job with --query"
+# Partial evaluation handles one rule at a time. It gets about 0.3 s, and more where tables would be slow too.
+_RULE_WORK = 1_000_000
+# The estimate cannot see equal entries. Where they shrink a small circuit this much, a few more orders are traced.
+_MIN_SURPRISE = 4
+_MAX_RETRIED_ESTIMATE = 500_000
+_MAX_RETRIED_FACTORS = 400
+_RETRIES = 2
+
+
+def compile_eliminate(polynomial: Polynomial, monitor: Monitor) -> Graph:
+    return Elimination(polynomial, monitor).graph()
+
+
+class Elimination:
+    """Eliminates on rules, where they are smaller than tables and stay few; otherwise, or if better, on tables."""
+
+    def __init__(self, polynomial: Polynomial, monitor: Monitor) -> None:
+        monitor.stage("ordering variables", advice=_ADVICE)
+        self._polynomial, self._monitor = polynomial, monitor
+        self._by_rules, self._rules_win = None, False
+        if has_compact_rules(polynomial.network):
+            linked = _entries_to_link_rules(polynomial)
+            self._by_rules = partially_evaluate(polynomial, _RULE_WORK + linked, monitor)
+            self._rules_win = self._by_rules is not None and len(self._by_rules.children) < linked
+
+    @cached_property
+    def estimate(self) -> float:
+        """The edges to expect, found in linear time. Zeros and equal entries can make them far fewer."""
+        return self._orders.rough.edges if self._by_rules is None else edges_of(self._by_rules, self._monitor)
+
+    def graph(self) -> Graph:
+        if self._by_rules is None:
+            return self._by_tables()
+        if self._rules_win or self._orders.rough.edges > _MAX_RETRIED_ESTIMATE + self.estimate:
+            return self._by_rules
+        return self._smallest(self._by_rules, self._by_tables())
+
+    @cached_property
+    def _factors(self) -> tuple[list[Factor], list[int]]:
+        factors, sizes = factors_of(self._polynomial, self._monitor)
+        # Variables are summed out in products, so even a lone factor needs another.
+        return [*factors, Factor((), *sparse(np.array(ONE)))], sizes
+
+    @cached_property
+    def _orders(self) -> Orders:
+        return Orders(*self._factors, self._monitor)
+
+    def _by_tables(self) -> Graph:
+        self._monitor.stage("ordering variables", advice=_ADVICE)
+        order = self._orders.best()
+        if math.isinf(order.edges):
+            raise self._monitor.error("found no order whose tables stay under 10^18 entries")
+        self._monitor.stage(f"eliminating variables for an estimated {order.edges:.2g} edges", "edges", _ADVICE)
+        graph = self._traced(order)
+        surprising = _MIN_SURPRISE * len(graph.children) < order.edges < _MAX_RETRIED_ESTIMATE
+        if not surprising or len(self._factors[0]) > _MAX_RETRIED_FACTORS:
+            return graph
+        others = (self._traced(self._orders.variant(seed)) for seed in range(1, 1 + _RETRIES))
+        return self._smallest(graph, *others)
+
+    def _traced(self, order: Order) -> Graph:
+        factors, _ = self._factors
+        lefts, rights = order.steps[::2].tolist(), order.steps[1::2].tolist()
+        joins = joins_of(factors, lefts, rights, self._monitor)[::-1]
+        trace = Trace(self._polynomial.leaves, self._monitor)
+        live = {number: factor.entries for number, factor in enumerate(factors)}
+        for number, left, right in zip(count(len(factors)), lefts, rights):
+            join = joins.pop()
+            live[number] = trace.sums_of_products(live.pop(left)[join.left], live.pop(right)[join.right], join.starts)
+        (roots,) = live.values()
+        return trace.graph(int(roots[0]) if len(roots) else ZERO)
+
+    def _smallest(self, *graphs: Graph) -> Graph:
+        return min(graphs, key=lambda graph: edges_of(graph, self._monitor))
+
+
+def _entries_to_link_rules(polynomial: Polynomial) -> int:
+    """Roughly what it takes to hand the rules to table elimination: an entry for each rule and state in its scope."""
+    network = polynomial.network
+    rules = np.array([len(each.contexts) if isinstance(each, Rules) else 0 for each in network.distributions], int)
+    states = network.variables.cardinalities[network.scopes]
+    return int(np.repeat(rules[network.distribution_of], np.diff(network.scope_starts)) @ states)

@@ -1,0 +1,175 @@
+"""Reads a relational Bayesian network: an .rbn file, with the .rdef or .rst file that holds its domain."""
+
+from __future__ import annotations
+
+from graphlib import CycleError, TopologicalSorter
+
+from relac._bounds import MAX_NESTING, MAX_SUBFORMULAS
+from relac._errors import InputError, did_you_mean, warn
+from relac.formats._rbn._formulas import Macros, Resolver
+from relac.formats._rbn._rdef import read_rdef
+from relac.formats._rbn._rst import read_rst
+from relac.formats._rbn._structure import ALL_OBJECTS, Declaration, Structure
+from relac.formats._rbn._syntax import Statement, Syntax, parse_rbn
+from relac.formats._text import Source
+from relac.models._formulas import Definition, RbnModel, RbnWithoutDomain
+from relac.models._intset import IntSet
+from relac.models._model import Model
+from relac.models._relational import Domain, Predicate
+
+
+def read_rbn(source: Source, domain_source: Source | None) -> Model:
+    file = source.file
+    statements, macros = _sort_out(parse_rbn(source), file)
+    _check_expansion(statements, macros, file)
+    parameters = tuple(sorted({name for each in (*statements, *macros.values()) for name in each.parameters}))
+    if domain_source is None:
+        return RbnWithoutDomain(file, tuple(f"{each.name}/{len(each.variables)}" for each in statements), parameters)
+    is_xml = domain_source.text.lstrip().startswith("<")
+    structure = read_rdef(domain_source) if is_xml else read_rst(domain_source)
+    predicates = _Predicates(structure, file).of(statements, _functional(statements, macros, structure))
+    resolver = Resolver(structure, predicates, macros, file)
+    definitions = tuple(
+        Definition(predicates[each.name], each.variables, resolver.formulas_of(each), each.softmax, each.line)
+        for each in statements
+    )
+    return RbnModel(file, definitions, structure.objects, parameters, structure.cases)
+
+
+def _sort_out(parsed: list[Statement], file: str) -> tuple[list[Statement], Macros]:
+    """The definitions of relations, and of macros by name and arity."""
+    relations: dict[str, Statement] = {}
+    macros: dict[tuple[str, int], Statement] = {}
+    for statement in parsed:
+        key = statement.name, len(statement.variables)
+        if earlier := macros.get(key) or relations.get(statement.name):
+            warn(f"{statement.name} is defined again, so line {earlier.line} is ignored", file, statement.line)
+        if statement.name.startswith("@"):
+            macros[key] = statement
+        else:
+            relations[statement.name] = statement
+    if not relations:
+        raise InputError("no relation is defined", file, 1)
+    return list(relations.values()), macros
+
+
+def _check_expansion(statements: list[Statement], macros: Macros, file: str) -> None:
+    """Refuses unknown and recursive macros, and expansions past the limits, without expanding anything."""
+    callees: dict[Statement, list[Statement]] = {}
+    for statement in (*macros.values(), *statements):
+        for call, _ in statement.calls:
+            if (call.text, len(call.names)) not in macros:
+                hint = did_you_mean(f"{call.text}/{len(call.names)}", [f"{name}/{arity}" for name, arity in macros])
+                raise InputError(f"macro {call.text}/{len(call.names)} is not defined{hint}", file, call.line)
+        callees[statement] = [macros[call.text, len(call.names)] for call, _ in statement.calls]
+    try:
+        order = list(TopologicalSorter(callees).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        shown = " -> ".join(each.name for each in cycle[:20])
+        raise InputError(f"macros cannot be recursive: {shown}", file, cycle[0].line) from None
+    sizes: dict[Statement, int] = {}
+    depths: dict[Statement, int] = {}
+    total = 0
+    for statement in order:
+        below = [depth + depths[macro] for (_, depth), macro in zip(statement.calls, callees[statement], strict=True)]
+        depths[statement] = max([statement.depth, *below])
+        sizes[statement] = statement.size + sum(sizes[macro] for macro in callees[statement])
+        total += 0 if statement.name.startswith("@") else sizes[statement]
+        if depths[statement] > MAX_NESTING:
+            raise InputError(f"macros and formulas nest deeper than the limit of {MAX_NESTING}", file, statement.line)
+        if max(total, sizes[statement]) > MAX_SUBFORMULAS:
+            cause = f"with macros expanded, there are more subformulas than the limit of {MAX_SUBFORMULAS:,}"
+            raise InputError(cause, file, statement.line)
+
+
+def _functional(statements: list[Statement], macros: Macros, structure: Structure) -> set[str]:
+    """The relations whose formula is certain to be 0 or 1, whatever the other atoms are."""
+    graded = {name for name, relation in structure.relations.items() if relation.kind != "boolean"}
+    verdicts: dict[Statement, bool] = {}
+
+    def is_crisp(syntax: Syntax) -> bool:
+        match syntax.kind:
+            case "number":
+                return float(syntax.text) in (0, 1)
+            case "atom":
+                return syntax.text not in graded
+            case "call":
+                macro = macros[syntax.text, len(syntax.names)]
+                if macro not in verdicts:
+                    verdicts[macro] = is_crisp(macro.formulas[0])
+                return verdicts[macro]
+            case "combination":
+                return syntax.text in ("n-or", "prod") and all(map(is_crisp, syntax.parts[:-1]))
+            case ":" | "*":
+                return all(map(is_crisp, syntax.parts))
+        return syntax.kind in ("name", "=", "~", "&", "|")
+
+    return {each.name for each in statements if not each.softmax and is_crisp(each.formulas[0])}
+
+
+class _Predicates:
+    """Matches the head of each definition with its declaration."""
+
+    def __init__(self, structure: Structure, file: str) -> None:
+        self.structure = structure
+        self.file = file
+        self.domains = {ALL_OBJECTS: Domain(ALL_OBJECTS, IntSet.range(0, len(structure.objects)), structure.objects)}
+
+    def of(self, statements: list[Statement], functional: set[str]) -> dict[str, Predicate]:
+        defined = {statement.name for statement in statements}
+        for relation in self.structure.relations.values():
+            if relation.probabilistic and relation.name not in defined:
+                cause = f"{relation.name} is declared probabilistic, but {self.file} does not define it"
+                warn(cause, self.structure.file, relation.line)
+        return {each.name: self.predicate(each, defined, each.name in functional) for each in statements}
+
+    def predicate(self, statement: Statement, defined: set[str], functional: bool) -> Predicate:
+        relation = self.declaration(statement)
+        self.check(statement, relation)
+        for mark, declared in zip(statement.marks, relation.types, strict=True):
+            if declared in defined:
+                raise self.error(f"type {declared} cannot also be a probabilistic relation", statement)
+            if mark not in (None, declared):
+                cause = f"[{mark}] is ignored: {self.structure.file} gives that argument of {relation.name} the type"
+                warn(f"{cause} {declared}", self.file, statement.line)
+        domains = tuple(self.domain(name, statement) for name in relation.types)
+        return Predicate(relation.name, domains, relation.states, functional, parenthesised=True)
+
+    def declaration(self, statement: Statement) -> Declaration:
+        name, structure = statement.name, self.structure
+        relation = structure.relations.get(name)
+        if relation and not relation.probabilistic:
+            cause = f"defining {name} makes it probabilistic, so its data in {structure.file} is ignored"
+            warn(cause, self.file, statement.line)
+        if not structure.declares_all:
+            return Declaration(name, tuple(mark or ALL_OBJECTS for mark in statement.marks), statement.line)
+        if relation is None:
+            hint = did_you_mean(name, structure.relations)
+            raise self.error(f"relation {name} is not declared in {structure.file}{hint}", statement)
+        return relation
+
+    def check(self, statement: Statement, relation: Declaration) -> None:
+        name, states = relation.name, relation.states
+        if len(statement.variables) != len(relation.types):
+            cause = f"{name} is declared with arity {len(relation.types)}, but defined with {len(statement.variables)}"
+            raise self.error(cause, statement)
+        if relation.kind == "numeric":
+            raise self.error(f"{name} is numeric; only Boolean and categorical relations can be defined", statement)
+        if relation.kind == "categorical" and not statement.softmax:
+            raise self.error(f"{name} is categorical, so it needs SOFTMAX and a formula for each value", statement)
+        if statement.softmax and len(statement.formulas) != len(states):
+            cause = f"{name} has {len(states)} values, but its SOFTMAX has {len(statement.formulas)} formulas"
+            raise self.error(cause, statement)
+
+    def domain(self, name: str, statement: Statement) -> Domain:
+        if name not in self.domains:
+            objects, relations = self.structure.objects, self.structure.relations
+            if name not in relations or len(relations[name].types) != 1:
+                cause = f"type {name} is not a unary relation of {self.structure.file}"
+                raise self.error(cause + did_you_mean(name, [each for each in relations if each != name]), statement)
+            self.domains[name] = Domain(name, IntSet.of(relations[name].members(len(objects))), objects)
+        return self.domains[name]
+
+    def error(self, cause: str, statement: Statement) -> InputError:
+        return InputError(cause, self.file, statement.line)

@@ -1,0 +1,198 @@
+"""Instantiates .rbn formulas: expands their selections, and looks up their atoms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, lru_cache
+
+from relac.grounding._constraints import Constraint
+from relac.grounding._join import Join
+from relac.grounding._rbn._guards import Guards
+from relac.grounding._rbn._operations import FOLDS, UNBOUNDED, value
+from relac.grounding._rbn._terms import Algebra, Fault, Local, Term
+from relac.models._atoms import spell
+from relac.models._conditions import all_of, variables_of
+from relac.models._expressions import parameter
+from relac.models._formulas import (
+    Combination,
+    Constant,
+    Convex,
+    Equals,
+    Formula,
+    Indicator,
+    KnownAtom,
+    Parameter,
+    RandomAtom,
+    RbnModel,
+    subformulas,
+)
+from relac.models._intset import IntSet
+from relac.models._relational import TRUE, Condition, Point, Predicate
+
+# The object that each logical variable stands for.
+Binding = dict[str, int]
+Instantiate = Callable[[Binding], Term]
+
+# A condition often mentions fewer variables than its atom, and is then asked the same thing many times.
+_REMEMBERED_TESTS = 4096
+
+
+class Instantiator:
+    """`variables` has the network's variable for each atom that was marked."""
+
+    def __init__(
+        self,
+        model: RbnModel,
+        algebra: Algebra,
+        guards: Guards,
+        variables: Mapping[Predicate, Mapping[Point, int]],
+        parameters: Mapping[str, float],
+    ) -> None:
+        self._objects = model.objects
+        self._algebra = algebra
+        self._guards = guards
+        self._variables = variables
+        self._parameters = parameters
+        self._constant = cache(algebra.constant)
+        self._free: dict[Formula, set[str]] = {}
+
+    def prepare(self, formula: Formula, bound: int) -> Instantiate:
+        """A function to call for each atom. `bound` is how many logical variables are in scope."""
+        inner = bound + len(formula.variables) if isinstance(formula, Combination) else bound
+        parts, free = [], set[str]()
+        for part in subformulas(formula):
+            parts.append(self.prepare(part, inner))
+            free |= self._free[part]
+        self._free[formula] = free = _own_variables(formula, free)
+        match formula:
+            case Constant(number):
+                return _always(self._constant(number))
+            case Parameter(name):
+                number_and_complement = value(parameter(name, self._parameters[name]))
+                bounds = (0.0, 1.0) if name.startswith("#") else UNBOUNDED
+                return _always(Local((), self._algebra.form((), (number_and_complement,), bounds)))
+            case RandomAtom():
+                return self._random_atom(formula)
+            case KnownAtom():
+                return self._known_atom(formula)
+            case Indicator(condition):
+                select, zero, one = self._selection(condition, ()), self._algebra.zero, self._algebra.one
+                return lambda binding: one if select(binding) else zero
+            case Equals():
+                return lambda binding: self._algebra.apply("equals", (parts[0](binding), parts[1](binding)))
+            case Convex():
+                return self._convex(*parts)
+        combine = self._combination(formula, parts)
+        return _remembered(combine, sorted(free)) if formula.variables and len(free) < bound else combine
+
+    def _random_atom(self, atom: RandomAtom) -> Instantiate:
+        predicate, arguments, variables = atom.predicate, atom.arguments, self._variables[atom.predicate]
+        positions = tuple([value(float(state)) for state in range(len(predicate.states))])
+        form = self._algebra.form((len(positions),), positions)
+
+        def look_up(binding: Binding) -> Term:
+            point = tuple([binding[name] for name in arguments])
+            if point in variables:
+                return Local((variables[point],), form)
+            for domain, each in zip(predicate.domains, point, strict=True):
+                if each not in domain.members:
+                    cause = f"its formula uses {predicate.atom_name(point)}, which does not exist"
+                    return Fault(f"{cause}: {domain.label(each)} is not of type {domain.name}")
+            # Not marked, so under a guard that is about to fold it away.
+            return Fault(f"its parent {predicate.atom_name(point)} was pruned, which is a fault in relac")
+
+        return look_up
+
+    def _known_atom(self, atom: KnownAtom) -> Instantiate:
+        values, arguments = atom.values, atom.arguments
+
+        def look_up(binding: Binding) -> Term:
+            point = tuple([binding[name] for name in arguments])
+            number = values.listed.get(point, values.default)
+            if math.isnan(number):
+                name = spell(values.name, [self._objects[each] for each in point])
+                return Fault(f"its formula uses {name}, which is not listed and has no default")
+            return self._constant(number)
+
+        return look_up
+
+    def _convex(self, weight: Instantiate, then: Instantiate, otherwise: Instantiate) -> Instantiate:
+        algebra = self._algebra
+
+        def mix(binding: Binding) -> Term:
+            share = weight(binding)
+            if share == algebra.one:
+                return then(binding)
+            if share == algebra.zero:
+                return otherwise(binding)
+            return algebra.apply("convex", (share, then(binding), otherwise(binding)))
+
+        return mix
+
+    def _combination(self, formula: Combination, parts: list[Instantiate]) -> Instantiate:
+        algebra, function, variables = self._algebra, formula.function, formula.variables
+        narrowed = all_of([formula.condition, self._guards.contributing(formula)]) if variables else formula.condition
+        select = self._selection(narrowed, variables)
+        every, source = self._join(formula.condition, variables) if narrowed != formula.condition else (None, [])
+
+        def arguments(binding: Binding, assignments: list[Point]) -> Iterator[Term]:
+            for assignment in assignments:
+                binding.update(zip(variables, assignment, strict=True))
+                for part in parts:
+                    yield part(binding)
+
+        def combine(binding: Binding) -> Term:
+            assignments = select(binding)
+            folded = algebra.fold(function if function in FOLDS else "sum", arguments(binding, assignments))
+            if function in FOLDS:
+                return folded
+            if function != "mean":
+                return algebra.apply(function, (folded,))
+            if folded == algebra.zero:
+                return folded
+            count = every(Constraint([tuple([binding[x] for x in source])])).count() if every else len(assignments)
+            return algebra.apply("mean", (folded, self._constant(float(count * len(parts)))))
+
+        return combine
+
+    def _selection(self, condition: Condition, variables: tuple[str, ...]) -> Callable[[Binding], list[Point]]:
+        if condition == TRUE and not variables:
+            return lambda _: [()]
+        join, source = self._join(condition, variables)
+        points = join.points if variables else lru_cache(_REMEMBERED_TESTS)(join.points)
+        return lambda binding: points(tuple([binding[name] for name in source]))
+
+    def _join(self, condition: Condition, variables: tuple[str, ...]) -> tuple[Join, list[str]]:
+        source = sorted(variables_of(condition).difference(variables))
+        ranges = dict.fromkeys([*source, *variables], IntSet.range(0, len(self._objects)))
+        return Join(source, condition, variables, ranges), source
+
+
+def _own_variables(formula: Formula, below: set[str]) -> set[str]:
+    """The free variables of a formula, given those of its subformulas."""
+    match formula:
+        case RandomAtom(_, arguments) | KnownAtom(_, arguments):
+            return set(arguments)
+        case Indicator(condition):
+            return variables_of(condition)
+        case Combination(_, _, variables, condition):
+            return (below | variables_of(condition)).difference(variables)
+    return below
+
+
+def _always(term: Term) -> Instantiate:
+    return lambda _: term
+
+
+def _remembered(instantiate: Instantiate, free: list[str]) -> Instantiate:
+    """For a subformula that does not mention every variable in scope, and so comes up again and again."""
+    terms: dict[Point, Term] = {}
+
+    def recall(binding: Binding) -> Term:
+        key = tuple([binding[name] for name in free])
+        if key not in terms:
+            terms[key] = instantiate(binding)
+        return terms[key]
+
+    return recall
