@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import io
 import os
 import stat
 from collections.abc import Iterator

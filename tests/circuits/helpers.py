@@ -12,8 +12,10 @@ from relac.models._arrays import starts_of
 from relac.models._atoms import BOOLEAN
 from relac.models._compiled import PRODUCT, SUM, Compiled, Families, Graph, Parameters
 from relac.models._distributions import Table
-from relac.models._network import GroundNetworkBuilder, Variables
-from relac.models._request import Grounding, Roles
+from relac.models._network import GroundNetworkBuilder
+from relac.models._request import Grounding
+from relac.models._roles import Roles
+from relac.models._variables import Variables
 from tests.support.networks import random_evidence, random_network
 
 ENGINES = ("native", "numpy")

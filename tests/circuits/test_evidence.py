@@ -9,7 +9,7 @@ import relac
 from relac.models._atoms import BOOLEAN
 from relac.models._distributions import Table
 from relac.models._network import GroundNetworkBuilder
-from relac.models._request import Pattern
+from relac.models._roles import Pattern
 from tests.circuits.helpers import ENGINES, circuit_for, markov_chain, network_of, weather
 
 

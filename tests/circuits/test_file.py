@@ -17,7 +17,7 @@ from relac.circuits import _file
 from relac.circuits._contents import disassemble
 from relac.models._atoms import BOOLEAN
 from relac.models._expressions import parameter
-from relac.models._request import Pattern
+from relac.models._roles import Pattern
 from tests.circuits.helpers import ENGINES, circuit_for, random_case, weather
 from tests.support.fuzz import fuzz
 

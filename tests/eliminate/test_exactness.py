@@ -13,8 +13,9 @@ from relac.compile._eliminate._partial import partially_evaluate
 from relac.compile._sdd import compile_sdd
 from relac.encoders._leaves import polynomial_of
 from relac.models._distributions import Rules, Table
-from relac.models._network import AUXILIARY, GroundNetworkBuilder
+from relac.models._network import GroundNetworkBuilder
 from relac.models._request import Grounding
+from relac.models._variables import AUXILIARY
 from tests.eliminate.support import coin, polynomial
 from tests.search.support import random_polynomial
 from tests.support.graphs import assert_graph_is_polynomial, terms_of_polynomial

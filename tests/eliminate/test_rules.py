@@ -11,7 +11,8 @@ from relac.compile._eliminate import compile_eliminate
 from relac.compile._eliminate._partial import RuleBase, partially_evaluate
 from relac.compile._trace import Trace
 from relac.models._distributions import Rules, Table
-from relac.models._network import AUXILIARY, GroundNetworkBuilder
+from relac.models._network import GroundNetworkBuilder
+from relac.models._variables import AUXILIARY
 from tests.eliminate.support import chances, coin, decision_list, edges, grid, node_values, polynomial, probability
 from tests.support.oracle import joint
 

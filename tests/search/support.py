@@ -9,8 +9,9 @@ from pysat.solvers import Minisat22
 from relac.encoders._cnf import Clauses, WeightedCnf
 from relac.encoders._leaves import polynomial_of
 from relac.models._compiled import SUM, ZERO
-from relac.models._network import AUXILIARY, GroundNetworkBuilder
+from relac.models._network import GroundNetworkBuilder
 from relac.models._request import Grounding
+from relac.models._variables import AUXILIARY
 from tests.support.networks import random_distribution, random_network
 
 

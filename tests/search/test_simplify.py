@@ -7,8 +7,9 @@ from relac.compile._simplify import simplify
 from relac.encoders._encode import encode
 from relac.encoders._leaves import polynomial_of
 from relac.models._distributions import Table
-from relac.models._network import AUXILIARY, GroundNetworkBuilder
+from relac.models._network import GroundNetworkBuilder
 from relac.models._request import Grounding
+from relac.models._variables import AUXILIARY
 from tests.search.support import cnf_of, random_cnf, terms_of_cnf
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from relac.models._atoms import BOOLEAN
 from relac.models._distributions import Noisy, Rules, Table
-from relac.models._network import AUXILIARY, GroundNetworkBuilder
+from relac.models._network import GroundNetworkBuilder
+from relac.models._variables import AUXILIARY
 
 
 def random_row(rng, size):

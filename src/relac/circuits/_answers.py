@@ -13,7 +13,7 @@ import numpy as np
 from relac import _core
 from relac.circuits._evidence import Errors
 from relac.models._arrays import Bools, Floats, Ints, starts_of
-from relac.models._network import Variables
+from relac.models._variables import Variables
 
 Marginals = dict[str, dict[str, float]]
 Record = dict[str, Any]

@@ -14,8 +14,8 @@ from relac.circuits._formulas import CODES, Formulas
 from relac.circuits._layout import check_graph
 from relac.models._arrays import Ints
 from relac.models._compiled import ZERO, Compiled, Families, Graph, Parameters
-from relac.models._network import Variables
 from relac.models._records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
+from relac.models._variables import Variables
 
 Arrays = dict[str, NDArray[Any]]
 

@@ -14,8 +14,8 @@ import numpy as np
 from relac._errors import EvidenceError, QueryError, did_you_mean, without_suggestions
 from relac.models._arrays import Ints
 from relac.models._atoms import WILDCARD, NameIndex, canonical, find_state, split_atom
-from relac.models._network import Variables
-from relac.models._request import Pattern, Roles
+from relac.models._roles import Pattern, Roles
+from relac.models._variables import Variables
 
 UNOBSERVED = -1
 Evidence = Mapping[str, object]

@@ -9,7 +9,7 @@ from relac._errors import InputError
 from relac._monitor import Monitor
 from relac.models._arrays import Ints, starts_of
 from relac.models._compiled import Graph
-from relac.models._network import Variables
+from relac.models._variables import Variables
 
 # The new graph, and the tables that map old nodes to new ones.
 _BYTES_PER_NODE = 18

@@ -6,7 +6,8 @@ import numpy as np
 
 from relac.models._arrays import Floats
 from relac.models._distributions import Noisy, Table
-from relac.models._network import AUXILIARY, GroundNetwork, GroundNetworkBuilder
+from relac.models._network import GroundNetwork, GroundNetworkBuilder
+from relac.models._variables import AUXILIARY
 
 
 def decompose_noisy(network: GroundNetwork) -> GroundNetwork:

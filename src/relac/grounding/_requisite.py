@@ -13,7 +13,8 @@ from relac.grounding._constraints import Constraint
 from relac.grounding._selection import TypedVocabulary, Vocabulary
 from relac.models._atoms import WILDCARD, find_state, split_atom
 from relac.models._relational import Point, Predicate, Schema
-from relac.models._request import Request, Roles
+from relac.models._request import Request
+from relac.models._roles import Roles
 
 # A wider --optional pattern would ground most of a large model, so its atoms join only where a ball reaches them.
 MAX_STARTING_OPTIONAL = 10_000

@@ -12,7 +12,7 @@ from relac.grounding._cells import single
 from relac.grounding._constraints import Constraint
 from relac.models._atoms import WILDCARD, NameIndex, split_atom
 from relac.models._relational import Domain, Point, Predicate
-from relac.models._request import Pattern
+from relac.models._roles import Pattern
 
 
 class Vocabulary(Protocol):

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from relac.models._arrays import Bools, Floats, Ints
 from relac.models._expressions import Expression
-from relac.models._network import Variables
-from relac.models._request import Roles
+from relac.models._roles import Roles
+from relac.models._variables import Variables
 
 SUM = 0
 PRODUCT = 1

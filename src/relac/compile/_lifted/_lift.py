@@ -23,9 +23,9 @@ from relac.grounding._pbn._checks import all_substitutions
 from relac.grounding._requisite import Requisite
 from relac.models._compiled import Compiled, Families
 from relac.models._formulas import RbnModel
-from relac.models._network import AUXILIARY
 from relac.models._parametrized import Clause, ParametrizedModel
 from relac.models._relational import Point, Predicate
+from relac.models._variables import AUXILIARY
 
 # Parfactors that splitting may make: a minute or two, and about a gigabyte.
 MAX_PARFACTORS = 10**6

@@ -19,7 +19,8 @@ from relac.models._arrays import Ints, starts_of
 from relac.models._compiled import ONE, SUM, ZERO, Graph, Parameters
 from relac.models._distributions import Rules, Table
 from relac.models._expressions import Expression, value_of
-from relac.models._network import GroundNetwork, GroundNetworkBuilder, Variables
+from relac.models._network import GroundNetwork, GroundNetworkBuilder
+from relac.models._variables import Variables
 
 # A term of this many rounded factors is off by a part in a million at worst. Past it, tables are computed in long
 # decimals and enter the circuit as constants.

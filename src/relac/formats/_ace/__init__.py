@@ -21,9 +21,9 @@ from relac.models._arrays import Floats, starts_of
 from relac.models._compiled import PRODUCT, Compiled, Families, Graph, Parameters
 from relac.models._distributions import Table
 from relac.models._model import NetworkModel
-from relac.models._network import Variables
 from relac.models._records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
-from relac.models._request import Roles
+from relac.models._roles import Roles
+from relac.models._variables import Variables
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from relac._bounds import MAX_SMOOTHING_WORK
 from relac._errors import InputError, LimitError
 from relac.models._arrays import starts_of
 from relac.models._compiled import PRODUCT, SUM, Graph
-from relac.models._network import Variables
+from relac.models._variables import Variables
 
 
 def smoothed(graph: Graph, variables: Variables, indicators: list[int], file: str) -> Graph:

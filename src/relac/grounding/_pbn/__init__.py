@@ -18,11 +18,12 @@ from relac.grounding._requisite import Requisite, run_request
 from relac.grounding._selection import TypedVocabulary
 from relac.models._contexts import moved_rules
 from relac.models._distributions import Context, Rules, Table
-from relac.models._network import AUXILIARY, GroundNetwork, GroundNetworkBuilder
+from relac.models._network import GroundNetwork, GroundNetworkBuilder
 from relac.models._outline import Outline
 from relac.models._parametrized import Clause, Operator, ParametrizedModel
 from relac.models._relational import Atom, Point, Predicate, Schema
 from relac.models._request import Grounding, Request
+from relac.models._variables import AUXILIARY
 
 
 def vocabulary(model: ParametrizedModel) -> TypedVocabulary:

@@ -13,7 +13,8 @@ from relac.grounding._problog._structure import ATOM, EVIDENCE, ProofStructure
 from relac.grounding._problog._theory import Theory
 from relac.models._atoms import BOOLEAN
 from relac.models._program import Procedure, Program
-from relac.models._request import Pattern, Request, Roles
+from relac.models._request import Request
+from relac.models._roles import Pattern, Roles
 from relac.models._terms import Terms, Var, is_ground, is_open, show_atom
 
 # How hard to look for evidence that facts alone rule out, such as a misspelled name.
