@@ -37,28 +37,27 @@ def is_labelled(values: object) -> TypeGuard[Mapping[str, Any]]:
 class Atom:
     """An atom that accepts evidence. `variable` is its column of the matrix, or -1 if its evidence is ignored."""
 
-    __slots__ = ("_given", "name", "spellings", "states", "variable")
+    __slots__ = ("_given", "_spellings", "name", "states", "variable")
 
     def __init__(self, name: str, variable: int, states: tuple[str, ...], given: int) -> None:
         self.name = name
         self.variable = variable
         self.states = states
         self._given = given
-        # The state of each valid spelling met so far.
-        self.spellings: dict[str, int] = {}
+        self._spellings: dict[str, int] = {}
 
     def state(self, value: object) -> int:
         """The position of a state, or UNOBSERVED for None, NaN, and a blank, `?` or pandas.NA that names none."""
         if value is None or (isinstance(value, float | np.floating) and value != value):
             return UNOBSERVED
         text = str(value)
-        state = self.spellings.get(text)
+        state = self._spellings.get(text)
         if state is None:
             blank = text.strip() in ("", "?", "<NA>") and text not in self.states and text.strip() not in self.states
             state = UNOBSERVED if blank else find_state(self.name, self.states, text)
             if fault := self.fault(state):
                 raise EvidenceError(fault)
-            self.spellings[text] = state
+            self._spellings[text] = state
         return state
 
     def fault(self, state: int) -> str | None:
@@ -197,18 +196,28 @@ class Resolver:
         close = did_you_mean(name, chain(variables.names, roles.ignored))
         raise EvidenceError(f"unknown atom {name!r}: it is not in the circuit{advice}{close}")
 
+    @cached_property
+    def _plain(self) -> dict[str, tuple[int, dict[str, int]]]:
+        """The number and the states of each variable that was not compiled in."""
+        variables, given = self._variables, self._roles.given
+        numbers = [{state: at for at, state in enumerate(states)} for states in variables.state_sets]
+        kinds = enumerate(zip(variables.names, variables.state_set_of.tolist(), strict=True))
+        return {name: (variable, numbers[kind]) for variable, (name, kind) in kinds if name not in given}
+
     def _fill(self, row: memoryview, evidence: Evidence) -> None:
         if type(evidence) is not dict and not is_labelled(evidence):
             raise EvidenceError(f"an evidence set is a dict of atoms and states, not a {type(evidence).__name__}")
-        atoms = self._atoms
+        plain = self._plain
         for name, value in evidence.items():
-            atom = atoms.get(name) or self.atom(name)
-            # Skipping the call matters: for a small circuit, this loop takes as long as the passes.
-            state = atom.spellings[value] if type(value) is str and value in atom.spellings else atom.state(value)
-            variable = atom.variable
+            # For a small circuit this loop takes as long as the passes, so exact spellings skip all the calls.
+            if type(value) is str and (found := plain.get(name)) and value in found[1]:
+                variable, state = found[0], found[1][value]
+            else:
+                atom = self.atom(name)
+                variable, state = atom.variable, atom.state(value)
             if variable >= 0 and state >= 0:
                 if row[variable] >= 0 and row[variable] != state:
-                    raise EvidenceError(f"{atom.name} is given twice, with different states")
+                    raise EvidenceError(f"{self._variables.names[variable]} is given twice, with different states")
                 row[variable] = state
 
     def _state_errors(self, matrix: Ints) -> Errors:

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import os
 
+import numpy as np
+
 from relac import _core
 from relac._monitor import current_monitor
 from relac.circuits._layout import fields_of
-from relac.circuits._sets import Sets, Sweep, empty_sweep
-from relac.models._arrays import Ints, starts_of
+from relac.circuits._sets import NOTHING, Sets, Sweep, empty_sweep
+from relac.models._arrays import Floats, Ints, starts_of
 from relac.models._compiled import Compiled
 
 # The passes use fewer lanes and threads to keep their working memory within this, and this share of what is free.
 _MAX_SCRATCH_BYTES = 2**31
 _SCRATCH_SHARE = 0.25
 _MAX_THREADS = 1024
+
+_NO_NUMBERS = np.zeros(0)
+# The fields of a Sets, the variables and leaves to report, and the fields of a Sweep.
+_Job = tuple[Ints, Ints, Floats, Ints, Ints, Floats, Ints, Floats, Floats]
 
 
 def interruptible(progress: float) -> None:
@@ -40,16 +46,24 @@ class NativeEngine:
     def sweep(self, sets: Sets, reported: Ints, leaves: Ints, threads: int) -> Sweep:
         count = len(sets.states)
         result = empty_sweep(count, self._columns(reported), len(leaves))
-        program = self._program(fold=not len(leaves))
         threads = 1 if count < 2 else min(threads or processors(), _MAX_THREADS)
+        self._run(self._program(fold=not len(leaves)), (*sets, reported, leaves, *result), threads)
+        return result
+
+    def sweep_one(self, states: Ints, reported: Ints) -> tuple[Floats, Ints, Floats]:
+        """The mantissa, exponent and marginals of one set without soft evidence, with the least work around them."""
+        result = np.empty(1), np.empty(1, np.int64), np.empty((1, self._columns(reported)))
+        job = (states, NOTHING, _NO_NUMBERS, reported, NOTHING, *result, _NO_NUMBERS)
+        self._run(self._programs.get(True) or self._program(fold=True), job, 1)
+        return result
+
+    def _run(self, program: _core.Program, job: _Job, threads: int) -> None:
         try:
             scratch = self._idle.pop()
         except IndexError:
             scratch = _core.make_scratch(self._budget)
-        job = (*sets, reported, leaves, *result)
         _core.run_passes(program, scratch, *job, threads, self._max_lanes, interruptible)
         self._idle.append(scratch)
-        return result
 
     def _columns(self, reported: Ints) -> int:
         last, columns = self._last_report

@@ -38,7 +38,6 @@ class Evaluator:
         self._compiled = compiled
         self._formulas = formulas
         self._indicators = compiled.graph.leaves - len(compiled.parameters.values)
-        self._engines: dict[str, Engine] = {}
         self._partitions: dict[tuple[str, bool], Sweep] = {}
 
     def tabulated_families(self, children: Sequence[int], insist: bool) -> list[int]:
@@ -68,11 +67,9 @@ class Evaluator:
         extras = questions.mpe or (questions.families, questions.joint, questions.gradient) != (None, None, None)
         leaves = self._leaves_for(questions) if extras else NOTHING
         sweep = self._engine(questions.engine).sweep(sets, questions.report.reported, leaves, questions.threads)
-        mantissas, exponents = self._normalised(sweep.mantissas, sweep.exponents, questions.engine)
+        mantissas, exponents = self._probability(sweep.mantissas, sweep.exponents, questions.engine)
         invalid = list(errors)
-        errors = _failures(sweep) | errors
-        if not self._compiled.roles.has_likelihood:
-            mantissas = np.where(mantissas == 0, 0.0, np.nan)
+        errors = _failures(sweep.mantissas) | errors
         if errors:
             errors = dict(sorted(errors.items()))
             mantissas = mantissas.copy()
@@ -83,15 +80,24 @@ class Evaluator:
                 self._add_extras(batch, sets, sweep, leaves, questions)
         return batch
 
-    def _engine(self, name: str) -> Engine:
-        if name not in self._engines:
-            if name == "native":
-                self._engines[name] = NativeEngine(self._compiled)
-            else:
-                from relac.circuits._numpy_engine import NumpyEngine
+    def answer_one(self, states: Ints, report: Report) -> Batch:
+        """`answer`, for the commonest call: one valid set, its marginals, and the native engine."""
+        mantissas, exponents, marginals = self._native.sweep_one(states, report.reported)
+        errors = _failures(mantissas)
+        return Batch(report, self._probability(mantissas, exponents, "native"), marginals, errors)
 
-                self._engines[name] = NumpyEngine(self._compiled)
-        return self._engines[name]
+    def _engine(self, name: str) -> Engine:
+        return self._native if name == "native" else self._numpy
+
+    @cached_property
+    def _native(self) -> NativeEngine:
+        return NativeEngine(self._compiled)
+
+    @cached_property
+    def _numpy(self) -> Engine:
+        from relac.circuits._numpy_engine import NumpyEngine
+
+        return NumpyEngine(self._compiled)
 
     def _size(self, scope: Sequence[int]) -> int:
         return math.prod(shape_of(self._compiled, scope))
@@ -131,8 +137,11 @@ class Evaluator:
             self._partitions[engine, gradient] = self._engine(engine).sweep(empty, NOTHING, leaves, 1)
         return self._partitions[engine, gradient]
 
-    def _normalised(self, mantissas: Floats, exponents: Ints, engine: str) -> tuple[Floats, Ints]:
-        if not self._compiled.needs_partition or not self._compiled.roles.has_likelihood:
+    def _probability(self, mantissas: Floats, exponents: Ints, engine: str) -> tuple[Floats, Ints]:
+        """P(e) from the circuit's value. Without the likelihood it is NaN, unless it is known to be 0."""
+        if not self._compiled.roles.has_likelihood:
+            return np.where(mantissas == 0, 0.0, np.nan), exponents
+        if not self._compiled.needs_partition:
             return mantissas, exponents
         partition = self._partition(engine)
         return mantissas / (partition.mantissas[0] or 1.0), exponents - partition.exponents[0]
@@ -152,7 +161,7 @@ class Evaluator:
             from relac.circuits._descent import most_probable
 
             assignment, mantissas, exponents = most_probable(self._compiled, sets)
-            probability, log_probability = probabilities(*self._normalised(mantissas, exponents, questions.engine))
+            probability, log_probability = probabilities(*self._probability(mantissas, exponents, questions.engine))
             batch.mpe = {
                 "assignment": assignment,
                 "probability": probability,
@@ -206,8 +215,7 @@ def _distinct_leaves(parts: list[Ints]) -> Ints:
     return leaves[leaves != ZERO].astype(np.int32)
 
 
-def _failures(sweep: Sweep) -> Errors:
-    mantissas = sweep.mantissas
+def _failures(mantissas: Floats) -> Errors:
     if len(mantissas) == 1 and mantissas[0] > 0:
         return {}
     return {
