@@ -10,7 +10,7 @@ from relac._errors import InputError, did_you_mean
 from relac._monitor import Monitor, parse_size
 from relac.circuits._circuit import Circuit, circuit_of
 from relac.compile._route import compile_grounding
-from relac.grounding._route import check_whole_model, ground, prune
+from relac.grounding._route import grounder_of
 from relac.models._model import Model
 from relac.models._request import Request
 
@@ -87,36 +87,31 @@ def compile_request(
         raise InputError("the lifted back end keeps no leaf for each table entry, so --families does not apply")
     if request.whole and backend == "lifted":
         raise InputError("the most probable explanation assigns every atom, so --mpe needs a back end that grounds")
-    found, required = None, backend == "lifted"
-    if required or (backend == encoding == "auto" and not families and _could_lift(model, request)):
+    grounder, required = grounder_of(model), backend == "lifted"
+    lifting = required or (backend == encoding == "auto" and not families and grounder.could_lift(request))
+    if lifting:
         from relac.compile._lifted._entry import may_lift, try_lifted
 
-        if may_lift(model, required):
-            model, found = prune(model, request, monitor)
-            if lifted := try_lifted(model, found, monitor, required):
-                check_whole_model(model, request, monitor)
-                return circuit_of(lifted, monitor)
-    compiled = compile_grounding(ground(model, request, monitor, found), backend, encoding, families, monitor)
-    return circuit_of(compiled, monitor)
-
-
-def _could_lift(model: Model, request: Request) -> bool:
-    """With no query, every atom of an .rbn model is reported, so none can be lifted away."""
-    kind = type(model).__name__
-    return not request.whole and (kind == "ParametrizedModel" or (kind == "RbnModel" and bool(request.query)))
+        lifting = may_lift(model, required)
+    pruned = grounder.prune(request, monitor)
+    if lifting and (lifted := try_lifted(*pruned.first_order(), monitor, required)):
+        return circuit_of(lifted, monitor)
+    grounding = pruned.ground()
+    # The marks and proofs can be larger than the network, and the back end needs the room.
+    del pruned
+    return circuit_of(compile_grounding(grounding, backend, encoding, families, monitor), monitor)
 
 
 def _atoms(option: str, atoms: object) -> tuple[str, ...]:
-    listed = (
-        ()
-        if atoms is None
-        else tuple(atoms)
-        if isinstance(atoms, Iterable) and not isinstance(atoms, str)
-        else (atoms,)
-    )
-    if not all(isinstance(atom, str) for atom in listed):
-        raise InputError(f"{option} takes atoms as text, such as 'alarm(holmes)'")
-    return listed
+    if atoms is None:
+        return ()
+    if isinstance(atoms, str):
+        return (atoms,)
+    if isinstance(atoms, Iterable):
+        listed = tuple(atoms)
+        if all(isinstance(atom, str) for atom in listed):
+            return listed
+    raise InputError(f"{option} takes atoms as text, such as 'alarm(holmes)'")
 
 
 def _by_name(option: str, values: Mapping[str, object] | None) -> dict[str, object]:

@@ -1,9 +1,14 @@
+import json
+from unittest import mock
+
 import pytest
 
 import relac
 from relac._monitor import Monitor
+from relac.grounding import _rbn, _requisite, _typed
 from relac.grounding._route import outline
 from relac.models._request import Request
+from tests.support import cli
 
 RING = "DOMAIN: {a, b, c, d}; RELATION: arc/2 {(0,1) (1,2) (2,0)};".replace("; ", ";\n")
 SPREAD = "ill(v) = n-or{ (ill(w):0.5,0.1) | w : arc(w,v) }; rain() = 0.3;"
@@ -48,3 +53,16 @@ def test_a_cycle_among_unnamed_individuals_is_an_error(query, tmp_path):
     )
     with pytest.raises(relac.InputError, match=r"cycle: s\(#\d\) -> s\(#\d\)"):
         relac.compile_model(relac.read_model(path), query=query)
+
+
+def test_writing_and_describing_a_network_prune_it_once(tmp_path):
+    rbn(tmp_path, "ill(v) = n-or{ (ill(w):0.5,0.1) | w : less(w,v) };")
+    with (
+        mock.patch.object(_rbn, "schema_of", wraps=_rbn.schema_of) as schemas,
+        mock.patch.object(_requisite, "bayes_ball", wraps=_requisite.bayes_ball) as balls,
+        mock.patch.object(_typed, "check_recursion", wraps=_typed.check_recursion) as searches,
+    ):
+        files = tmp_path / "m.rbn", tmp_path / "d.rst", "-o", tmp_path / "m.net"
+        result = cli.relac("ground", *files, "--query", "ill(c)", "--json").ok()
+    assert json.loads(result.out)["requisite_atoms"] == 3
+    assert (schemas.call_count, balls.call_count, searches.call_count) == (1, 1, 1)

@@ -12,7 +12,7 @@ from relac._monitor import Monitor
 from relac.compile._lifted._entry import try_lifted
 from relac.grounding import _requisite
 from relac.grounding._bayes_ball import bayes_ball
-from relac.grounding._route import prune
+from relac.grounding._route import grounder_of
 from relac.models._request import Request
 from tests.pbn.models import DATA, chance, read
 from tests.support.graphs import structure_faults
@@ -192,7 +192,7 @@ def test_a_variable_is_grounded_as_the_last_resort(factor):
 
 
 def test_lifted_circuits_are_decomposable_and_smooth():
-    model, requisite = prune(relac.read_model(DATA / "workshops.pbn"), Request(), Monitor())
+    model, requisite = grounder_of(relac.read_model(DATA / "workshops.pbn")).prune(Request(), Monitor()).first_order()
     compiled = try_lifted(model, requisite, Monitor(), required=True)
     assert structure_faults(compiled.graph, compiled.variables.cardinalities) == []
 

@@ -8,6 +8,7 @@ import pytest
 import relac
 from relac.grounding._bayes_ball import SchemaStructure
 from relac.grounding._constraints import Constraint
+from relac.grounding._rbn._guards import Guards
 from relac.grounding._rbn._schema import schema_of
 from relac.grounding._selection import TypedVocabulary
 from tests.support.rbn import RandomModel, network_of, read
@@ -65,7 +66,7 @@ def test_pruned_circuits_agree_with_the_interpreter(seed, tmp_path):
 def test_families_are_small_and_covered_by_the_dependencies(seed, tmp_path):
     oracle = RandomModel(2000 + seed)
     model = read(tmp_path, oracle.text, oracle.domain())
-    network, schema = network_of(model), schema_of(model)
+    network, schema = network_of(model), schema_of(model, Guards(len(model.objects)))
     structure, vocabulary, names = SchemaStructure(schema), TypedVocabulary(schema.predicates), network.variables.names
     assert max(map(len, network.scope_lists)) <= 4
 

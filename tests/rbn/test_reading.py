@@ -234,7 +234,7 @@ def test_evidence_cases():
 def test_model_without_a_domain_can_be_described_but_not_compiled():
     model = read_rbn(Source("m.rbn", "p(v) = #rate;"), None)
     assert (model._summary()["relations"], model._summary()["parameters"]) == (["p/1"], ["#rate"])
-    with pytest.raises(InputError, match="needs a domain"):
+    with pytest.raises(InputError, match="expected a model"):
         relac.compile_model(model)
 
 

@@ -14,7 +14,7 @@ from relac.cli._arguments import UsageError
 from relac.cli._console import Console
 from relac.cli._evidence import Known, by_name, known_values
 from relac.formats._registry import read_model, write_network
-from relac.grounding._route import atom_states, ground, outline
+from relac.grounding._route import grounder_of
 from relac.models._model import Model
 from relac.models._request import Request
 from relac.tables._evidence import is_named_as_evidence
@@ -36,16 +36,18 @@ def run_query(options: Namespace, monitor: Monitor, console: Console) -> None:
     later = (*known.atoms, *(atom for atom, _ in options.soft), *options.joint)
     request = replace(request, optional=(*request.optional, *later), likelihood=request.likelihood or options.gradient)
     circuit = compiled(model, request, options, monitor, families=options.gradient and options.backend != "lifted")
-    states_of = atom_states(model) if known.inputs else lambda _: ()
-    answer(circuit, options, (), {}, known.inputs, states_of, output, monitor)
+    answer(circuit, options, (), {}, known.inputs, grounder_of(model).states, output, monitor)
 
 
 def run_ground(options: Namespace, monitor: Monitor, console: Console) -> None:
     model, request = read_request(options)
+    pruned = grounder_of(model).prune(request, monitor)
     if options.output:
-        write_network(ground(model, request, monitor).network, options.output)
+        network = pruned.ground().network
+        monitor.stage("writing the network")
+        write_network(network, options.output)
     if options.json or not options.output:
-        found = outline(model, request, monitor)
+        found = pruned.outline()
         lines = map(printable, str(found).split("\n"))
         console.print(json_text(found.as_dict(), indent=2) if options.json else "\n".join(lines))
 
@@ -68,7 +70,7 @@ def compiled(model: Model, request: Request, options: Namespace, monitor: Monito
 
 def _known(model: Model, options: Namespace, several: bool) -> Known:
     if options.evidence:
-        return known_values(options, atom_states(model), several)
+        return known_values(options, grounder_of(model).states, several)
     if options.domain and (cases := model._summary().get("cases")):
         later = "" if several else ", or later to `relac eval`"
         warn(f"its {cases} evidence case(s) are not used; give the file to --evidence too{later}", options.domain)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
@@ -13,6 +14,7 @@ from relac._monitor import Monitor
 from relac.grounding._bayes_ball import Node
 from relac.grounding._constraints import Constraint
 from relac.grounding._cycles import check_acyclic
+from relac.grounding._grounder import Grounder, Pruned, refuse_parameters
 from relac.grounding._outline import atoms_by_role
 from relac.grounding._requisite import Requisite, run_request
 from relac.grounding._rows import rescale_rows
@@ -24,6 +26,7 @@ from relac.models._network import GroundNetwork
 from relac.models._outline import Group, Outline, Part
 from relac.models._relational import Point, Predicate
 from relac.models._request import Grounding, Request
+from relac.models._variables import Variables
 
 # Each atom's one argument is the number of a variable or of an undirected factor.
 _RANDOM = Predicate("variables", ())
@@ -65,9 +68,7 @@ class _Atoms:
         return _grouped(child for (variable,) in constraint.points for child in self._children[variable])
 
     def find(self, atom: str) -> tuple[Predicate, Point]:
-        variable = self._variables.index.find(atom)
-        if variable is None:
-            raise InputError(f"the network has no variable {atom!r}{did_you_mean(atom, self._variables.names)}")
+        variable = _find(self._variables, atom)
         return self._kinds[variable], (variable,)
 
     def select(self, pattern: str) -> list[Node]:
@@ -95,10 +96,6 @@ class _Atoms:
         return None
 
 
-def vocabulary(model: NetworkModel) -> _Atoms:
-    return _Atoms(model.network)
-
-
 def _grouped(atoms: Iterable[tuple[Predicate, int]]) -> list[Node]:
     groups: dict[Predicate, list[Point]] = {}
     for predicate, number in atoms:
@@ -106,30 +103,65 @@ def _grouped(atoms: Iterable[tuple[Predicate, int]]) -> list[Node]:
     return [(predicate, Constraint(points)) for predicate, points in groups.items()]
 
 
-def _prepare(model: NetworkModel, request: Request, monitor: Monitor) -> tuple[GroundNetwork, Requisite | None]:
-    """The checked network, and its requisite part unless the request is simply for all of it."""
-    monitor.stage("checking the network")
-    if request.parameters:
-        raise InputError(f"the model has no named parameter {next(iter(request.parameters))!r}", model.file)
-    network = rescale_rows(model, request.normalize)
-    check_acyclic(network, model.file)
-    if not (request.query or request.observe or request.optional or request.given):
-        return network, None
-    atoms = _Atoms(network)
-    factors = _grouped((_FACTOR, factor) for factor in np.flatnonzero(~network.directed).tolist())
-    return network, run_request(atoms, atoms, atoms.nodes(range(len(network.variables))), factors, request, monitor)
+class NetworkGrounder(Grounder):
+    def __init__(self, model: NetworkModel) -> None:
+        self._model = model
+
+    def prune(self, request: Request, monitor: Monitor) -> Pruned:
+        """A written network is checked whole, whatever the request leaves out."""
+        refuse_parameters(request, self._model.file)
+        monitor.stage("checking the network", advice="raise the limit")
+        network = rescale_rows(self._model, request.normalize)
+        check_acyclic(network, self._model.file)
+        if not (request.query or request.observe or request.optional or request.given):
+            return _Pruned(network, None)
+        atoms = _Atoms(network)
+        everything = atoms.nodes(range(len(network.variables)))
+        factors = _grouped((_FACTOR, factor) for factor in np.flatnonzero(~network.directed).tolist())
+        return _Pruned(network, run_request(atoms, atoms, everything, factors, request, monitor))
+
+    def states(self, atom: str) -> tuple[str, ...]:
+        variables = self._model.network.variables
+        return variables.states(_find(variables, atom))
 
 
-def ground(model: NetworkModel, request: Request, monitor: Monitor) -> Grounding:
-    network, requisite = _prepare(model, request, monitor)
-    if requisite is None:
-        return Grounding(network)
-    if request.prunes:
-        kept = sorted(v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.atoms(kind))
-        families = network.family_of[[v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.top(kind)]]
-        factors = sorted([*families[families >= 0].tolist(), *(factor for (factor,) in requisite.top(_FACTOR))])
-        network = _part_of(network, kept, factors)
-    return Grounding(network, requisite.roles())
+@dataclass(frozen=True, eq=False)
+class _Pruned(Pruned):
+    network: GroundNetwork
+    # None if the request is simply for all of the network.
+    requisite: Requisite | None
+
+    def ground(self) -> Grounding:
+        network, requisite = self.network, self.requisite
+        if requisite is None:
+            return Grounding(network)
+        if requisite.request.prunes:
+            kept = sorted(v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.atoms(kind))
+            families = network.family_of[[v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.top(kind)]]
+            factors = sorted([*families[families >= 0].tolist(), *(factor for (factor,) in requisite.top(_FACTOR))])
+            network = _part_of(network, kept, factors)
+        return Grounding(network, requisite.roles())
+
+    def outline(self) -> Outline:
+        network, requisite = self.network, self.requisite
+        names = network.variables.names
+        parts = {} if requisite else {v: (Part("hidden", 1, name),) for v, name in enumerate(names)}
+        for kind in (_RANDOM, _FUNCTIONAL):
+            for role, atoms in atoms_by_role(kind, requisite).items() if requisite else ():
+                parts |= {v: (Part(role, 1, names[v]),) for (v,) in atoms}
+        scopes = list(zip(network.scope_lists, network.directed.tolist(), strict=True))
+        return Outline(
+            tuple(Group(name, 1, parts.get(v, ())) for v, name in enumerate(names)),
+            tuple((parent, scope[-1]) for scope, directed in scopes if directed for parent in scope[:-1]),
+            tuple(dict.fromkeys(pair for scope, directed in scopes if not directed for pair in combinations(scope, 2))),
+        )
+
+
+def _find(variables: Variables, atom: str) -> int:
+    variable = variables.index.find(atom)
+    if variable is None:
+        raise InputError(f"the network has no variable {atom!r}{did_you_mean(atom, variables.names)}")
+    return variable
 
 
 def _part_of(network: GroundNetwork, variables: list[int], factors: list[int]) -> GroundNetwork:
@@ -144,19 +176,4 @@ def _part_of(network: GroundNetwork, variables: list[int], factors: list[int]) -
         network.directed[factors],
         distribution_of.astype(np.int32),
         tuple(network.distributions[number] for number in used.tolist()),
-    )
-
-
-def outline(model: NetworkModel, request: Request, monitor: Monitor) -> Outline:
-    network, requisite = _prepare(model, request, monitor)
-    names = network.variables.names
-    parts = {} if requisite else {v: (Part("hidden", 1, name),) for v, name in enumerate(names)}
-    for kind in (_RANDOM, _FUNCTIONAL):
-        for role, atoms in atoms_by_role(kind, requisite).items() if requisite else ():
-            parts |= {v: (Part(role, 1, names[v]),) for (v,) in atoms}
-    scopes = list(zip(network.scope_lists, network.directed.tolist(), strict=True))
-    return Outline(
-        tuple(Group(name, 1, parts.get(v, ())) for v, name in enumerate(names)),
-        tuple((parent, scope[-1]) for scope, directed in scopes if directed for parent in scope[:-1]),
-        tuple(dict.fromkeys(pair for scope, directed in scopes if not directed for pair in combinations(scope, 2))),
     )

@@ -11,7 +11,7 @@ from relac.grounding._components import components
 from relac.grounding._constraints import Constraint
 from relac.grounding._cycles import check_acyclic, cycle_error, find_cycle
 from relac.models._relational import Point, Predicate, Schema
-from relac.models._request import Grounding, Request
+from relac.models._request import Grounding
 
 _Atom = tuple[Predicate, Point]
 
@@ -20,13 +20,12 @@ class _GaveUp(Exception):
     pass
 
 
-def check_recursion(schema: Schema, request: Request, ground: Callable[[Request], Grounding], file: str | None) -> None:
+def check_recursion(schema: Schema, ground_ancestors: Callable[[str], Grounding], file: str | None) -> None:
     """Dependencies may overstate, so a cycle among them is grounded before it is believed."""
     cycle = [(predicate, point) for predicate, point in _find(schema) if not predicate.auxiliary]
     named = [p.atom_name(at) for p, at in cycle if all(v in d.named for v, d in zip(at, p.domains, strict=True))]
     if named:
-        ancestors = Request((named[0],), likelihood=True, parameters=request.parameters, normalize=request.normalize)
-        check_acyclic(ground(ancestors).network, file)
+        check_acyclic(ground_ancestors(named[0]).network, file)
     elif cycle:
         # Only a parametrized model has individuals without names, and its dependencies are exact.
         raise cycle_error((predicate.atom_name(point) for predicate, point in cycle), file)

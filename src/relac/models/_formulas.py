@@ -115,6 +115,8 @@ class Definition:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RbnModel(Model):
+    _language = "rbn"
+
     file: str
     definitions: tuple[Definition, ...]
     objects: Sequence[str]

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 from relac.models._network import GroundNetwork
 
 
 class Model:
     """A model as read from a file or built in code. Pass it to `compile_model`; its contents are private."""
+
+    # It chooses the grounder. A model without one can only be described.
+    _language: ClassVar[str] = ""
 
     def _summary(self) -> dict[str, object]:
         """What `relac info` prints, starting with "kind". Values are numbers, text and lists of text."""
@@ -24,6 +28,8 @@ class Model:
 @dataclass(frozen=True, eq=False, repr=False)
 class NetworkModel(Model):
     """A network as written: rows are checked and rescaled when it is compiled. `lines` has each factor's line."""
+
+    _language = "network"
 
     network: GroundNetwork
     file: str | None = None

@@ -70,6 +70,8 @@ class Clause:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ParametrizedModel(Model):
+    _language = "pbn"
+
     file: str
     domains: tuple[Domain, ...]
     # The line that declares each predicate.

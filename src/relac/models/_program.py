@@ -63,6 +63,8 @@ class Procedure:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Program(Model):
+    _language = "problog"
+
     file: str
     named: dict[tuple[str, int], Procedure]
     auxiliary: list[Procedure]

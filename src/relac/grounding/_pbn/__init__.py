@@ -1,147 +1,58 @@
-"""Grounds the requisite part of a parametrized model. Rules stay rules, and combining rules become chains."""
+"""Prunes a parametrized model, and grounds the requisite part."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator
-from functools import lru_cache
-
-import numpy as np
-
-from relac._errors import InputError
 from relac._monitor import Monitor
 from relac.grounding._bayes_ball import SchemaStructure
 from relac.grounding._constraints import Constraint
-from relac.grounding._outline import outline_schema
+from relac.grounding._grounder import Grounder, refuse_parameters
 from relac.grounding._pbn._checks import all_substitutions, check_one_clause_each, with_rescaled_rows
+from relac.grounding._pbn._network import network_of
 from relac.grounding._requisite import Requisite, run_request
 from relac.grounding._selection import TypedVocabulary
-from relac.models._contexts import moved_rules
-from relac.models._distributions import Context, Rules, Table
-from relac.models._network import GroundNetwork, GroundNetworkBuilder
-from relac.models._outline import Outline
-from relac.models._parametrized import Clause, Operator, ParametrizedModel
-from relac.models._relational import Atom, Point, Predicate, Schema
+from relac.grounding._typed import TypedPruned
+from relac.models._parametrized import ParametrizedModel
 from relac.models._request import Grounding, Request
-from relac.models._variables import AUXILIARY
 
 
-def vocabulary(model: ParametrizedModel) -> TypedVocabulary:
-    return TypedVocabulary(model.predicates)
+class PbnGrounder(Grounder):
+    def __init__(self, model: ParametrizedModel) -> None:
+        self._model = model
+        self._vocabulary = TypedVocabulary(model.predicates)
+
+    def prune(self, request: Request, monitor: Monitor) -> TypedPruned:
+        refuse_parameters(request, self._model.file)
+        monitor.stage("checking the clauses", advice="raise the limit")
+        model = with_rescaled_rows(self._model, request.normalize)
+        check_one_clause_each(model)
+        return _Pruned(model, self._vocabulary, request, monitor)
+
+    def states(self, atom: str) -> tuple[str, ...]:
+        return self._vocabulary.find(atom)[0].states
+
+    def could_lift(self, request: Request) -> bool:
+        return not request.whole
 
 
-def schema(model: ParametrizedModel) -> Schema:
-    return model.schema
+class _Pruned(TypedPruned):
+    def __init__(
+        self, model: ParametrizedModel, vocabulary: TypedVocabulary, request: Request, monitor: Monitor
+    ) -> None:
+        self._model, self._vocabulary = model, vocabulary
+        super().__init__(model, model.file, model.schema, request, monitor)
 
+    def _mark(self, request: Request) -> Requisite:
+        """With no query, every named atom is wanted."""
+        model = self._model
+        named = [(each, Constraint.product([domain.named for domain in each.domains])) for each in model.predicates]
+        factors = [(clause.node, all_substitutions(clause)) for clause in model.clauses if clause.head is None]
+        return run_request(SchemaStructure(self._schema), self._vocabulary, named, factors, request, self._monitor)
 
-def outline(model: ParametrizedModel, request: Request, monitor: Monitor) -> Outline:
-    model, requisite = prune(model, request, monitor)
-    return outline_schema(model.schema, requisite)
+    def _leaves_atoms_out(self) -> bool:
+        """Even with no query: those of unnamed individuals on which nothing named depends."""
+        return True
 
-
-def ground(model: ParametrizedModel, request: Request, monitor: Monitor, found: Requisite | None = None) -> Grounding:
-    model, requisite = (model, found) if found else prune(model, request, monitor)
-    monitor.stage("grounding", advice="try --backend lifted, or narrow the job with --query")
-    requisite.reserve(monitor)
-    return Grounding(_Grounder(model, requisite).network(), requisite.roles())
-
-
-def prune(model: ParametrizedModel, request: Request, monitor: Monitor) -> tuple[ParametrizedModel, Requisite]:
-    """The model with its rows rescaled, and its requisite network. With no query, every named atom is wanted."""
-    if request.parameters:
-        raise InputError(f"the model has no named parameter {next(iter(request.parameters))!r}", model.file)
-    monitor.stage("checking the clauses")
-    model = _checked(model, request.normalize)
-    named = [(each, Constraint.product([domain.named for domain in each.domains])) for each in model.predicates]
-    factors = [(clause.node, all_substitutions(clause)) for clause in model.clauses if clause.head is None]
-    return model, run_request(SchemaStructure(model.schema), vocabulary(model), named, factors, request, monitor)
-
-
-# The search for cycles may ground a part of the model first, which must not check it, or warn, twice.
-@lru_cache(maxsize=1)
-def _checked(model: ParametrizedModel, normalize: bool) -> ParametrizedModel:
-    model = with_rescaled_rows(model, normalize)
-    check_one_clause_each(model)
-    return model
-
-
-class _Grounder:
-    def __init__(self, model: ParametrizedModel, requisite: Requisite) -> None:
-        self.model, self.requisite = model, requisite
-        self.builder = GroundNetworkBuilder()
-        self.variables = {
-            predicate: {point: self._variable(predicate, point) for point in requisite.atoms(predicate)}
-            for predicate in model.predicates
-        }
-        self._distributions: dict[tuple[Clause, tuple[int, ...], Operator | None], Table | Rules] = {}
-
-    def _variable(self, predicate: Predicate, point: Point) -> int:
-        named = all(each in domain.named for each, domain in zip(point, predicate.domains, strict=True))
-        return self.builder.variable(predicate.atom_name(point) if named else AUXILIARY, predicate.states)
-
-    def network(self) -> GroundNetwork:
-        draws: dict[int, list[tuple[Point, Clause, list[int]]]] = defaultdict(list)
-        for clause in self.model.clauses:
-            for substitution, atoms in self._instances(clause):
-                if clause.head:
-                    draws[atoms.pop()].append((substitution, clause, atoms))
-                else:
-                    self.builder.factor(*self._instance(clause, atoms, None))
-        for predicate in self.model.predicates:
-            for point in self.requisite.top(predicate):
-                head = self.variables[predicate][point]
-                # The draws about one individual come together, which keeps the chain's treewidth low.
-                self._combine(head, predicate, sorted(draws.pop(head, ()), key=lambda draw: draw[0]))
-        return self.builder.build()
-
-    def _instances(self, clause: Clause) -> Iterator[tuple[Point, list[int]]]:
-        """Each requisite substitution, with the variables of its body and then its head."""
-        atoms: list[Atom] = [*clause.body, clause.head] if clause.head else [*clause.body]
-        constants = tuple(term for atom in atoms for term in atom.arguments if isinstance(term, int))
-        slots = {term: slot for slot, term in enumerate([*clause.variables, *constants])}
-        lookups = [(self.variables[atom.predicate], [slots[term] for term in atom.arguments]) for atom in atoms]
-        for substitution in self.requisite.top(clause.node):
-            values = substitution + constants
-            yield substitution, [numbers[tuple([values[slot] for slot in own])] for numbers, own in lookups]
-
-    def _combine(self, head: int, predicate: Predicate, draws: list[tuple[Point, Clause, list[int]]]) -> None:
-        """Each link of the chain holds the combination of the draws so far, and the last is the head."""
-        operator = self.model.operators.get(predicate)
-        if operator and not draws:
-            self.builder.family(head, [], Table(np.eye(1, operator.size, operator.neutral)[0]))
-        previous: list[int] = []
-        for number, (_, clause, body) in enumerate(draws, 1):
-            link = head if number == len(draws) else self.builder.variable(AUXILIARY, predicate.states)
-            parents, distribution = self._instance(clause, body, operator if previous else None)
-            self.builder.family(link, [*parents, *previous], distribution)
-            previous = [link]
-
-    def _instance(self, clause: Clause, body: list[int], operator: Operator | None) -> tuple[list[int], Table | Rules]:
-        """The distinct variables of `body`, and a distribution that all instances of the same shape share."""
-        scope: dict[int, int] = {}
-        positions = tuple([scope.setdefault(variable, len(scope)) for variable in body])
-        key = clause, positions, operator
-        if key not in self._distributions:
-            rules = moved_rules(clause.rules, positions)
-            if operator:
-                self._distributions[key] = _chained(rules, len(scope), operator)
-            else:
-                row = rules.values[rules.rows[0]]
-                self._distributions[key] = rules if scope else Table(row if clause.head else row.reshape(()))
-        return list(scope), self._distributions[key]
-
-
-def _chained(rules: Rules, position: int, operator: Operator) -> Rules:
-    """Rules for the draw combined with one more parent, at `position`: the link before."""
-    contexts: list[Context] = []
-    rows: list[int] = []
-    distinct: dict[bytes, int] = {}
-    for state, results in enumerate(operator.table()):
-        absorbing = (results == results[0]).all()
-        for context, row in [((), 0)] if absorbing else zip(rules.contexts, rules.rows, strict=True):
-            values = np.bincount(results, rules.values[row], operator.size)
-            if np.count_nonzero(values) == 1:
-                values = np.sign(values)
-            contexts.append((*context, (position, state)))
-            rows.append(distinct.setdefault(values.tobytes(), len(distinct)))
-    return Rules(tuple(contexts), tuple(rows), np.array([np.frombuffer(row) for row in distinct]))
+    def _instantiate(self, requisite: Requisite) -> Grounding:
+        self._monitor.stage("grounding", advice="try --backend lifted, or narrow the job with --query")
+        requisite.reserve(self._monitor)
+        return Grounding(network_of(self._model, requisite), requisite.roles())

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 from relac._errors import RelacError
 from relac._monitor import Monitor
+from relac.grounding._grounder import Grounder, Pruned, refuse_parameters
 from relac.grounding._problog._network import network_of
 from relac.grounding._problog._outline import outline_of
 from relac.grounding._problog._prover import Atom
@@ -13,6 +15,7 @@ from relac.grounding._problog._requisite import RequisiteAtoms
 from relac.grounding._problog._selection import Literal, Vocabulary
 from relac.grounding._problog._translate import Translation
 from relac.grounding._problog._well_founded import UndefinedAtomError
+from relac.models._atoms import BOOLEAN
 from relac.models._outline import Outline
 from relac.models._program import Program
 from relac.models._request import Grounding, Request
@@ -22,15 +25,41 @@ from relac.models._terms import Compound, is_ground
 _MAX_NAMED_TERM = 64
 
 
-def ground(program: Program, request: Request, monitor: Monitor) -> Grounding:
-    requisite = RequisiteAtoms(program, request, monitor)
-    try:
-        return _ground(requisite, monitor)
-    except UndefinedAtomError:
-        if not (requisite.assume and (requisite.selection.evidence or requisite.cut)):
-            raise
-    # Evidence that is cut from its causes can take values that no world has, and the fault may lie only in those.
-    return _ground(RequisiteAtoms(program, replace(request, likelihood=True), monitor, assume=False), monitor)
+class ProgramGrounder(Grounder):
+    def __init__(self, program: Program) -> None:
+        self._program = program
+
+    @cached_property
+    def _vocabulary(self) -> Vocabulary:
+        return Vocabulary(self._program)
+
+    def prune(self, request: Request, monitor: Monitor) -> Pruned:
+        refuse_parameters(request, self._program.file)
+        return _Pruned(self._program, request, monitor)
+
+    def states(self, atom: str) -> tuple[str, ...]:
+        self._vocabulary.find(atom)
+        return BOOLEAN
+
+
+class _Pruned(Pruned):
+    def __init__(self, program: Program, request: Request, monitor: Monitor) -> None:
+        self._program, self._request, self._monitor = program, request, monitor
+        self._requisite = RequisiteAtoms(program, request, monitor)
+
+    def ground(self) -> Grounding:
+        requisite, monitor = self._requisite, self._monitor
+        try:
+            return _ground(requisite, monitor)
+        except UndefinedAtomError:
+            if not (requisite.assume and (requisite.selection.evidence or requisite.cut)):
+                raise
+        # Evidence that is cut from its causes can take values that no world has, and the fault may lie only in those.
+        with_causes = replace(self._request, likelihood=True)
+        return _ground(RequisiteAtoms(self._program, with_causes, monitor, assume=False), monitor)
+
+    def outline(self) -> Outline:
+        return outline_of(self._requisite)
 
 
 def _ground(requisite: RequisiteAtoms, monitor: Monitor) -> Grounding:
@@ -41,14 +70,6 @@ def _ground(requisite: RequisiteAtoms, monitor: Monitor) -> Grounding:
         raise type(error)(error.cause, requisite.theory.program.file) from None
     names = _names(requisite, translation)
     return Grounding(network_of(translation.gates, names), requisite.roles(names.keys()))
-
-
-def outline(program: Program, request: Request, monitor: Monitor) -> Outline:
-    return outline_of(RequisiteAtoms(program, request, monitor))
-
-
-def vocabulary(program: Program) -> Vocabulary:
-    return Vocabulary(program)
 
 
 def _names(requisite: RequisiteAtoms, translation: Translation) -> dict[str, int]:

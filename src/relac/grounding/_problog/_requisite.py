@@ -26,8 +26,6 @@ class RequisiteAtoms:
 
     def __init__(self, program: Program, request: Request, monitor: Monitor, assume: bool = True) -> None:
         """Without `assume`, no atom's given value stands in for its proofs."""
-        if request.parameters:
-            raise InputError(f"the model has no named parameter {next(iter(request.parameters))!r}", program.file)
         monitor.stage("proving", "atoms")
         self.theory = Theory(program)
         self.selection = selection = Selection(self.theory, request, monitor)

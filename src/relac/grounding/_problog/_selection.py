@@ -70,9 +70,6 @@ class Vocabulary:
             raise InputError(f"{text[:80]!r}: only a query can be negated; name the atom, and give it the value false")
         return procedure, arguments
 
-    def states(self, procedure: Procedure, arguments: Terms) -> tuple[str, ...]:
-        return BOOLEAN
-
 
 class Selection:
     """What is asked of a program, and what is known or will be."""

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from relac._errors import InputError, LimitError, did_you_mean
 from relac._monitor import Monitor
-from relac.grounding._outline import outline_schema
+from relac.grounding._grounder import Grounder
 from relac.grounding._rbn._decompose import Decomposer
 from relac.grounding._rbn._formulas import Instantiator
 from relac.grounding._rbn._guards import Guards
@@ -15,42 +15,50 @@ from relac.grounding._rbn._schema import schema_of
 from relac.grounding._rbn._terms import Algebra
 from relac.grounding._requisite import Requisite, find_requisite
 from relac.grounding._selection import TypedVocabulary
-from relac.models._formulas import RbnModel, RbnWithoutDomain
-from relac.models._network import GroundNetworkBuilder
-from relac.models._outline import Outline
-from relac.models._relational import Schema
+from relac.grounding._typed import TypedPruned
+from relac.models._formulas import RbnModel
+from relac.models._network import GroundNetwork, GroundNetworkBuilder
 from relac.models._request import Grounding, Request
 
 DEFAULT_PARAMETER = 0.5
 _ATOMS_PER_POLL = 1024
 
 
-def vocabulary(model: RbnModel | RbnWithoutDomain) -> TypedVocabulary:
-    return TypedVocabulary(tuple(definition.predicate for definition in _with_domain(model).definitions))
+class RbnGrounder(Grounder):
+    def __init__(self, model: RbnModel) -> None:
+        self._model = model
+        self._vocabulary = TypedVocabulary(definition.predicate for definition in model.definitions)
+
+    def prune(self, request: Request, monitor: Monitor) -> TypedPruned:
+        return _Pruned(self._model, request, monitor)
+
+    def states(self, atom: str) -> tuple[str, ...]:
+        return self._vocabulary.find(atom)[0].states
+
+    def could_lift(self, request: Request) -> bool:
+        """With no query, every atom is reported."""
+        return request.prunes
 
 
-def schema(model: RbnModel | RbnWithoutDomain) -> Schema:
-    return schema_of(_with_domain(model))
+class _Pruned(TypedPruned):
+    def __init__(self, model: RbnModel, request: Request, monitor: Monitor) -> None:
+        self._model = model
+        self._parameters = parameter_values(model, request.parameters)
+        monitor.stage("finding the dependencies", advice="raise the limit")
+        self._guards = Guards(len(model.objects))
+        super().__init__(model, model.file, schema_of(model, self._guards), request, monitor)
+
+    def _mark(self, request: Request) -> Requisite:
+        return find_requisite(self._schema, request, self._monitor)
+
+    def _instantiate(self, requisite: Requisite) -> Grounding:
+        network = _network_of(self._model, requisite, self._guards, self._parameters, self._monitor)
+        return Grounding(network, requisite.roles(), self._parameters)
 
 
-def outline(model: RbnModel | RbnWithoutDomain, request: Request, monitor: Monitor) -> Outline:
-    model, requisite = prune(model, request, monitor)
-    return outline_schema(schema_of(model), requisite)
-
-
-def prune(model: RbnModel | RbnWithoutDomain, request: Request, monitor: Monitor) -> tuple[RbnModel, Requisite]:
-    model = _with_domain(model)
-    parameter_values(model, request.parameters)
-    return model, find_requisite(schema_of(model), request, monitor)
-
-
-def ground(
-    model: RbnModel | RbnWithoutDomain, request: Request, monitor: Monitor, found: Requisite | None = None
-) -> Grounding:
-    model = _with_domain(model)
-    parameters = parameter_values(model, request.parameters)
-    guards = Guards(len(model.objects))
-    requisite = found or find_requisite(schema_of(model, guards), request, monitor)
+def _network_of(
+    model: RbnModel, requisite: Requisite, guards: Guards, parameters: Mapping[str, float], monitor: Monitor
+) -> GroundNetwork:
     monitor.stage("grounding", "atoms")
     requisite.reserve(monitor)
     network, algebra = GroundNetworkBuilder(), Algebra()
@@ -77,7 +85,7 @@ def ground(
                     decomposer.define(variable, formulas[0](binding))
             except (InputError, LimitError) as error:
                 raise type(error)(f"{network.names[variable]}: {error.cause}", model.file, definition.line) from None
-    return Grounding(network.build(), requisite.roles(), parameters)
+    return network.build()
 
 
 def parameter_values(model: RbnModel, given: Mapping[str, float]) -> dict[str, float]:
@@ -95,9 +103,3 @@ def parameter_values(model: RbnModel, given: Mapping[str, float]) -> dict[str, f
             raise InputError(f"{names[0]} must be in [0, 1], not {number}; a $ parameter can be any number", model.file)
         values[names[0]] = float(number)
     return values
-
-
-def _with_domain(model: RbnModel | RbnWithoutDomain) -> RbnModel:
-    if isinstance(model, RbnWithoutDomain):
-        raise InputError("an .rbn model needs a domain: name its .rdef or .rst file after it", model.file)
-    return model

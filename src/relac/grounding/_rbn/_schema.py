@@ -14,9 +14,8 @@ from relac.models._relational import FALSE, TRUE, And, Atom, Condition, Dependen
 _MAX_ALTERNATIVES = 64
 
 
-def schema_of(model: RbnModel, guards: Guards | None = None) -> Schema:
+def schema_of(model: RbnModel, guards: Guards) -> Schema:
     """An atom in a formula is a parent under the selection conditions and the known guards above it."""
-    guards = guards or Guards(len(model.objects))
     objects = IntSet.range(0, len(model.objects))
     dependencies = []
     for definition in model.definitions:
