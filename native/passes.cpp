@@ -144,30 +144,25 @@ void run_threads(const Sweep& sweep, Kernel kernel, size_t lanes, Span<Memory> m
 void check(const Sweep& sweep) {
     const auto& starts = sweep.program.state_starts;
     const size_t count = sweep.sets.checked(starts.size() - 1, starts.back()).count;
-    size_t columns = 0;
-    for (const size_t variable : sweep.reported) {
-        require(variable < starts.size() - 1, "a reported variable is out of range");
-        columns += starts[variable + 1] - starts[variable];
-    }
-    for (const size_t leaf : sweep.leaves) require(leaf < sweep.program.inputs, "a leaf is not an input");
-    require(sweep.exponents.size == count && sweep.marginals.size == count * columns &&
-                sweep.derivatives.size == count * sweep.leaves.size,
+    require(sweep.exponents.size == count && sweep.marginals.size == count * sweep.readout.columns &&
+                sweep.derivatives.size == count * sweep.readout.parameters.size(),
             "the results do not fit their arrays");
 }
 
 std::shared_ptr<Scratch> make_scratch(size_t budget) { return std::make_shared<Scratch>(Scratch{budget, {}}); }
 
-void run_passes(std::shared_ptr<Program> program, std::shared_ptr<Scratch> scratch, Span<const int32_t> states,
-                Span<const int32_t> soft_leaves, Span<const double> likelihoods, Span<const int32_t> reported,
-                Span<const int32_t> leaves, Span<double> mantissas, Span<int64_t> exponents, Span<double> marginals,
-                Span<double> derivatives, size_t threads, size_t max_lanes, Poll poll) {
+void run_passes(std::shared_ptr<Readout> readout, std::shared_ptr<Scratch> scratch, Span<const int32_t> states,
+                Span<const int32_t> soft_leaves, Span<const double> likelihoods, Span<double> mantissas,
+                Span<int64_t> exponents, Span<double> marginals, Span<double> derivatives, size_t threads,
+                size_t max_lanes, Poll poll) {
+    const Program& program = *readout->program;
     const size_t count = mantissas.size;
     const Sets sets{count, states, soft_leaves, likelihoods};
-    const Sweep sweep{*program, sets, reported, leaves, mantissas, exponents, marginals, derivatives};
+    const Sweep sweep{program, *readout, sets, mantissas, exponents, marginals, derivatives};
     check(sweep);
-    const size_t affordable = scratch->budget / (2 * sizeof(double) * program->slots);
-    const size_t worthwhile = count * (program->operands.size() + program->slots) / (max_lanes * THREAD_OPERANDS);
-    threads = std::max<size_t>(1, std::min({threads, count, affordable, worthwhile}));
+    const size_t affordable = scratch->budget / (2 * sizeof(double) * program.slots);
+    const size_t work = program.operands.size() + program.slots + readout->columns;
+    threads = std::max<size_t>(1, std::min({threads, count, affordable, count * work / (max_lanes * THREAD_OPERANDS)}));
     const size_t share = (count + threads - 1) / threads;
     // A block may be up to half empty.
     const auto [kernel, lanes] = kernel_for(std::min({max_lanes, affordable / threads, 2 * share - 1}));

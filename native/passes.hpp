@@ -4,15 +4,15 @@
 #include <algorithm>
 
 #include "numbers.hpp"
-#include "program.hpp"
+#include "readout.hpp"
 
 namespace relac::circuits {
 
 // What to compute and where to put it, as circuits/_sets.py describes a Sweep.
 struct Sweep {
     const Program& program;
+    const Readout& readout;
     Sets sets;
-    Span<const int32_t> reported, leaves;
     Span<double> mantissas;
     Span<int64_t> exponents;
     Span<double> marginals, derivatives;
@@ -46,7 +46,7 @@ public:
             sweep.mantissas[rows[lane]] = value.mantissa;
             sweep.exponents[rows[lane]] = value.exponent;
         }
-        if (sweep.reported.size || sweep.leaves.size) {
+        if (sweep.marginals.size || sweep.derivatives.size) {
             std::memcpy(derivatives + program.root, values + program.inputs, sizeof(Number));  // 1, from the padding
             if (!pass<false>(program.runs.rbegin(), program.runs.rend(), cursor, proceed)) return false;
             Target<lanes>::run([&]() RELAC_INLINED { store(); });
@@ -71,30 +71,35 @@ private:
     size_t rows[lanes];
 
     RELAC_INLINE void load() {
-        const int64_t* starts = program.state_starts.data();
+        const Number one = Number::of(1);
+        Number* next = std::fill_n(values, program.first_parameter(), one);
+        for (const double parameter : program.parameters) *next++ = Number::of(parameter);
+        std::fill_n(next, PADDING_SLOTS, one);
         const size_t variables = program.state_starts.size() - 1;
         const int32_t* states[lanes];
         for (size_t lane = 0; lane < lanes; ++lane) states[lane] = sweep.sets.states.data + rows[lane] * variables;
-        const Number one = Number::of(1);
         for (size_t first = 0; first < variables; first += VARIABLE_GROUP) {
             const size_t last = std::min(first + VARIABLE_GROUP, variables);
-            int32_t all = last - first == VARIABLE_GROUP ? -1 : 0;
-            for (size_t lane = 0; lane < lanes && all < 0; ++lane)
-                for (size_t at = 0; at < VARIABLE_GROUP; ++at) all &= states[lane][first + at];
-            if (all < 0) std::fill(values + starts[first], values + starts[last], one);
-            else for (size_t variable = first; variable < last; ++variable) load_indicators(states, variable);
+            if (last - first == VARIABLE_GROUP && unobserved<VARIABLE_GROUP>(states, first)) continue;
+            for (size_t variable = first; variable < last; ++variable)
+                if (!unobserved<1>(states, variable)) observe(states, variable);
         }
         double each[lanes];
         for (size_t at = 0; at < sweep.sets.soft_leaves.size; ++at) {
             for (size_t lane = 0; lane < lanes; ++lane) each[lane] = sweep.sets.likelihoods_of(rows[lane])[at];
-            values[sweep.sets.soft_leaves[at]] = values[sweep.sets.soft_leaves[at]] * Number::load(each);
+            scale(sweep.sets.soft_leaves[at], Number::load(each));
         }
-        Number* next = values + starts[variables];
-        for (const double parameter : program.parameters) *next++ = Number::of(parameter);
-        std::fill_n(next, PADDING_SLOTS, one);
     }
 
-    RELAC_INLINE void load_indicators(const int32_t* const* states, size_t variable) {
+    template <size_t Count>
+    static RELAC_INLINE bool unobserved(const int32_t* const* states, size_t first) {
+        int32_t all = -1;
+        for (size_t lane = 0; lane < lanes; ++lane)
+            for (size_t at = 0; at < Count; ++at) all &= states[lane][first + at];
+        return all < 0;
+    }
+
+    RELAC_INLINE void observe(const int32_t* const* states, size_t variable) {
         uint64_t given[lanes];
         for (size_t lane = 0; lane < lanes; ++lane) given[lane] = states[lane][variable];
         typename Lanes<lanes>::Bits bits;
@@ -102,37 +107,43 @@ private:
         const size_t first = program.state_starts[variable], size = program.state_starts[variable + 1] - first;
         // The top bit is set where the variable is unobserved (-1) or in this state.
         for (size_t state = 0; state < size; ++state)
-            values[first + state] = Number::bit((bits | ((bits ^ state) - 1)) >> 63);
+            scale(first + state, Number::bit((bits | ((bits ^ state) - 1)) >> 63));
     }
 
+    RELAC_INLINE void scale(size_t indicator, const Number& factor) {
+        Number& bundle = values[program.bundles[indicator]];
+        bundle = bundle * factor;
+    }
+
+    // The weight of the terms in which this slot is a factor.
+    RELAC_INLINE Number weight(size_t slot) const { return values[slot] * derivatives[slot]; }
+
     // Each variable is scaled by its own total, so that an observed state comes out as exactly 1.
-    RELAC_INLINE void store_marginal(size_t first, size_t size, double* const* marginals, size_t column) {
-        const Number *value = values + first, *derivative = derivatives + first;
-        Number total = value[0] * derivative[0];
-        for (size_t state = 1; state < size; ++state) total = total + value[state] * derivative[state];
+    RELAC_INLINE void store_marginal(const uint32_t* bundles, size_t size, double* const* marginals, size_t column) {
+        Number total = weight(bundles[0]);
+        for (size_t state = 1; state < size; ++state) total = total + weight(bundles[state]);
         for (size_t state = 0; state < size; ++state) {
             double each[lanes];
-            (value[state] * derivative[state]).divide(total, each);
+            weight(bundles[state]).divide(total, each);
             for (size_t lane = 0; lane < lanes; ++lane) marginals[lane][column + state] = each[lane];
         }
     }
 
     RELAC_INLINE void store() {
+        const Readout& readout = sweep.readout;
         double each[lanes], *marginals[lanes];
         for (size_t lane = 0; lane < lanes; ++lane)
-            marginals[lane] = sweep.marginals.data + rows[lane] * (sweep.marginals.size / sweep.sets.count);
-        const int64_t* starts = program.state_starts.data();
-        size_t column = 0;
-        for (const int32_t variable : sweep.reported) {
-            const size_t first = starts[variable], size = starts[variable + 1] - first;
-            if (size == 2) store_marginal(first, 2, marginals, column);
-            else store_marginal(first, size, marginals, column);
-            column += size;
+            marginals[lane] = sweep.marginals.data + rows[lane] * readout.columns;
+        for (const auto [first, size, column] : readout.marginals) {
+            if (size == 2) store_marginal(&program.bundles[first], 2, marginals, column);
+            else store_marginal(&program.bundles[first], size, marginals, column);
         }
-        for (size_t at = 0; at < sweep.leaves.size; ++at) {
-            derivatives[sweep.leaves[at]].divide(values[program.root], each);
+        for (double* const row : marginals)
+            for (const auto [to, from] : readout.copies) std::memcpy(row + to, row + from, 2 * sizeof(double));
+        for (size_t at = 0; at < readout.parameters.size(); ++at) {
+            derivatives[readout.parameters[at]].divide(values[program.root], each);
             for (size_t lane = 0; lane < lanes; ++lane)
-                sweep.derivatives[rows[lane] * sweep.leaves.size + at] = each[lane];
+                sweep.derivatives[rows[lane] * readout.parameters.size() + at] = each[lane];
         }
     }
 
@@ -198,7 +209,7 @@ private:
         cursor.coefficient -= Weighted ? count * terms : 0;
         Number *const value = values, *const derivative = derivatives, *const own = derivative + cursor.slot;
         // A derivative by a parameter needs the steps that are zero too.
-        const unsigned needed = sweep.leaves.size ? ~0u : 0;
+        const unsigned needed = sweep.derivatives.size ? ~0u : 0;
         uint32_t live[STEP_GROUP];
         size_t found = 0;
         for (size_t step = count; step--;) {

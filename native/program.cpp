@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <unordered_map>
 
 #include "binding.hpp"
 
@@ -12,16 +13,18 @@ namespace {
 // Steps are reordered only within a window. A longer one gives longer runs, and a shorter one better locality.
 constexpr size_t WINDOW_STEPS = 1 << 13;
 
-// A product is FUSED when its only parent is a sum.
-enum Kind : uint8_t { UNSEEN, FUSED, STORED, CONSTANT };
+// A product is FUSED when its only parent is a sum. An indicator is BUNDLED when another stands for its bundle.
+enum Kind : uint8_t { UNSEEN, FUSED, STORED, CONSTANT, BUNDLED };
 
 class Builder {
 public:
     Builder(const Graph& graph, Program& program) : graph(graph), program(program), places(graph.size()) {}
 
-    // The leaves from `program.inputs` on are constants, with the given values. False if they cannot be folded.
+    // The parameters are `program.parameters`, or else constants with these values. False if those cannot be folded.
     bool build(Span<const double> values, Poll poll) {
         constants.assign(values.begin(), values.end());
+        kinds.assign(graph.size(), UNSEEN);
+        place_leaves();
         classify();
         program.operands.reserve(graph.edges.size + 2 * LOOK_AHEAD);
         program.operands.resize(LOOK_AHEAD);
@@ -65,16 +68,37 @@ private:
     std::vector<uint32_t> factors, moved;
     bool in_range = true;
 
-    void classify() {
-        kinds.assign(graph.size(), UNSEEN);
-        for (size_t leaf = 0; leaf < graph.leaves; ++leaf) {
-            kinds[leaf] = leaf < program.inputs ? STORED : CONSTANT;
-            places[leaf] = leaf < program.inputs ? leaf : leaf - program.inputs;
+    // For each indicator, the product that is its only parent, or NO_NODE if it has no parent, or else itself.
+    std::vector<uint32_t> owners() const {
+        std::vector<uint32_t> found(program.state_starts.back(), NO_NODE);
+        for (size_t node = graph.leaves; node < graph.size(); ++node)
+            for (const uint32_t child : graph.children(node))
+                if (child < found.size())
+                    found[child] = found[child] == NO_NODE && graph.operation(node) == PRODUCT ? node : child;
+        if (graph.root < found.size()) found[graph.root] = graph.root;
+        return found;
+    }
+
+    void place_leaves() {
+        std::unordered_map<uint32_t, uint32_t> slots;
+        size_t leaf = 0;
+        for (const uint32_t owner : owners()) {
+            const auto [bundle, is_new] = slots.try_emplace(owner, slots.size());
+            program.bundles.push_back(places[leaf] = bundle->second);
+            kinds[leaf++] = is_new ? STORED : BUNDLED;
         }
+        program.inputs = slots.size() + program.parameters.size();
+        for (size_t place = constants.empty() ? slots.size() : 0; leaf < graph.leaves; ++leaf) {
+            kinds[leaf] = constants.empty() ? STORED : CONSTANT;
+            places[leaf] = place++;
+        }
+    }
+
+    void classify() {
         for (size_t node = graph.leaves; node < graph.size(); ++node) {
             bool constant = !constants.empty();
             for (const uint32_t child : graph.children(node)) {
-                if (kinds[child] == CONSTANT) continue;
+                if (kinds[child] == CONSTANT || kinds[child] == BUNDLED) continue;
                 constant = false;
                 const bool fuse = kinds[child] == UNSEEN && graph.operation(node) == SUM && child != graph.root;
                 kinds[child] = fuse && graph.operation(child) == PRODUCT ? FUSED : STORED;
@@ -104,7 +128,9 @@ private:
         else
             for (const uint32_t& child : graph.children(node))
                 pending.push_back(kinds[child] == FUSED ? term_of(graph.children(child)) : term_of({&child, 1}));
-        places[node] = add_step({pending.data(), pending.size()}, node);
+        const bool is_input = pending.size() == 1 && pending[0].size == 1 && pending[0].coefficient == 1 &&
+                              pending[0].factors[0] < program.inputs;
+        places[node] = is_input ? pending[0].factors[0] : add_step({pending.data(), pending.size()}, node);
     }
 
     // A long product becomes a tree of steps.
@@ -113,7 +139,7 @@ private:
         factors.clear();
         for (const uint32_t node : nodes) {
             if (kinds[node] == CONSTANT) term.coefficient = times(term.coefficient, constants[places[node]]);
-            else factors.push_back(places[node]);
+            else if (kinds[node] != BUNDLED) factors.push_back(places[node]);
         }
         size_t next = 0;
         while (factors.size() - next > MAX_FACTORS) {
@@ -180,7 +206,6 @@ std::shared_ptr<Program> make_program(GRAPH_PARAMETERS, Span<const int64_t> stat
     for (;; fold = false) {
         const auto program = std::make_shared<Program>();
         program->state_starts.assign(state_starts.begin(), state_starts.end());
-        program->inputs = fold ? leaves - parameters.size : leaves;
         if (!fold) program->parameters.assign(parameters.begin(), parameters.end());
         if (Builder(graph, *program).build(fold ? parameters : Span<const double>{}, poll)) return program;
     }

@@ -3,6 +3,9 @@
 // Each step is a sum of terms, and each term a coefficient times a few earlier slots. So a product with one parent
 // is never stored, and constants are not copied into every lane. Steps of one shape that do not depend on each other
 // come in runs, which keeps branches predictable.
+//
+// Indicators that occur only in one product are a bundle, and share a slot that holds their product. So do those that
+// occur nowhere. Relational models have thousands of atoms that are constant or equal to another, and few bundles.
 #pragma once
 
 #include <vector>
@@ -23,15 +26,19 @@ struct Run {
     bool weighted;
 };
 
-// The slots hold the inputs (indicators, then `parameters`), the padding, and the result of each step.
+// The slots hold the inputs (bundles, then `parameters`), the padding, and the result of each step.
 struct Program {
     std::vector<int64_t> state_starts;
+    // The slot of each indicator.
+    std::vector<uint32_t> bundles;
     // Empty when the parameters are folded into the coefficients.
     std::vector<double> parameters;
     std::vector<Run> runs;
     std::vector<uint32_t> operands;
     std::vector<double> coefficients;
     size_t inputs, slots, root;
+
+    size_t first_parameter() const { return inputs - parameters.size(); }
 };
 
 // Evidence sets, as circuits/_sets.py describes them.

@@ -14,8 +14,11 @@ import relac
 from relac.circuits._native_engine import NativeEngine
 from relac.circuits._sets import NOTHING, Sets
 from relac.models._compiled import PRODUCT, SUM
-from tests.circuits.helpers import ENGINES, HandMade, markov_chain
+from relac.models._distributions import Table
+from relac.models._network import GroundNetworkBuilder
+from tests.circuits.helpers import ENGINES, HandMade, circuit_for, markov_chain
 from tests.support.graphs import reached_nodes, terms_of_graph
+from tests.support.oracle import joint
 
 
 def untidy(seed, variables=6):
@@ -216,3 +219,37 @@ def test_native_passes_stop_for_an_interrupt(options, monkeypatch):
         circuit.evaluate_batch(np.full((100 if "mpe" in options else 10**6, 1), -1), **options)
     monkeypatch.undo()
     assert circuit.evaluate() == expected
+
+
+def with_copies(seed):
+    """Three free variables of 1 to 5 states, and others that are constant or that copy or shift an earlier one."""
+    rng, builder, sizes = random.Random(seed), GroundNetworkBuilder(), []
+    for variable in range(8):
+        parent = rng.randrange(variable) if variable >= 3 and rng.random() < 0.8 else None
+        size = rng.randint(1, 5) if parent is None else sizes[parent]
+        table = np.roll(np.eye(size), rng.choice([0, 0, 1]), axis=1)
+        if parent is None:
+            table = np.random.default_rng(seed).dirichlet([1] * size) if variable < 3 else table[0]
+        builder.variable(f"x{variable}", tuple("abcde"[:size]))
+        builder.family(variable, [] if parent is None else [parent], Table.of(table.ravel(), table.shape))
+        sizes.append(size)
+    return builder.build()
+
+
+@pytest.mark.parametrize("backend", ["eliminate", "ddnnf"])
+@pytest.mark.parametrize("seed", range(12))
+def test_equal_and_constant_variables_take_evidence_and_have_marginals(seed, backend):
+    network, rng = with_copies(seed), np.random.default_rng(seed)
+    circuit, sizes = circuit_for(network, backend=backend), network.variables.cardinalities
+    matrix = np.where(rng.random((20, 8)) < 0.15, rng.integers(0, sizes, (20, 8)), -1)
+    soft = {f"x{v}": rng.random(sizes[v]) for v in rng.choice(8, 3, replace=False)}
+    order = rng.permutation(8)[:6].tolist()
+    batch = circuit.evaluate_batch(matrix, soft=soft, query=[f"x{v}" for v in order])
+    everything = joint(network)
+    worlds, weights = np.argwhere(everything), everything[everything > 0]
+    weights *= np.prod([each[worlds[:, int(name[1])]] for name, each in soft.items()], axis=0)
+    for row, states in enumerate(matrix):
+        kept = weights * ((states < 0) | (states == worlds)).all(axis=1)
+        expected = np.concatenate([np.bincount(worlds[:, v], kept, sizes[v]) for v in order])
+        assert batch.probability[row] == pytest.approx(kept.sum(), rel=1e-12, abs=0)
+        np.testing.assert_allclose(batch.marginals[row], expected / (kept.sum() or np.nan), rtol=1e-12)

@@ -126,14 +126,12 @@ class Circuit:
         (the atoms of one table), `gradient` and `mpe` each fill the answer's field of that name.
         """
         states = self._resolver.encode_one(evidence)
-        if families or gradient or mpe or engine != "native" or not (soft is query is joint is None is threads):
-            options = Options(soft=soft, query=query, families=families, joint=joint, gradient=gradient, mpe=mpe)
-            batch = self._answer(states, {}, {**options, "engine": engine, "threads": threads})
-        else:
-            try:
-                batch = self._evaluator.answer_one(states, self._plain_questions.report)
-            except MemoryError:
-                raise LimitError("out of memory for one evidence set") from None
+        options: Options = {} if threads is None else {"threads": threads}
+        if families or gradient or mpe or engine != "native" or not (soft is query is joint is None):
+            options |= Options(
+                soft=soft, query=query, families=families, joint=joint, gradient=gradient, mpe=mpe, engine=engine
+            )
+        batch = self._answer(states, {}, options)
         if batch.errors:
             raise (ImpossibleEvidenceError if batch.impossible[0] else EvidenceError)(batch.errors[0])
         return Answer(batch, 0)
@@ -197,7 +195,8 @@ class Circuit:
         try:
             return self._evaluator.answer(sets, errors, questions)
         except MemoryError:
-            raise LimitError(f"out of memory for {len(states):,} sets; evaluate fewer at a time") from None
+            what = "one evidence set" if len(states) == 1 else f"{len(states):,} sets; evaluate fewer at a time"
+            raise LimitError(f"out of memory for {what}") from None
 
     @cached_property
     def _plain_questions(self) -> Questions:

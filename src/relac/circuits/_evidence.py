@@ -26,6 +26,7 @@ Errors = dict[int, str]
 _MAX_REMEMBERED = 2**18
 # A suggestion is slow to find, and a misspelling is often in every row of a batch.
 _MAX_SUGGESTIONS = 10
+_NOT_PLAIN: tuple[int, dict[str, int]] = (-1, {})
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,30}")
 
 
@@ -82,7 +83,7 @@ class Resolver:
         exact = variables.index.exact
         self._given = np.array([roles.given.get(name, UNOBSERVED) for name in variables.names], dtype=np.int32)
         self._fewest_states = min(map(len, variables.state_sets), default=0)
-        self._compiled_in = np.flatnonzero(self._given >= 0)
+        self._has_given = bool((self._given >= 0).any())
         self._observed = np.array(sorted(exact[name] for name in roles.observed if name in exact), dtype=np.int64)
 
     def atom(self, name: str) -> Atom:
@@ -96,12 +97,12 @@ class Resolver:
 
     def encode_one(self, evidence: Evidence | None) -> Ints:
         """A complete matrix of one row. Raises EvidenceError if the set is invalid."""
-        matrix = self._given[None].copy()
+        row = self._given.copy()
         if evidence is not None:
-            self._fill(matrix[0].data, evidence)
-        if len(self._observed) and matrix[0, self._observed].min() < 0:
-            raise EvidenceError(self._missing(matrix[0]))
-        return matrix
+            self._fill(row.data, evidence)
+        if len(self._observed) and row[self._observed].min() < 0:
+            raise EvidenceError(self._missing(row))
+        return row[None]
 
     def encode(self, sets: Sequence[Evidence]) -> tuple[Ints, Errors]:
         matrix = np.full((len(sets), len(self._given)), UNOBSERVED, dtype=np.int32)
@@ -124,10 +125,9 @@ class Resolver:
                 f"{len(self._given)} variables; this one holds {matrix.dtype} and has shape {matrix.shape}"
             )
         errors = self._state_errors(matrix) | errors
-        changed = bool(errors or len(self._compiled_in))
-        states = np.array(matrix, dtype=np.int32, order="C", copy=changed or None)
-        if len(self._compiled_in):
-            states[:, self._compiled_in] = self._given[self._compiled_in]
+        states = np.array(matrix, dtype=np.int32, order="C", copy=bool(errors) or None)
+        if self._has_given:
+            states = np.maximum(states, self._given)
         if errors:
             states[list(errors)] = self._given
         if len(self._observed):
@@ -196,6 +196,24 @@ class Resolver:
         close = did_you_mean(name, chain(variables.names, roles.ignored))
         raise EvidenceError(f"unknown atom {name!r}: it is not in the circuit{advice}{close}")
 
+    def _fill(self, row: memoryview, evidence: Evidence) -> None:
+        if type(evidence) is not dict and not is_labelled(evidence):
+            raise EvidenceError(f"an evidence set is a dict of atoms and states, not a {type(evidence).__name__}")
+        plain = self._plain
+        for name, value in evidence.items():
+            # For a small circuit this loop takes as long as the passes, so exact spellings skip all the calls.
+            variable, numbers = plain.get(name, _NOT_PLAIN)
+            if type(value) is str and value in numbers:
+                state = numbers[value]
+            else:
+                atom = self.atom(name)
+                variable, state = atom.variable, atom.state(value)
+                if variable < 0 or state < 0:
+                    continue
+            if 0 <= row[variable] != state:
+                raise EvidenceError(f"{self._variables.names[variable]} is given twice, with different states")
+            row[variable] = state
+
     @cached_property
     def _plain(self) -> dict[str, tuple[int, dict[str, int]]]:
         """The number and the states of each variable that was not compiled in."""
@@ -204,32 +222,16 @@ class Resolver:
         kinds = enumerate(zip(variables.names, variables.state_set_of.tolist(), strict=True))
         return {name: (variable, numbers[kind]) for variable, (name, kind) in kinds if name not in given}
 
-    def _fill(self, row: memoryview, evidence: Evidence) -> None:
-        if type(evidence) is not dict and not is_labelled(evidence):
-            raise EvidenceError(f"an evidence set is a dict of atoms and states, not a {type(evidence).__name__}")
-        plain = self._plain
-        for name, value in evidence.items():
-            # For a small circuit this loop takes as long as the passes, so exact spellings skip all the calls.
-            if type(value) is str and (found := plain.get(name)) and value in found[1]:
-                variable, state = found[0], found[1][value]
-            else:
-                atom = self.atom(name)
-                variable, state = atom.variable, atom.state(value)
-            if variable >= 0 and state >= 0:
-                if row[variable] >= 0 and row[variable] != state:
-                    raise EvidenceError(f"{self._variables.names[variable]} is given twice, with different states")
-                row[variable] = state
-
     def _state_errors(self, matrix: Ints) -> Errors:
         sizes = self._variables.cardinalities
         if not matrix.size:
             return {}
         in_range = matrix.min() >= UNOBSERVED and (matrix.max() < self._fewest_states or (matrix < sizes).all())
-        if in_range and not len(self._compiled_in):
+        if in_range and not self._has_given:
             return {}
-        wrong = (matrix >= sizes) | (matrix < UNOBSERVED)
-        repeated = matrix[:, self._compiled_in]
-        wrong[:, self._compiled_in] |= (repeated >= 0) & (repeated != self._given[self._compiled_in])
+        wrong = (matrix >= 0) & (self._given >= 0) & (matrix != self._given)
+        if not in_range:
+            wrong |= (matrix >= sizes) | (matrix < UNOBSERVED)
         if not wrong.any():
             return {}
         rows = np.flatnonzero(wrong.any(axis=1))

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-
-import numpy as np
+from typing import NamedTuple
 
 from relac import _core
 from relac._monitor import current_monitor
 from relac.circuits._layout import fields_of
-from relac.circuits._sets import NOTHING, Sets, Sweep, empty_sweep
-from relac.models._arrays import Floats, Ints, starts_of
+from relac.circuits._sets import Sets, Sweep, empty_sweep
+from relac.models._arrays import Ints, starts_of
 from relac.models._compiled import Compiled
 
 # The passes use fewer lanes and threads to keep their working memory within this, and this share of what is free.
@@ -18,9 +17,12 @@ _MAX_SCRATCH_BYTES = 2**31
 _SCRATCH_SHARE = 0.25
 _MAX_THREADS = 1024
 
-_NO_NUMBERS = np.zeros(0)
-# The fields of a Sets, the variables and leaves to report, and the fields of a Sweep.
-_Job = tuple[Ints, Ints, Floats, Ints, Ints, Floats, Ints, Floats, Floats]
+
+class _Reading(NamedTuple):
+    reported: Ints
+    leaves: Ints
+    readout: _core.Readout
+    columns: int
 
 
 def interruptible(progress: float) -> None:
@@ -41,36 +43,23 @@ class NativeEngine:
         self._budget = min(_MAX_SCRATCH_BYTES, int(current_monitor().free_memory() * _SCRATCH_SHARE))
         self._programs: dict[bool, _core.Program] = {}
         self._idle: list[_core.Scratch] = []
-        self._last_report: tuple[Ints | None, int] = (None, 0)
+        self._last: _Reading | None = None
 
     def sweep(self, sets: Sets, reported: Ints, leaves: Ints, threads: int) -> Sweep:
+        last = self._last
+        if last is None or last.reported is not reported or last.leaves is not leaves:
+            program = self._program(fold=not len(leaves))
+            last = self._last = _Reading(reported, leaves, *_core.make_readout(program, reported, leaves))
         count = len(sets.states)
-        result = empty_sweep(count, self._columns(reported), len(leaves))
+        result = empty_sweep(count, last.columns, len(leaves))
         threads = 1 if count < 2 else min(threads or processors(), _MAX_THREADS)
-        self._run(self._program(fold=not len(leaves)), (*sets, reported, leaves, *result), threads)
-        return result
-
-    def sweep_one(self, states: Ints, reported: Ints) -> tuple[Floats, Ints, Floats]:
-        """The mantissa, exponent and marginals of one set without soft evidence, with the least work around them."""
-        result = np.empty(1), np.empty(1, np.int64), np.empty((1, self._columns(reported)))
-        job = (states, NOTHING, _NO_NUMBERS, reported, NOTHING, *result, _NO_NUMBERS)
-        self._run(self._programs.get(True) or self._program(fold=True), job, 1)
-        return result
-
-    def _run(self, program: _core.Program, job: _Job, threads: int) -> None:
         try:
             scratch = self._idle.pop()
         except IndexError:
             scratch = _core.make_scratch(self._budget)
-        _core.run_passes(program, scratch, *job, threads, self._max_lanes, interruptible)
+        _core.run_passes(last.readout, scratch, *sets, *result, threads, self._max_lanes, interruptible)
         self._idle.append(scratch)
-
-    def _columns(self, reported: Ints) -> int:
-        last, columns = self._last_report
-        if last is not reported:
-            columns = int(self._sizes[reported].sum())
-            self._last_report = reported, columns
-        return columns
+        return result
 
     def _program(self, fold: bool) -> _core.Program:
         if fold not in self._programs:

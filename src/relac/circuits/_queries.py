@@ -64,27 +64,21 @@ class Evaluator:
 
     def answer(self, sets: Sets, errors: Errors, questions: Questions) -> Batch:
         """Rows in `errors` are evaluated like the others, and then blanked."""
-        extras = questions.mpe or (questions.families, questions.joint, questions.gradient) != (None, None, None)
+        report, families, joint, gradient, mpe, engine, threads = questions
+        extras = mpe or not (families is joint is gradient is None)
         leaves = self._leaves_for(questions) if extras else NOTHING
-        sweep = self._engine(questions.engine).sweep(sets, questions.report.reported, leaves, questions.threads)
-        mantissas, exponents = self._probability(sweep.mantissas, sweep.exponents, questions.engine)
-        invalid = list(errors)
-        errors = _failures(sweep.mantissas) | errors
-        if errors:
-            errors = dict(sorted(errors.items()))
+        sweep = self._engine(engine).sweep(sets, report.reported, leaves, threads)
+        mantissas, exponents = self._probability(sweep.mantissas, sweep.exponents, engine)
+        failures = _failures(sweep.mantissas)
+        if errors or failures:
             mantissas = mantissas.copy()
-            mantissas[invalid] = sweep.marginals[list(errors)] = np.nan
-        batch = Batch(questions.report, (mantissas, exponents), sweep.marginals, errors)
+            mantissas[list(errors)] = sweep.marginals[[*errors, *failures]] = np.nan
+            failures = dict(sorted((failures | errors).items()))
+        batch = Batch(report, (mantissas, exponents), sweep.marginals, failures)
         if extras:
             with np.errstate(all="ignore"):
                 self._add_extras(batch, sets, sweep, leaves, questions)
         return batch
-
-    def answer_one(self, states: Ints, report: Report) -> Batch:
-        """`answer`, for the commonest call: one valid set, its marginals, and the native engine."""
-        mantissas, exponents, marginals = self._native.sweep_one(states, report.reported)
-        errors = _failures(mantissas)
-        return Batch(report, self._probability(mantissas, exponents, "native"), marginals, errors)
 
     def _engine(self, name: str) -> Engine:
         return self._native if name == "native" else self._numpy
@@ -216,7 +210,7 @@ def _distinct_leaves(parts: list[Ints]) -> Ints:
 
 
 def _failures(mantissas: Floats) -> Errors:
-    if len(mantissas) == 1 and mantissas[0] > 0:
+    if len(mantissas) == 1 and mantissas.item() > 0:
         return {}
     return {
         row: IMPOSSIBLE if mantissas[row] == 0 else OUT_OF_RANGE for row in np.flatnonzero(~(mantissas > 0)).tolist()
