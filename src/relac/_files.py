@@ -7,12 +7,14 @@ import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from relac._errors import InputError
 from relac._monitor import current_monitor
 
 PathLike = str | os.PathLike[str]
+
+_WRITE_BEHIND_BYTES = 2**25
 
 _PIECE_BYTES = 2**20
 
@@ -63,11 +65,26 @@ def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
         raise InputError(f"cannot write: {error.strerror or error}", path) from None
 
 
+class _Draft(io.FileIO):
+    """Has the system store a long file while it is still being made, so that the final fsync finds little to do."""
+
+    _unstored = 0
+
+    def write(self, data: Any, /) -> int:
+        written = super().write(data)
+        self._unstored += written
+        if self._unstored >= _WRITE_BEHIND_BYTES and hasattr(os, "posix_fadvise"):
+            self._unstored = 0
+            with suppress(OSError):
+                os.posix_fadvise(self.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        return written
+
+
 @contextmanager
 def _replacing(target: str) -> Iterator[BinaryIO]:
     draft = os.path.join(os.path.dirname(target), f".relac-{os.urandom(6).hex()}.part")
     try:
-        with open(draft, "xb") as file:
+        with io.BufferedWriter(_Draft(draft, "xb")) as file:
             with suppress(OSError):
                 os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
             yield file

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from relac import NetworkBuilder, compile_model, load_circuit
-from relac.tables import _parquet, _stream
+from relac.tables import _parquet_writer, _stream
 from relac.tables._sheets import SLOT, Layout, Sheet
 from relac.tables._text_writers import JsonWriter
 from tests.support.cli import IMPOSSIBLE, WET, answers, garden, relac, write
@@ -107,7 +107,7 @@ def test_an_id_cannot_take_the_name_of_a_result():
 
 def test_parquet_keeps_the_type_of_ids_and_the_order_of_row_groups(monkeypatch):
     monkeypatch.setattr(_stream, "_MOST_ROWS", 16)
-    monkeypatch.setattr(_parquet, "_ROW_GROUP_BYTES", 4000)
+    monkeypatch.setattr(_parquet_writer, "_MOST_GROUP_BYTES", 4000)
     ids = pa.array(range(200), pa.timestamp("ms"))
     pq.write_table(pa.table({"rain": [row % 3 == 0 for row in range(200)], "id": ids}), "in.parquet", row_group_size=70)
     relac("eval", "garden.ac", "in.parquet", "-o", "out.parquet").ok()
@@ -148,7 +148,7 @@ def test_samples_as_a_readable_table():
 
 
 def test_a_missing_extra_is_named(monkeypatch):
-    for module in ("relac.tables._parquet", "relac.tables._dask"):
+    for module in ("relac.tables._arrow", "relac.tables._parquet_writer", "relac.tables._dask"):
         monkeypatch.delitem(sys.modules, module, raising=False)
     for package in ("pyarrow", "distributed"):
         monkeypatch.setitem(sys.modules, package, None)

@@ -98,7 +98,7 @@ class Input:
 
     def _read(self, stream: io.BufferedReader, format: str, reading: Reading) -> EvidenceFile:
         if format == "parquet":
-            from relac.tables._parquet import read_parquet
+            from relac.tables._parquet_evidence import read_parquet
 
             return read_parquet(stream, self.name, self._path, reading)
         if format == "csv":

@@ -99,7 +99,7 @@ def _as_polars(layout: Layout, sheet: Sheet, _: Any) -> Any:
 
 
 def _as_arrow(layout: Layout, sheet: Sheet, like: Any) -> Any:
-    from relac.tables._parquet import ParquetWriter
+    from relac.tables._parquet_writer import ParquetWriter
 
     table = ParquetWriter(layout._replace(id_type=sheet.ids.type) if layout.id_name else layout).render(sheet)
     return type(like).from_arrays([column.combine_chunks() for column in table.columns], schema=table.schema)

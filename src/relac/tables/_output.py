@@ -29,7 +29,7 @@ class Output(NamedTuple):
 
     def writer(self, layout: Layout, circuit: Circuit) -> Writer:
         if self.format == "parquet":
-            from relac.tables._parquet import ParquetWriter
+            from relac.tables._parquet_writer import ParquetWriter
 
             return ParquetWriter(layout)
         if self.format == "table":

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
-from itertools import chain, count, islice, repeat
+from contextlib import closing, contextmanager, nullcontext
+from itertools import count, repeat, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,12 +15,12 @@ from relac._errors import EvidenceError, warn
 from relac._files import write_atomically
 from relac._monitor import Monitor
 from relac.circuits._circuit import Circuit
-from relac.circuits._native_engine import processors
 from relac.tables._blocks import EvidenceFile, Part, ReadPart, block_of
 from relac.tables._job import Job, Outcome, Task
 from relac.tables._output import Output
 from relac.tables._results import answer_layout, sample_layout
 from relac.tables._sheets import Layout, Sheet
+from relac.tables._threads import Threads, at_most, in_order
 
 # Values in a block of answers: enough that Python's share of the time is small, few enough to stay near the cache.
 _BLOCK_CELLS = 2**20
@@ -31,12 +31,6 @@ _MOST_ROWS = 2**16
 _LANES = 16
 # Partitions, which each cost a file or a trip to the scheduler, are this many blocks long.
 _BLOCKS_A_PARTITION = 8
-# Blocks computed ahead, beyond one a thread, so that the threads stay busy while a Parquet row group is written.
-_SPARE_BLOCKS = 6
-_WAIT_SECONDS = 0.05
-
-# Starts a task, and returns what waits a moment for its outcome or raises TimeoutError.
-Submit = Callable[[Task, str | None], Callable[[float], Outcome]]
 
 
 class Running(NamedTuple):
@@ -73,14 +67,16 @@ def answer_files(
     job = Job(circuit, options, running.output.writer(layout, circuit), states)
     tally = _Tally(monitor)
     output = running.output
-    with output.draft_folder() if output.is_folder else nullcontext() as folder:
+    threads = Threads(running.threads, monitor)
+    with output.draft_folder() if output.is_folder else nullcontext() as folder, closing(threads):
         paths = (os.path.join(folder, output.part_name(n)) for n in count()) if folder else repeat(None)
-        with _outcomes(job, zip(_tasks(files, rows), paths, strict=False), running, monitor) as outcomes:
+        tasks = zip(_tasks(files, rows), paths, strict=False)
+        with _outcomes(job, tasks, running.scheduler, threads, monitor) as outcomes:
             if folder:
                 deque(map(tally.add, outcomes), maxlen=0)
             else:
                 with output.open() as stream:
-                    job.writer.write(stream, map(tally.add, outcomes))
+                    job.writer.write(stream, map(tally.add, outcomes), threads.map)
     tally.conclude()
 
 
@@ -137,45 +133,20 @@ def _tasks(files: Iterable[EvidenceFile], rows: int) -> Iterator[Task]:
 
 @contextmanager
 def _outcomes(
-    job: Job, tasks: Iterator[tuple[Task, str | None]], running: Running, monitor: Monitor
+    job: Job, tasks: Iterator[tuple[Task, str | None]], scheduler: str | None, threads: Threads, monitor: Monitor
 ) -> Iterator[Iterator[Outcome]]:
-    if running.scheduler:
+    if scheduler:
         from relac.tables._dask import cluster
 
-        with cluster(job, running.scheduler) as (submit, ahead):
-            yield _in_order(submit, tasks, ahead, monitor)
+        with cluster(job, scheduler) as (submit, ahead):
+            yield in_order(starmap(submit, tasks), ahead, monitor)
         return
-    threads = min(running.threads or processors(), processors())
-    first = list(islice(tasks, threads))
-    tasks = chain(first, tasks)
-    if threads == 1 or len(first) < threads:
+    few, tasks = at_most(tasks, threads.count - 1)
+    if few:
         # With fewer blocks than threads, the engine shares out the sets of each.
-        yield (job.run(task, path, threads) for task, path in tasks)
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(threads, "relac-table")
-    try:
-        yield _in_order(lambda *task: pool.submit(job.run, *task).result, tasks, threads + _SPARE_BLOCKS, monitor)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _in_order(
-    submit: Submit, tasks: Iterator[tuple[Task, str | None]], ahead: int, monitor: Monitor
-) -> Iterator[Outcome]:
-    started: deque[Callable[[float], Outcome]] = deque()
-    while True:
-        started.extend(submit(*task) for task in islice(tasks, ahead - len(started)))
-        if not started:
-            return
-        try:
-            outcome = started[0](_WAIT_SECONDS)
-        except TimeoutError:
-            monitor.poll()
-        else:
-            started.popleft()
-            yield outcome
+        yield (job.run(*task, threads.count) for task in tasks)
+    else:
+        yield threads.map(lambda task: job.run(*task), tasks)
 
 
 class _Tally:
