@@ -49,6 +49,36 @@ def test_another_combination_function_is_named_or_left_to_grounding(tmp_path):
     assert relac.compile_model(model, query="outbreak()", backend="lifted").info()["edges"] < 500
 
 
+@pytest.mark.parametrize(
+    ("formulas", "never"),
+    [
+        ("p(x) = (t(x) * q(x)); q(x) = (t(x) : 0.3, p(x));", 0.85**2),
+        ("p(x) = (q(x) : (t(x) : 0.4, 0.2), (t(x) : 0.4, 0)); q(x) = (t(x) : (p(x) : 0.5, 0), 0);", 0.9**2),
+    ],
+)
+def test_a_cycle_that_known_relations_break_is_left_to_grounding(tmp_path, formulas, never):
+    text = formulas + "any() = COMBINE (q(x) * 0.5) WITH n-or FORALL x WHERE true;"
+    model = read(tmp_path, text, rst(30, t=[(1,), (2,)]))
+    assert relac.compile_model(model, query="any()").evaluate().marginals["any()"]["false"] == pytest.approx(never)
+    with pytest.raises(LimitError, match=r"refers to that atom.*use another back end"):
+        relac.compile_model(model, query="any()", backend="lifted")
+
+
+@pytest.mark.parametrize("backend", ["auto", "lifted"])
+def test_a_real_cycle_is_an_error(tmp_path, backend):
+    model = read(tmp_path, "q(x) = COMBINE 0.1, q(y) WITH n-or FORALL y WHERE ~x = y;", rst(30))
+    with pytest.raises(InputError, match="has a cycle"):
+        relac.compile_model(model, query="q(o1)", backend=backend)
+
+
+def test_a_relation_used_as_a_factor_lifts_as_a_selection_does(tmp_path):
+    text = """q(x) = (t(x) : 0.3, COMBINE (e(x, y) * q(y)) WITH n-or FORALL y WHERE true);
+        any() = COMBINE (q(x) * 0.5) WITH n-or FORALL x WHERE true;"""
+    circuit = relac.compile_model(read(tmp_path, text, rst(3000, t=[(3,)], e=[(1, 2), (2, 3)])), query="any()")
+    assert circuit.info()["backend"] == "lifted"
+    assert circuit.evaluate().marginals["any()"]["true"] == pytest.approx(0.3 * (1 - 0.5**3))
+
+
 def test_a_ground_network_is_refused():
     with pytest.raises(InputError, match=r"takes a \.pbn model"):
         relac.compile_model(relac.read_model(DATA / "greenhouse.net"), backend="lifted")

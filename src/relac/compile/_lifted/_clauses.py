@@ -16,7 +16,7 @@ from relac.compile._lifted._tables import dense, step, table_of
 from relac.grounding._bayes_ball import Atoms
 from relac.grounding._cells import Cell, single
 from relac.grounding._constraints import Constraint, merge_cells
-from relac.grounding._cycles import cycle_error, find_cycle
+from relac.grounding._cycles import find_cycle
 from relac.grounding._join import Join
 from relac.models._parametrized import Clause, Operator
 from relac.models._relational import EQUAL, LESS, LESS_OR_EQUAL, UNEQUAL, Atom, Predicate
@@ -32,7 +32,6 @@ class FirstOrderNetwork:
     substitutions: Mapping[Clause, Constraint]
     operators: Mapping[Predicate, Operator]
     combined: Atoms
-    file: str
 
 
 def widest_cells(constraint: Constraint) -> Sequence[Cell]:
@@ -75,9 +74,7 @@ def parfactors_of(network: FirstOrderNetwork, exposed: Atoms, budget: Budget) ->
             marker = Parfactor(ranges, frozenset(), (atom,), (), table, 0, "exposed")
             marker = replace(marker, atoms=(), heads=(atom,), kind="neutral") if neutral else marker
             parfactors += [piece for cell in widest_cells(constraint) for piece in _within(marker, cell, budget)]
-    shattered = shatter(parfactors, budget)
-    _check_acyclic(shattered, network.file)
-    return shattered
+    return shatter(parfactors, budget)
 
 
 def _within(whole: Parfactor, cell: Cell, budget: Budget) -> Iterator[Parfactor]:
@@ -126,13 +123,15 @@ def _unordered(clause: Clause, whole: Parfactor, cell: Cell) -> Parfactor:
     return replace(whole, ranges=ranges, unequal=unequal, table=table_of(clause, square_root=True))
 
 
-def _check_acyclic(shattered: list[Parfactor], file: str) -> None:
-    """Every atom of a cohort has parents in the same cohorts, so a cycle of cohorts holds a ground cycle."""
+def cycle_of(shattered: list[Parfactor]) -> list[str]:
+    """The atoms on a cycle of clauses, if there is one.
+
+    Every atom of a cohort has parents in the same cohorts, so a cycle of cohorts holds a ground cycle.
+    """
     parents: dict[Cohort, list[Cohort]] = defaultdict(list)
     names: dict[Cohort, Parvariable] = {}
     for parfactor in shattered:
         for head, cohort in zip(parfactor.heads, parfactor.head_cohorts, strict=True):
             parents[cohort] += parfactor.cohorts
             names.setdefault(cohort, head)
-    if cycle := find_cycle(list(parents), parents.__getitem__):
-        raise cycle_error((names[cohort].spelled() for cohort in cycle), file)
+    return [names[cohort].spelled() for cohort in find_cycle(list(parents), parents.__getitem__) or ()]

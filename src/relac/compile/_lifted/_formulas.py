@@ -18,6 +18,7 @@ from relac.compile._lifted._kernels import Array
 from relac.compile._lifted._parfactors import Blocked
 from relac.grounding._constraints import Constraint
 from relac.grounding._join import Join
+from relac.grounding._rbn._guards import NEUTRAL, Guards
 from relac.grounding._requisite import Requisite
 from relac.models._conditions import all_of, negation
 from relac.models._distributions import Rules, Table
@@ -55,7 +56,7 @@ def network_of(model: RbnModel, requisite: Requisite, parameters: Mapping[str, f
         if atoms := requisite.top(definition.predicate):
             translator.translate(definition, atoms)
     combined = {predicate: translator.atoms[predicate] for predicate in translator.operators}
-    return FirstOrderNetwork(translator.substitutions, translator.operators, combined, model.file)
+    return FirstOrderNetwork(translator.substitutions, translator.operators, combined)
 
 
 class _Translator:
@@ -65,6 +66,7 @@ class _Translator:
         self.substitutions: dict[Clause, Constraint] = {}
         self.operators: dict[Predicate, Operator] = {}
         self.atoms: dict[Predicate, Constraint] = defaultdict(Constraint)
+        self._guards = Guards(len(model.objects))
         self._pending: deque[tuple[Atom, Formula]] = deque()
         self._relations: dict[Values, dict[float, Relation]] = {}
         self._name, self._line = "", 0
@@ -100,7 +102,9 @@ class _Translator:
                     raise self._blocked(f"uses {function}" + (f" over {', '.join(variables)}" if variables else ""))
                 self.operators[head.predicate] = _OPERATORS[function]
                 for part in parts:
-                    self._clauses(head, scope + variables, condition, [part], _row)
+                    # As in grounding, a draw that the known relations make neutral is left out.
+                    guard = self._guards.differs(part, NEUTRAL[function]) if variables else TRUE
+                    self._clauses(head, scope + variables, all_of([condition, guard]), [part], _row)
             case _:
                 self._clauses(head, scope, TRUE, [formula], _row)
 

@@ -11,16 +11,18 @@ import numpy as np
 
 from relac._errors import LimitError, warn
 from relac._monitor import Monitor
-from relac.compile._lifted._clauses import FirstOrderNetwork, parfactors_of, substitutions_for
+from relac.compile._lifted._clauses import FirstOrderNetwork, cycle_of, parfactors_of, substitutions_for
 from relac.compile._lifted._formulas import network_of
-from relac.compile._lifted._parfactors import Blocked, Parvariable
+from relac.compile._lifted._parfactors import Blocked, Parfactor, Parvariable
 from relac.compile._lifted._plan import Plan, plan
 from relac.compile._lifted._remainder import compile_plan
 from relac.compile._lifted._shatter import Budget
 from relac.grounding._bayes_ball import Atoms
 from relac.grounding._constraints import Constraint
+from relac.grounding._cycles import cycle_error
 from relac.grounding._pbn._checks import all_substitutions
 from relac.grounding._requisite import Requisite
+from relac.grounding._route import check_whole_model
 from relac.models._compiled import Compiled, Families
 from relac.models._formulas import RbnModel
 from relac.models._parametrized import Clause, ParametrizedModel
@@ -59,7 +61,9 @@ def lift(
         needed = required or not _fits(requisite, nodes, monitor)
         worthwhile = max(_SMALL_GROUNDING, nodes // _NODES_PER_PARFACTOR)
         budget = Budget(MAX_PARFACTORS if needed else min(MAX_PARFACTORS, worthwhile))
-        chosen = plan(parfactors_of(network, _exposed(requisite), budget), budget)
+        parfactors = parfactors_of(network, _exposed(requisite), budget)
+        _require_acyclic(model, requisite, parfactors, monitor)
+        chosen = plan(parfactors, budget)
     except Blocked as blocked:
         cause = f"cannot lift the model, because {blocked}, and its grounding has {nodes:,} nodes"
         fits = _fits(requisite, nodes, monitor)
@@ -75,6 +79,18 @@ def lift(
     used = ", ".join(chosen.operators()) or "no lifted operator"
     undirected = isinstance(model, ParametrizedModel) and not all(clause.head for clause in model.clauses)
     return _compiled(chosen, requisite, parameters, undirected, f"{reason}; it used {used}", monitor)
+
+
+def _require_acyclic(
+    model: ParametrizedModel | RbnModel, requisite: Requisite, parfactors: list[Parfactor], monitor: Monitor
+) -> None:
+    """The clauses of a formula also have the parents that a known zero cancels, so their cycle may not be real."""
+    if not (cycle := cycle_of(parfactors)):
+        return
+    if isinstance(model, ParametrizedModel):
+        raise cycle_error(cycle, model.file)
+    check_whole_model(model, requisite.request, monitor)
+    raise Blocked(f"the formula of {next(filter(None, cycle))} refers to that atom, directly or through others")
 
 
 def _fits(requisite: Requisite, nodes: int, monitor: Monitor) -> bool:
@@ -102,9 +118,7 @@ def _network_of(model: ParametrizedModel, requisite: Requisite) -> FirstOrderNet
         return every if every.count() == marked.count() else marked
 
     combined = {predicate: requisite.top(predicate) for predicate in model.operators}
-    return FirstOrderNetwork(
-        {each: substitutions(each) for each in model.clauses}, model.operators, combined, model.file
-    )
+    return FirstOrderNetwork({each: substitutions(each) for each in model.clauses}, model.operators, combined)
 
 
 def _exposed(requisite: Requisite) -> Atoms:
