@@ -13,6 +13,7 @@ from relac.models._distributions import Table
 from relac.models._network import GroundNetworkBuilder
 from relac.models._request import Grounding
 from tests.search.support import models_of, random_polynomial
+from tests.support.cli import relac
 from tests.support.oracle import joint
 
 ENCODINGS = [("general", 3), ("primula", 2)]
@@ -75,6 +76,14 @@ def test_the_nnf_is_a_smooth_ddnnf_of_the_cnf(tmp_path, encoding, max_states):
         declared, models = models_of_nnf(tmp_path / "model.nnf")
         assert declared == variables
         assert sorted(map(sorted, models)) == sorted(map(sorted, models_of(variables, clauses)))
+
+
+@pytest.mark.parametrize("options", [[], ["--query", "1"], ["--query", "1", "--likelihood"]])
+def test_an_undirected_model_is_exported_with_its_evidence(tmp_path, options):
+    (tmp_path / "pair.uai").write_text("MARKOV 2 2 2 1 2 0 1 4 1 2 3 4")
+    relac("export", tmp_path / "pair.uai", "--given", "0=1", *options, "-o", tmp_path / "pair.cnf").ok()
+    variables, clauses, weights = read_cnf(tmp_path / "pair.cnf")
+    assert sum(math.prod(map(weights.get, model)) for model in models_of(variables, clauses)) == 3 + 4
 
 
 def test_names_stay_inside_their_comment_lines(tmp_path):

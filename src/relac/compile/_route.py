@@ -14,12 +14,17 @@ from relac.models._network import GroundNetwork
 from relac.models._request import Grounding
 
 
-def polynomial_for(grounding: Grounding, families: bool = False) -> Polynomial:
+def polynomial_for(grounding: Grounding, families: bool) -> Polynomial:
+    """For export. Nothing will divide a file's count by Z, so even an undirected model takes its evidence now."""
+    return _polynomial(replace(grounding, roles=replace(grounding.roles, has_likelihood=False)), families)
+
+
+def _polynomial(grounding: Grounding, families: bool) -> Polynomial:
     return polynomial_of(replace(grounding, network=decompose_noisy(grounding.network)), families)
 
 
 def compile_grounding(grounding: Grounding, backend: str, encoding: str, families: bool, monitor: Monitor) -> Compiled:
-    polynomial = polynomial_for(grounding, families)
+    polynomial = _polynomial(grounding, families)
     graph, backend, reason = _run(polynomial, backend, encoding, monitor)
     network = polynomial.network
     named = network.variables.named.nonzero()[0]
