@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from itertools import combinations
 from xml.etree import ElementTree
 
@@ -10,6 +11,7 @@ from relac._monitor import Monitor
 from relac.drawing._draw import draw_circuit, draw_model
 from relac.drawing._picture import Box, Edge, Picture, Style
 from relac.drawing._scene import scene_of
+from relac.drawing._subjects import circuit_picture
 from relac.models._distributions import Table
 from relac.models._model import NetworkModel
 from relac.models._network import GroundNetworkBuilder
@@ -57,6 +59,18 @@ def test_a_circuit_is_drawn_with_all_its_edges(tmp_path):
     circuit = relac.compile_model(chain(*"abc"))
     draw_circuit(circuit, tmp_path / "x.dot")
     assert (tmp_path / "x.dot").read_text().count("->") == circuit.info()["edges"]
+
+
+def test_a_node_that_the_root_does_not_reach_is_drawn_too():
+    compiled = relac.compile_model(chain("a"))._compiled
+    graph = compiled.graph
+    spare = replace(
+        graph,
+        operations=np.append(graph.operations, graph.operations[0]),
+        starts=np.append(graph.starts, graph.starts[-1] + 2),
+        children=np.append(graph.children, graph.children[:2]),
+    )
+    assert len(circuit_picture(replace(compiled, graph=spare)).boxes) == len(circuit_picture(compiled).boxes) + 1
 
 
 def test_an_answers_bars_are_as_long_as_its_marginals():

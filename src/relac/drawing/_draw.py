@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from relac._errors import InputError
 from relac._files import PathLike, write_atomically
-from relac._monitor import Monitor
+from relac._monitor import Monitor, current_monitor
 from relac.circuits._circuit import Circuit
 from relac.drawing._picture import Picture
 from relac.drawing._render import to_dot, to_png, to_svg
@@ -17,16 +17,18 @@ from relac.models._model import Model
 from relac.models._request import Request
 
 _RENDERERS: dict[str, Callable[[Picture], bytes | str]] = {".svg": to_svg, ".png": to_png, ".dot": to_dot}
+_ADVICE = "raise the limit, or write .dot, which needs no layout"
 
 
 def draw_model(model: Model, request: Request, monitor: Monitor, path: PathLike) -> None:
     requisite = outline(model, request, monitor)
-    monitor.stage("drawing")
+    monitor.stage("drawing", advice=_ADVICE)
     has_roles = any(part.role != "hidden" for group in requisite.groups for part in group.parts)
     _write(network_picture(requisite, has_roles), path)
 
 
 def draw_circuit(circuit: Circuit, path: PathLike) -> None:
+    current_monitor().stage("drawing", advice=_ADVICE)
     _write(circuit_picture(circuit._compiled), path)
 
 

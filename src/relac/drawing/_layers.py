@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 from statistics import fmean
 
@@ -19,12 +19,8 @@ def place(widths: Sequence[float], edges: Sequence[tuple[int, int]]) -> tuple[li
         crossed = range(layers[start] + step, layers[end], step)
         paths.append([start, *range(len(layers), len(layers) + len(crossed)), end])
         layers += crossed
-    above: list[list[int]] = [[] for _ in layers]
-    below: list[list[int]] = [[] for _ in layers]
-    for pair in (pair for path in paths for pair in pairwise(path) if pair[0] != pair[1]):
-        upper, lower = sorted(pair, key=layers.__getitem__)
-        above[lower].append(upper)
-        below[upper].append(lower)
+    steps = (sorted(pair, key=layers.__getitem__) for path in paths for pair in pairwise(path) if pair[0] != pair[1])
+    above, below = _neighbours(len(layers), steps)
     rows: list[list[int]] = [[] for _ in range(max(layers, default=-1) + 1)]
     for vertex, layer in enumerate(layers):
         rows[layer].append(vertex)
@@ -33,22 +29,40 @@ def place(widths: Sequence[float], edges: Sequence[tuple[int, int]]) -> tuple[li
 
 def _layers(count: int, edges: Sequence[tuple[int, int]]) -> list[int]:
     """Longest paths in an order that breaks any cycles; then each vertex sinks if that shortens its edges."""
-    parents: list[set[int]] = [set() for _ in range(count)]
-    for upper, lower in edges:
-        parents[lower] |= {upper} - {lower}
-    rank: dict[int, int] = {}
-    while len(rank) < count:
-        waiting = (vertex for vertex in range(count) if vertex not in rank)
-        rank[min(waiting, key=lambda vertex: sum(parent not in rank for parent in parents[vertex]))] = len(rank)
-    forward = {(a, b) if rank[a] < rank[b] else (b, a) for a, b in edges if a != b}
+    pairs = {(upper, lower) for upper, lower in edges if upper != lower}
+    rank = _ranks(count, pairs)
+    above, below = _neighbours(count, {(a, b) if rank[a] < rank[b] else (b, a) for a, b in pairs})
     layers = [0] * count
     for vertex in rank:
-        layers[vertex] = max((layers[a] + 1 for a, b in forward if b == vertex), default=0)
+        layers[vertex] = max((layers[upper] + 1 for upper in above[vertex]), default=0)
     for vertex in reversed(rank):
-        below = [layers[b] for a, b in forward if a == vertex]
-        if below and len(below) >= sum(b == vertex for _, b in forward):
-            layers[vertex] = min(below) - 1
+        if below[vertex] and len(below[vertex]) >= len(above[vertex]):
+            layers[vertex] = min(layers[lower] for lower in below[vertex]) - 1
     return layers
+
+
+def _ranks(count: int, pairs: set[tuple[int, int]]) -> dict[int, int]:
+    """Always takes next the vertex with the fewest parents still to come."""
+    parents, children = _neighbours(count, pairs)
+    waiting = dict(enumerate(map(len, parents)))
+    rank: dict[int, int] = {}
+    while waiting:
+        vertex = min(waiting, key=waiting.__getitem__)
+        rank[vertex] = len(rank)
+        del waiting[vertex]
+        for child in waiting.keys() & children[vertex]:
+            waiting[child] -= 1
+    return rank
+
+
+def _neighbours(count: int, pairs: Iterable[Sequence[int]]) -> tuple[list[list[int]], list[list[int]]]:
+    """Those above and those below each vertex."""
+    above: list[list[int]] = [[] for _ in range(count)]
+    below: list[list[int]] = [[] for _ in range(count)]
+    for upper, lower in pairs:
+        above[lower].append(upper)
+        below[upper].append(lower)
+    return above, below
 
 
 def _centres(rows: list[list[int]], widths: list[float], above: list[list[int]], below: list[list[int]]) -> list[float]:

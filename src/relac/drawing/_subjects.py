@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from itertools import chain
 
 from relac._bounds import MAX_DRAWN_NODES
 from relac._errors import LimitError
@@ -61,7 +62,7 @@ def circuit_picture(compiled: Compiled) -> Picture:
         for at in range(len(graph.operations))
         for child in graph.children[graph.starts[at] : graph.starts[at + 1]].tolist()
     ]
-    used = {node: at for at, node in enumerate(sorted({graph.root, *(child for _, child in pairs)}))}
+    used = {node: at for at, node in enumerate(sorted({graph.root, *chain.from_iterable(pairs)}))}
     edges = tuple(Edge(used[parent], used[child], arrow=False) for parent, child in pairs)
     return Picture(tuple(boxes[node] for node in used), edges, (_SUM, _PRODUCT, _INDICATOR, _PARAMETER))
 
