@@ -23,7 +23,7 @@ def compile_folded(folded, method="minfill"):
 
 def simplified(network, families=False):
     polynomial = polynomial_of(Grounding(network), families)
-    return polynomial, simplify(encode(polynomial, "general"), Monitor())
+    return polynomial, simplify(encode(polynomial, "general", Monitor()), Monitor())
 
 
 def test_unfolded_copies_have_the_terms_of_the_polynomial():

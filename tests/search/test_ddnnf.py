@@ -57,7 +57,7 @@ def test_an_empty_network_is_one():
 
 
 def test_one_and_two_threads_give_the_same_graph():
-    cnf = simplify(encode(grid(10, 10), "auto"), Monitor())
+    cnf = simplify(encode(grid(10, 10), "auto", Monitor()), Monitor())
     (one, _), (two, _) = (race(cnf, Monitor(), threads=threads) for threads in (1, 2))
     assert len(one.children) > 10_000
     for field in ("operations", "starts", "children", "root"):

@@ -27,7 +27,7 @@ class Gates(GroundNetworkBuilder):
         return variable
 
     def cnf(self):
-        return encode(polynomial_of(Grounding(self.build())), "general")
+        return encode(polynomial_of(Grounding(self.build())), "general", Monitor())
 
 
 def variables_left(cnf):

@@ -22,6 +22,7 @@ _HUB_GAP = 1.5
 _MAX_HUB_SHARE = 0.25
 # Below this product of vertices and edges, FlowCutter's rounds count as no step at all and it runs for long.
 _MIN_FLOWCUTTER_SIZE = 10_000
+_LITERALS_AT_ONCE = 2**16
 _POLL_SECONDS = 0.05
 
 
@@ -52,8 +53,7 @@ def make_plan(
     first = np.zeros(cnf.variables + 1, dtype=bool) if first is None else first
     order: Ints = np.arange(1, cnf.variables + 1)
     if method != "topological" and cnf.variables:
-        edges = _primal_edges(cnf.clauses)
-        order = _decompose(cnf.variables, edges[~first[edges].any(axis=1)], method, eager, poll)
+        order = _polling(lambda: _decompose(cnf, first, method, eager), poll)
     return _plan_of(cnf.clauses, np.concatenate([np.flatnonzero(first[1:]) + 1, order[~first[order]]]))
 
 
@@ -86,32 +86,43 @@ def _plan_of(clauses: Clauses, order: Ints) -> Plan:
 def _primal_edges(clauses: Clauses) -> Ints:
     """Each pair of variables that share a clause, once."""
     variables = np.abs(clauses.literals).astype(np.int64)
-    positions = np.arange(len(variables))
-    later = np.minimum(clauses.starts[1:][clauses.owners] - positions, _MAX_CLIQUE) - 1
-    ones, others = np.repeat(variables, later), variables[ranges(positions + 1, later)]
-    keys = np.sort(np.minimum(ones, others) << 32 | np.maximum(ones, others))
-    keys = keys[np.diff(keys, prepend=-1) != 0]
+    later = np.minimum(clauses.starts[1:][clauses.owners] - np.arange(len(variables)), _MAX_CLIQUE) - 1
+    found: list[Ints] = [np.zeros(0, dtype=np.int64)]
+    # The clauses of one table repeat the same pairs, so taking them all at once would need far more memory.
+    for first in range(0, len(variables), _LITERALS_AT_ONCE):
+        at = np.arange(first, min(first + _LITERALS_AT_ONCE, len(variables)))
+        ones, others = np.repeat(variables[at], later[at]), variables[ranges(at + 1, later[at])]
+        found.append(_distinct(np.minimum(ones, others) << 32 | np.maximum(ones, others)))
+    keys = _distinct(np.concatenate(found))
     return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
 
 
-def _decompose(variables: int, edges: Ints, method: Method, eager: bool, poll: Callable[[], None]) -> Ints:
+def _distinct(keys: Ints) -> Ints:
+    """Quicker than np.unique, which hashes."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) != 0]
+
+
+def _decompose(cnf: WeightedCnf, left_out: Bools, method: Method, eager: bool) -> Ints:
     import goatd
 
+    variables, edges = cnf.variables, _primal_edges(cnf.clauses)
+    edges = edges[~left_out[edges].any(axis=1)]
     graph = goatd.Graph(variables + 1, list(zip(*edges.T.tolist(), strict=True)))
     if variables * len(edges) < _MIN_FLOWCUTTER_SIZE:
         method = "minfill"
     # FlowCutter runs for a count of steps, never by the clock, so that plans repeat.
     options: dict[str, Any] = {"steps": 1} if method == "flowcutter" else {"seed": int(eager)}
-    decomposition = _polling(lambda: goatd.decompose(graph, order=method, **options), poll)
+    decomposition = goatd.decompose(graph, order=method, **options)
     bags = decomposition.bags
     members = np.array([variable for bag in bags for variable in bag], dtype=np.int32)
     links = np.array(decomposition.edges, dtype=np.int32).ravel()
     return _core.order_bags(variables, starts_of([len(bag) for bag in bags]), members, links, eager)
 
 
-def _polling(call: Callable[[], Any], poll: Callable[[], None]) -> Any:
+def _polling(call: Callable[[], Ints], poll: Callable[[], None]) -> Ints:
     """goatd cannot be interrupted, so it runs in a thread that is left behind if `poll` raises."""
-    outcome: list[Any] = []
+    outcome: list[Ints | BaseException] = []
 
     def run() -> None:
         try:

@@ -8,20 +8,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from relac._files import PathLike, write_atomically
+from relac._monitor import current_monitor
 from relac.encoders._cnf import Clauses, with_parameter_variables
 from relac.encoders._encode import encode
 from relac.encoders._leaves import Polynomial
 
+# As Python lists, clauses take ten times their size.
+_CLAUSES_AT_ONCE = 2**14
+
 
 def export_cnf(polynomial: Polynomial, encoding: str, path: PathLike) -> None:
     """Its weighted model count is the polynomial's value with every indicator at 1."""
-    cnf = with_parameter_variables(encode(polynomial, encoding))
+    monitor = current_monitor()
+    cnf = with_parameter_variables(encode(polynomial, encoding, monitor))
+    monitor.stage("writing the CNF")
     hard, soft = cnf.clauses.take(cnf.clauses.hard), cnf.clauses.take(~cnf.clauses.hard)
     with write_atomically(path) as file:
         file.write(f"c t wmc\np cnf {cnf.variables} {len(hard)}\n".encode())
         file.writelines(map(str.encode, _indicator_lines(polynomial, soft)))
         file.writelines(map(str.encode, _weight_lines(polynomial, soft, cnf.variables)))
-        file.writelines(" ".join([*map(str, clause), "0\n"]).encode() for clause in hard.lists())
+        for first in range(0, len(hard), _CLAUSES_AT_ONCE):
+            batch = hard.take(np.arange(first, min(first + _CLAUSES_AT_ONCE, len(hard))))
+            file.writelines(" ".join([*map(str, clause), "0\n"]).encode() for clause in batch.lists())
 
 
 def _indicator_lines(polynomial: Polynomial, soft: Clauses) -> Iterator[str]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from relac._errors import InputError
+from relac._monitor import Monitor
 from relac.encoders._cnf import Clauses, WeightedCnf, add_parameter_variables
 from relac.encoders._contexts import contexts_of
 from relac.encoders._leaves import Polynomial
@@ -15,17 +16,20 @@ from relac.models._network import GroundNetwork
 
 # Up to here a clause for each pair of states keeps them exclusive. Beyond, a ladder does so in linear size.
 _MAX_PAIRWISE_STATES = 16
+# The index arrays that spell out the factors' clauses, at their peak.
+_BYTES_PER_LITERAL = 56
 
 
-def encode(polynomial: Polynomial, encoding: str) -> WeightedCnf:
+def encode(polynomial: Polynomial, encoding: str, monitor: Monitor) -> WeightedCnf:
     """`encoding` is "primula" for the paper's clauses (section 4.3), or else "general" or "auto"."""
+    monitor.stage("encoding")
     network = polynomial.network
     primula = encoding == "primula"
     if primula:
         _require_boolean(network)
     indicators = Indicators(network)
     parts = [
-        _factor_clauses(polynomial, indicators, merge=not primula),
+        _factor_clauses(polynomial, indicators, monitor, merge=not primula),
         *indicators.exactly_one(),
         *_indicator_clauses(polynomial, indicators),
     ]
@@ -81,15 +85,18 @@ def _each(*literals: Ints) -> Clauses:
     return Clauses.of_matrix(np.column_stack([array.ravel() for array in literals]))
 
 
-def _factor_clauses(polynomial: Polynomial, indicators: Indicators, merge: bool) -> Clauses:
+def _factor_clauses(polynomial: Polynomial, indicators: Indicators, monitor: Monitor, merge: bool) -> Clauses:
     """For each factor and each context of its distribution, the clause that only that context falsifies."""
     network = polynomial.network
     contexts = contexts_of(polynomial, merge)
     per_distribution = np.bincount(contexts.distributions, minlength=len(network.distributions))
+    firsts, test_starts = starts_of(per_distribution), starts_of(contexts.lengths)
+    literals = np.diff(test_starts[firsts])[network.distribution_of].sum()
+    monitor.reserve(_BYTES_PER_LITERAL * int(literals), "the clauses")
     counts = per_distribution[network.distribution_of]
-    used = ranges(starts_of(per_distribution)[network.distribution_of], counts)
+    used = ranges(firsts[network.distribution_of], counts)
     lengths = contexts.lengths[used]
-    tests = ranges(starts_of(contexts.lengths)[used], lengths)
+    tests = ranges(test_starts[used], lengths)
     scope_starts = np.repeat(np.repeat(network.scope_starts[:-1], counts), lengths)
     variables = network.scopes[scope_starts + contexts.positions[tests]]
     return Clauses.of(lengths, -indicators.literals(variables, contexts.states[tests]), contexts.leaves[used])

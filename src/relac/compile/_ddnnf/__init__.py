@@ -25,9 +25,8 @@ def compile_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor) -> Gr
 
 def try_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor, budget: float) -> Graph | None:
     """None if no plan finishes within `budget` units of counted work, of which a core does some 10^8 a second."""
-    monitor.stage("encoding")
     sizes = np.array([entries.size for entries in polynomial.entries], dtype=np.int64)
     if _WORK_PER_ENTRY * sizes[polynomial.network.distribution_of].sum() > budget:
         return None
-    result = race(simplify(encode(polynomial, encoding), monitor), monitor, budget)
+    result = race(simplify(encode(polynomial, encoding, monitor), monitor), monitor, budget)
     return result[0] if result else None

@@ -123,7 +123,9 @@ def _find_groups(cnf: WeightedCnf, colours: Ints, inside: Bools) -> list[list[_P
     names[variables] = np.arange(cnf.variables + 1) - variable_starts[part_of[variables]] + cnf.variables + 1
     names = np.where(inside, np.where(colours[:, 0] <= colours[:, 1], names, -names), np.arange(cnf.variables + 1))
     literals = np.sign(clauses.literals) * names[np.abs(clauses.literals)]
-    renamed = Clauses.of(clauses.lengths, literals[np.lexsort((literals, clauses.owners))], clauses.hard)
+    # Sorts each clause.
+    offsets = clauses.owners << 32
+    renamed = Clauses.of(clauses.lengths, np.sort(offsets + literals) - offsets, clauses.hard)
 
     owners = np.zeros(len(clauses), dtype=part_of.dtype)
     np.maximum.at(owners, clauses.owners, part_of[np.abs(clauses.literals)])

@@ -19,7 +19,7 @@ from relac.models._compiled import PRODUCT, Graph
 
 def export_nnf(polynomial: Polynomial, encoding: str, monitor: Monitor, path: PathLike) -> None:
     """It has the variables and the models of what `export_cnf` writes, so that file's weights apply."""
-    weighted = with_parameter_variables(encode(polynomial, encoding))
+    weighted = with_parameter_variables(encode(polynomial, encoding, monitor))
     variables = np.arange(1, weighted.variables + 1)
     # Each literal is a leaf.
     literals = np.column_stack([variables, -variables]).ravel()
@@ -29,7 +29,7 @@ def export_nnf(polynomial: Polynomial, encoding: str, monitor: Monitor, path: Pa
     result = race(cnf, monitor, decisions=True)
     assert result is not None
     graph, order = result
-    monitor.stage("writing")
+    monitor.stage("writing the d-DNNF")
     with write_atomically(path) as file:
         file.writelines(map(str.encode, _lines(graph, literals.tolist(), _ranks(cnf, order))))
 

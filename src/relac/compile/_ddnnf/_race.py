@@ -35,6 +35,8 @@ _MAX_CACHE_BYTES = 2**30
 _CACHE_SHARE_OF_MEMORY = 0.1
 _POLL_SECONDS = 0.05
 _ADVICE = "compile the evidence in with --evidence, narrow the job with --query, or try --backend eliminate"
+# Only the search can export decisions.
+_EXPORT_ADVICE = "compile the evidence in with --evidence, or narrow the job with --query"
 
 
 @dataclass(eq=False)
@@ -62,7 +64,7 @@ def race(
     """
     monitor.stage("planning")
     entrants = _entrants(cnf, None if decisions else fold(cnf))
-    monitor.stage("searching", "nodes", _ADVICE)
+    monitor.stage("searching", "nodes", _EXPORT_ADVICE if decisions else _ADVICE)
     with _Track(monitor, threads) as track:
         limit = 0.0
         while not (finished := _finished(entrants)):

@@ -37,13 +37,14 @@ class Elimination:
     """Eliminates on rules, where they are smaller than tables and stay few; otherwise, or if better, on tables."""
 
     def __init__(self, polynomial: Polynomial, monitor: Monitor) -> None:
-        monitor.stage("ordering variables", advice=_ADVICE)
         self._polynomial, self._monitor = polynomial, monitor
         self._by_rules, self._rules_win = None, False
         if has_compact_rules(polynomial.network):
+            monitor.stage("eliminating variables from rules", "edges", _ADVICE)
             linked = _entries_to_link_rules(polynomial)
             self._by_rules = partially_evaluate(polynomial, _RULE_WORK + linked, monitor)
             self._rules_win = self._by_rules is not None and len(self._by_rules.children) < linked
+        monitor.stage("ordering variables", advice=_ADVICE)
 
     @cached_property
     def estimate(self) -> float:

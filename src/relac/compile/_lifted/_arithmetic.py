@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, InvalidOperation, Overflow, Underflow
+from functools import cache
 
 import numpy as np
 
@@ -17,6 +19,7 @@ _BLOCK = 512
 _BITS_PER_DIGIT = Decimal(10).ln() / Decimal(2).ln()
 _DIGITS_IN_RANGE = 300
 _SPARE_DIGITS = 25
+_DECIMALS_AT_ONCE = 2**14
 
 
 def precision_for(degree: int) -> Context:
@@ -32,10 +35,25 @@ class Decimals:
         return values
 
     def add(self, left: Array, right: Array) -> Array:
-        return np.asarray(np.add(left, right, dtype=object), dtype=object)
+        return _in_batches(np.add, left, right)
 
     def multiply(self, left: Array, right: Array) -> Array:
-        return np.asarray(np.multiply(left, right, dtype=object), dtype=object)
+        return _in_batches(np.multiply, left, right)
+
+
+def scaled(table: Array) -> Array:
+    """Decimals, divided by the largest."""
+    return _in_batches(np.divide, table, np.array(Decimal(max(table.flat) or 1)))
+
+
+def _in_batches(function: np.ufunc, left: Array, right: Array) -> Array:
+    """numpy holds the GIL while it works on objects, so no limit could stop one long call."""
+    left, right = np.broadcast_arrays(left, right)
+    result = np.empty(left.size, dtype=object)
+    for first in range(0, len(result), _DECIMALS_AT_ONCE):
+        batch = slice(first, first + _DECIMALS_AT_ONCE)
+        function(left.flat[batch], right.flat[batch], out=result[batch], dtype=object)
+    return result.reshape(left.shape)
 
 
 class Nodes:
@@ -50,7 +68,8 @@ class Nodes:
         self.count = 2
 
     def constants(self, values: Array) -> Array:
-        split = [_in_range(value) for value in values.flat]
+        scale = cache(lambda blocks: Decimal(2) ** (_BLOCK * blocks))
+        split = [_in_range(value, scale) for value in values.flat]
         nodes = np.array([self._leaf(mantissa) for mantissa, _ in split], dtype=np.int64)
         blocks = np.array([blocks for _, blocks in split], dtype=np.int64)
         base = np.where(blocks > 0, self._leaf(2.0**_BLOCK), self._leaf(2.0**-_BLOCK))
@@ -87,10 +106,10 @@ class Nodes:
         return result
 
 
-def _in_range(value: Decimal | Expression) -> tuple[Number, int]:
+def _in_range(value: Decimal | Expression, scale: Callable[[int], Decimal]) -> tuple[Number, int]:
     if isinstance(value, Expression):
         return value, 0
     if not value or abs(value.adjusted()) < _DIGITS_IN_RANGE:
         return float(value), 0
     blocks = int(value.adjusted() * _BITS_PER_DIGIT / _BLOCK)
-    return float(value / Decimal(2) ** (_BLOCK * blocks)), blocks
+    return float(value / scale(blocks)), blocks

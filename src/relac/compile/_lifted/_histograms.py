@@ -40,8 +40,9 @@ class Histograms:
 
     def multinomials(self) -> NDArray[np.object_]:
         """The number of worlds that have each histogram."""
-        factorials = np.array(list(accumulate(range(1, self.population + 1), mul, initial=Decimal(1))), dtype=object)
-        return factorials[-1] / factorials[self.counts()].prod(axis=1)
+        factorials = list(accumulate(range(1, self.population + 1), mul, initial=Decimal(1)))
+        rows = zip(*self.counts().T.tolist(), strict=True)
+        return np.array([factorials[-1] / math.prod(map(factorials.__getitem__, row)) for row in rows], dtype=object)
 
     def table(self) -> Ints:
         """Where each histogram goes when one individual leaves state 0 for each state; nowhere if none is left."""

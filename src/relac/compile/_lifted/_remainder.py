@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from decimal import Decimal, Overflow, Underflow, localcontext
+from decimal import Overflow, Underflow, localcontext
+from functools import cache
 
 import numpy as np
 
 from relac._errors import LimitError, warn
 from relac._monitor import Monitor
 from relac.compile._lifted import _tables
-from relac.compile._lifted._arithmetic import Decimals, Nodes, precision_for
+from relac.compile._lifted._arithmetic import Decimals, Nodes, precision_for, scaled
 from relac.compile._lifted._kernels import Array
 from relac.compile._lifted._parfactors import Parvariable
 from relac.compile._lifted._plan import Plan
@@ -19,7 +20,7 @@ from relac.models._arrays import Ints, starts_of
 from relac.models._compiled import ONE, SUM, ZERO, Graph, Parameters
 from relac.models._distributions import Rules, Table
 from relac.models._expressions import Expression, value_of
-from relac.models._network import GroundNetwork, GroundNetworkBuilder
+from relac.models._network import GroundNetwork
 from relac.models._variables import Variables
 
 # A term of this many rounded factors is off by a part in a million at worst. Past it, tables are computed in long
@@ -88,7 +89,7 @@ def _entries(plan: Plan, nodes: Nodes) -> dict[_tables.Table, Array]:
     try:
         with localcontext(precision_for(degree)):
             exact = _tables.computed(folded, Decimals())
-            entries = {table: nodes.constants(_scaled(exact[table])) for table in folded}
+            entries = {table: nodes.constants(scaled(exact[table])) for table in folded}
             traced = [table for table in tables if table in planned and table not in entries]
             values = _tables.computed(traced, nodes)
             entries.update({table: values[table] for table in traced})
@@ -100,22 +101,15 @@ def _entries(plan: Plan, nodes: Nodes) -> dict[_tables.Table, Array]:
     return entries
 
 
-def _scaled(table: Array) -> Array:
-    return np.asarray(table / Decimal(table.max() or 1), dtype=object)
-
-
 def _network(
     plan: Plan, entries: Mapping[_tables.Table, Array], name_of: Callable[[Parvariable], str]
 ) -> tuple[GroundNetwork, list[_tables.Table]]:
     """The network, and the table behind each of its distributions."""
-    builder, planned = GroundNetworkBuilder(), set(plan.steps)
-    numbers: dict[Parvariable, int] = {}
-    states: dict[int, tuple[str, ...]] = {}
-    for atom in dict.fromkeys(atom for each in plan.parfactors for atom in each.atoms):
-        predicate, size = atom.symbol.predicate, atom.symbol.size
-        if size not in states:
-            states[size] = tuple(map(str, range(size)))
-        numbers[atom] = builder.variable(name_of(atom), predicate.states if predicate else states[size])
+    planned = set(plan.steps)
+    atoms = dict.fromkeys(atom for each in plan.parfactors for atom in each.atoms)
+    numbers = {atom: number for number, atom in enumerate(atoms)}
+    numerals = cache(lambda size: tuple(map(str, range(size))))
+    states = [symbol.predicate.states if symbol.predicate else numerals(symbol.size) for symbol, _ in atoms]
     factors = [each for each in plan.parfactors if each.kind == "weights" and each.atoms]
     tables = list(dict.fromkeys(each.table for each in factors))
     written = {table: rules for table in tables if table not in planned and (rules := table.rules())}
@@ -125,7 +119,7 @@ def _network(
         for table in tables
     ]
     network = GroundNetwork(
-        Variables.of(builder.names, builder.states),
+        Variables.of([name_of(atom) for atom in atoms], states),
         starts_of([len(each.atoms) for each in factors]),
         np.array([numbers[atom] for each in factors for atom in each.atoms], dtype=np.int32),
         np.array([each.table in written and written[each.table][0].head is not None for each in factors], dtype=bool),

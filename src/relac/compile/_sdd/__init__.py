@@ -20,8 +20,7 @@ from relac.models._compiled import ONE, ZERO, Graph
 
 
 def compile_sdd(polynomial: Polynomial, encoding: str, monitor: Monitor) -> Graph:
-    monitor.stage("encoding")
-    cnf = with_parameter_variables(simplify(encode(polynomial, encoding), monitor))
+    cnf = with_parameter_variables(simplify(encode(polynomial, encoding, monitor), monitor))
     trace = Trace(cnf.leaves, monitor)
     if not cnf.variables:
         return trace.graph(ZERO if len(cnf.clauses) else ONE)
