@@ -7,7 +7,7 @@ import relac
 
 SOURCE = Path(__file__).parent.parent / "src" / "relac"
 
-BASE = {"_bounds", "_core", "_errors", "_files", "_monitor", "_printable"}
+BASE = {"_bounds", "_core", "_errors", "_files", "_monitor", "_printable", "_record"}
 OFFLINE = ["models", "formats", "grounding", "encoders", "compile"]
 # What each part may import besides BASE and itself.
 ALLOWED = {

@@ -40,6 +40,30 @@ def test_eval_of_csv_imports_no_compiler_parser_or_optional_package():
     assert not modules & {"shutil", "decimal", "relac.circuits._descent", "relac.circuits._reweight"}
 
 
+def test_the_optional_packages_load_without_the_docstrings_of_numpy():
+    script = """
+from relac.cli._main import main
+main()
+import numpy, pandas, pyarrow.parquet, distributed, matplotlib.figure
+assert numpy.ndarray.sum.__doc__ is None
+"""
+    assert subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True).returncode == 0
+
+
+def test_ctrl_c_during_the_first_imports_is_quiet():
+    script = """
+import sys
+from relac.cli._main import main
+class Interrupt:
+    def find_spec(*_):
+        raise KeyboardInterrupt
+sys.meta_path.insert(0, Interrupt())
+sys.exit(main())
+"""
+    done = subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True)
+    assert (done.returncode, done.stdout, done.stderr) == (130, b"", b"")
+
+
 def test_a_closed_pipe_ends_quietly():
     process = start(*ENDLESS)
     assert process.stdout.readline().startswith(b"rain,")

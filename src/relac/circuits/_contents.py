@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import fields
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relac._bounds import MAX_TABLE_ENTRIES
 from relac.circuits._formulas import CODES, Formulas
 from relac.circuits._layout import check_graph
-from relac.models._arrays import Ints
+from relac.models._arrays import Array, Ints
 from relac.models._compiled import ZERO, Compiled, Families, Graph, Parameters
 from relac.models._records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
 from relac.models._variables import Variables
 
-Arrays = dict[str, NDArray[Any]]
+Arrays = dict[str, Array]
 
 # In the order of the file.
 ARRAY_TYPES = {
@@ -97,7 +95,7 @@ def _variables(metadata: object, state_set_of: Ints) -> Variables:
     return Variables(names, state_sets, state_set_of)
 
 
-def _parameters(metadata: object, values: NDArray[Any]) -> Parameters:
+def _parameters(metadata: object, values: Array) -> Parameters:
     named = field_of(metadata, "parameters", dict)
     names_of(list(named), "parameters")
     require(all(type(x) is float and math.isfinite(x) for x in named.values()), "a named parameter is not a number")

@@ -8,15 +8,14 @@ import os
 import re
 import struct
 import zlib
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from relac._errors import InputError
 from relac._files import PathLike, open_to_read, read_rest
 from relac.circuits._contents import ARRAY_TYPES, assemble, disassemble
 from relac.circuits._formulas import Formulas
+from relac.models._arrays import Array
 from relac.models._compiled import Compiled
 from relac.models._records import require
 
@@ -98,7 +97,7 @@ def parse(data: Data, file: str | None = None) -> tuple[Compiled, Formulas]:
         raise InputError(f"damaged circuit file: {error}; compile the model again", file) from None
 
 
-def _sections(data: Data, text_size: int, lengths: list[int]) -> tuple[object, dict[str, NDArray[Any]]]:
+def _sections(data: Data, text_size: int, lengths: list[int]) -> tuple[object, dict[str, Array]]:
     start = _HEADER.size + _SIZES.size
     offset = start + text_size
     arrays = {}

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from relac._record import record
 from relac.models._arrays import Floats, Ints
 from relac.models._compiled import Parameters
 from relac.models._expressions import OPERATIONS, Expression, Number
@@ -28,7 +28,7 @@ _PARTIALS: dict[str, Callable[[float, float, float], tuple[float, float]]] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Formulas:
     """Registers hold the named parameters, then `constants`, then the result of each step.
 

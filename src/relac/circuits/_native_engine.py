@@ -50,14 +50,17 @@ class NativeEngine:
         if last is None or last.reported is not reported or last.leaves is not leaves:
             program = self._program(fold=not len(leaves))
             last = self._last = _Reading(reported, leaves, *_core.make_readout(program, reported, leaves))
-        count = len(sets.states)
+        states, soft, likelihoods = sets
+        count = len(states)
         result = empty_sweep(count, last.columns, len(leaves))
         threads = 1 if count < 2 else min(threads or processors(), _MAX_THREADS)
         try:
             scratch = self._idle.pop()
         except IndexError:
             scratch = _core.make_scratch(self._budget)
-        _core.run_passes(last.readout, scratch, *sets, *result, threads, self._max_lanes, interruptible)
+        _core.run_passes(
+            last.readout, scratch, states, soft, likelihoods, *result, threads, self._max_lanes, interruptible
+        )
         self._idle.append(scratch)
         return result
 

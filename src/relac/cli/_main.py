@@ -1,141 +1,49 @@
-"""The `relac` command: runs one subcommand, and turns whatever stops it into a message and an exit status."""
+"""The `relac` command's process: what is set before anything large is imported, and how it ends."""
 
 from __future__ import annotations
 
 import gc
 import io
 import os
-import signal
 import sys
-import threading
-import warnings
-from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 
-from relac._errors import LimitError, RelacError, RelacWarning
-from relac._monitor import Monitor
-from relac.cli._arguments import UsageError, help_command, parse
-from relac.cli._console import Console
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
-BAD_INPUT = 1
-BAD_USAGE = 2
-LIMIT_REACHED = 3
-_KILLED_BY = 128
-
+_INTERRUPTED = 130
 # relac does no dense linear algebra, and starting these pools costs more than evaluating a small circuit.
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# These only attach docstrings to numpy's C functions, which takes an eighth of its import.
+_NUMPY_HELP = ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars")
 # Imports and readers make many objects and few cycles, so the default of 700 wastes time.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
-# How often a job past its time limit is woken from a read or write that blocks.
-_WAKE_SECONDS = 0.2
-_LONGEST_TIMER = 10**8
-
-
-class _Terminated(BaseException):
-    """SIGTERM or SIGHUP, as an exception, so that draft files are removed on the way out."""
 
 
 def main(words: Sequence[str] | None = None) -> int:
     """Without `words` it runs the process's own command line, and may end the process."""
-    if words is not None:
-        return _run(words)
-    for name in _BLAS_THREADS:
-        os.environ.setdefault(name, "1")
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    if sys.stdout is not None and isinstance(sys.stdout.buffer, io.RawIOBase):
-        # Under PYTHONUNBUFFERED, a write that a signal interrupts would lose the rest of its bytes.
-        sys.stdout = open(sys.stdout.fileno(), "w", encoding="utf-8", closefd=False)  # noqa: SIM115
-    status = _run(sys.argv[1:])
-    if status >= LIMIT_REACHED or (status and threading.active_count() > 1):
-        # Python would wait for threads whose results nobody wants any more, and for a pipe that nobody reads.
-        os._exit(status)
-    # Collecting everything on the way out would take a tenth of a small job's time.
-    gc.freeze()
+    try:
+        if words is None:
+            _prepare()
+        from relac.cli._run import leaves_work_behind, run_words
+
+        status = run_words(sys.argv[1:] if words is None else words)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    if words is None:
+        if leaves_work_behind(status):
+            os._exit(status)
+        # Collecting everything on the way out would take a tenth of a small job's time.
+        gc.freeze()
     return status
 
 
-def _run(words: Sequence[str]) -> int:
-    console = Console()
-    try:
-        with _warnings_on(console), _handling([signal.SIGTERM, signal.SIGHUP], _terminate):
-            _dispatch(parse(words), console)
-    except SystemExit as stop:
-        return int(stop.code or 0)
-    except BrokenPipeError:
-        return 0
-    except KeyboardInterrupt:
-        return _KILLED_BY + signal.SIGINT
-    except _Terminated as stop:
-        return _KILLED_BY + stop.args[0]
-    except Exception as error:
-        status, message = _explain(error, words)
-        console.say("error", message)
-        return status
-    finally:
-        console.progress("")
-    return 0
-
-
-def _explain(error: Exception, words: Sequence[str]) -> tuple[int, object]:
-    if isinstance(error, UsageError):
-        return BAD_USAGE, f"{error} (see `{help_command(words)}`)"
-    if isinstance(error, RelacError):
-        return LIMIT_REACHED if isinstance(error, LimitError) else BAD_INPUT, error
-    if isinstance(error, OSError):
-        return BAD_INPUT, RelacError(error.strerror or str(error), error.filename)
-    if os.environ.get("RELAC_DEBUG"):
-        raise error
-    if isinstance(error, MemoryError | RecursionError):
-        return LIMIT_REACHED, "out of memory" if isinstance(error, MemoryError) else "the input nests too deeply"
-    return BAD_INPUT, f"internal fault, please report it (RELAC_DEBUG=1 shows where): {error!r}"
-
-
-def _dispatch(options: Namespace, console: Console) -> None:
-    from relac.cli._commands import run
-
-    limit = getattr(options, "time_limit", None)
-    show = console.progress if console.shows_progress else None
-    monitor = Monitor(limit, getattr(options, "memory_limit", None), show)
-    with _waking_after(limit), monitor.watching():
-        run(options, monitor, console)
-
-
-def _terminate(number: int, _: object) -> None:
-    raise _Terminated(number)
-
-
-@contextmanager
-def _handling(numbers: Sequence[int], handler: Callable[[int, object], None]) -> Iterator[bool]:
-    """Yields whether the handler is in place. A signal that the caller ignores, as nohup does, stays ignored."""
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []
-    taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
-    for number in taken:
-        signal.signal(number, handler)
-    try:
-        yield bool(taken)
-    finally:
-        for number in taken:
-            signal.signal(number, signal.SIG_DFL)
-
-
-@contextmanager
-def _waking_after(seconds: float | None) -> Iterator[None]:
-    """The monitor can only stop running Python code. Any signal handler is that, even during a system call."""
-    with _handling([signal.SIGALRM] if seconds else [], lambda *_: None) as handled:
-        if seconds and handled:
-            signal.setitimer(signal.ITIMER_REAL, min(seconds, _LONGEST_TIMER), _WAKE_SECONDS)
-        try:
-            yield
-        finally:
-            if handled:
-                signal.setitimer(signal.ITIMER_REAL, 0)
-
-
-@contextmanager
-def _warnings_on(console: Console) -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", RelacWarning)
-        warnings.showwarning = lambda message, *_, **__: console.say("warning", message)
-        yield
+def _prepare() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    for name in _BLAS_THREADS:
+        os.environ.setdefault(name, "1")
+    for name in _NUMPY_HELP:
+        sys.modules.setdefault(name, type(sys)(name))
+    if sys.stdout is not None and isinstance(sys.stdout.buffer, io.RawIOBase):
+        # Under PYTHONUNBUFFERED, a write that a signal interrupts would lose the rest of its bytes.
+        sys.stdout = open(sys.stdout.fileno(), "w", encoding="utf-8", closefd=False)  # noqa: SIM115

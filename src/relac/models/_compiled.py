@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from relac._record import record
 from relac.models._arrays import Bools, Floats, Ints
 from relac.models._expressions import Expression
 from relac.models._roles import Roles
@@ -18,7 +19,7 @@ ONE = -1
 ZERO = -2
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Graph:
     """Sums and products over leaves.
 
@@ -36,7 +37,7 @@ class Graph:
     root: int
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Parameters:
     """The leaves that follow the indicators. Values are finite and not negative."""
 
@@ -46,7 +47,7 @@ class Parameters:
     named: Mapping[str, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Families:
     """Each variable's named parents, found by looking through auxiliary nodes.
 
@@ -62,7 +63,7 @@ class Families:
     entries: Ints
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Compiled:
     """The leaves of `graph` are one indicator for each state of each of `variables` in turn, then `parameters`."""
 

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from relac._record import record
 from relac.models._arrays import Bools, Ints
 from relac.models._atoms import NameIndex
 
 AUXILIARY = ""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Variables:
     """Variable v is called `names[v]` and has the states `state_sets[state_set_of[v]]`."""
 

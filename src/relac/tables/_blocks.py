@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from relac._errors import EvidenceError, RelacError, did_you_mean, without_suggestions
+from relac._record import record
 from relac.circuits._evidence import UNOBSERVED
 from relac.models._arrays import Ints, starts_of
 from relac.models._atoms import canonical, find_state
@@ -20,7 +21,7 @@ _MISSING = frozenset({"", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan",
 Pairs = Sequence[tuple[str, object]]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Block:
     """Set r holds the cells `codes[starts[r]:starts[r + 1]]`, and cell c says that `atoms[c]` is `values[c]`."""
 

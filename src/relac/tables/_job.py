@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from relac._errors import RelacError
 from relac._files import write_atomically
+from relac._record import record
 from relac.circuits._circuit import Circuit
 from relac.circuits._evidence import Errors
 from relac.models._arrays import Ints, starts_of
@@ -33,7 +34,7 @@ class Outcome(NamedTuple):
     notes: Sequence[str]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Job:
     circuit: Circuit
     # The options of `Circuit.evaluate`, without `threads`.

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, BinaryIO, NamedTuple, Protocol
 
 import numpy as np
 
+from relac._record import record
 from relac.circuits._answers import Batch
 from relac.models._arrays import Floats, Ints, starts_of
 
@@ -36,7 +37,7 @@ class Layout(NamedTuple):
     id_type: Any = "string"
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Sheet:
     """Side by side, `groups` hold the layout's columns. A value that is not finite is missing."""
 
