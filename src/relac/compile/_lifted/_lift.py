@@ -22,7 +22,6 @@ from relac.grounding._constraints import Constraint
 from relac.grounding._cycles import cycle_error
 from relac.grounding._pbn._checks import all_substitutions
 from relac.grounding._requisite import Requisite
-from relac.grounding._route import check_whole_model
 from relac.models._compiled import Compiled, Families
 from relac.models._formulas import RbnModel
 from relac.models._parametrized import Clause, ParametrizedModel
@@ -62,7 +61,7 @@ def lift(
         worthwhile = max(_SMALL_GROUNDING, nodes // _NODES_PER_PARFACTOR)
         budget = Budget(MAX_PARFACTORS if needed else min(MAX_PARFACTORS, worthwhile))
         parfactors = parfactors_of(network, _exposed(requisite), budget)
-        _require_acyclic(model, requisite, parfactors, monitor)
+        _require_acyclic(model, parfactors)
         chosen = plan(parfactors, budget)
     except Blocked as blocked:
         cause = f"cannot lift the model, because {blocked}, and its grounding has {nodes:,} nodes"
@@ -81,15 +80,12 @@ def lift(
     return _compiled(chosen, requisite, parameters, undirected, f"{reason}; it used {used}", monitor)
 
 
-def _require_acyclic(
-    model: ParametrizedModel | RbnModel, requisite: Requisite, parfactors: list[Parfactor], monitor: Monitor
-) -> None:
+def _require_acyclic(model: ParametrizedModel | RbnModel, parfactors: list[Parfactor]) -> None:
     """The clauses of a formula also have the parents that a known zero cancels, so their cycle may not be real."""
     if not (cycle := cycle_of(parfactors)):
         return
     if isinstance(model, ParametrizedModel):
         raise cycle_error(cycle, model.file)
-    check_whole_model(model, requisite.request, monitor)
     raise Blocked(f"the formula of {next(filter(None, cycle))} refers to that atom, directly or through others")
 
 
