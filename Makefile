@@ -5,8 +5,6 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # An editable install makes none, and under PYTHONDONTWRITEBYTECODE every run would compile the source again.
 BYTECODE := $(BIN)/python -m compileall -q src
-# An editable install has no bytecode, and compiling it on each run would double the start-up time.
-PRECOMPILE := $(BIN)/python -m compileall -q src
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard native/* data/*)
 
 .PHONY: demo test lint benchmarks dist clean
@@ -43,11 +41,9 @@ $(BIN)/python:
 $(VENV)/.core: $(BUILD_INPUTS) | $(BIN)/python
 	$(INSTALL) --editable .
 	$(BYTECODE)
-	$(PRECOMPILE)
 	touch $@
 
 $(VENV)/.test: $(BUILD_INPUTS) | $(BIN)/python
 	$(INSTALL) --editable '.[test,lint]'
 	$(BYTECODE)
-	$(PRECOMPILE)
 	touch $@ $(VENV)/.core
