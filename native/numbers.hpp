@@ -104,6 +104,12 @@ struct Plain {
     RELAC_INLINE unsigned nonzero() const { return Target<N>::nonzero(value); }
     RELAC_INLINE Plain operator*(const Plain& other) const { return {value * other.value}; }
     RELAC_INLINE Plain operator+(const Plain& other) const { return {value + other.value}; }
+    // Zero over zero is zero.
+    RELAC_INLINE Plain over(const Plain& other) const {
+        const Bits bits = __builtin_bit_cast(Bits, other.value);
+        const Bits zero = ((bits << 1 >> 1) - 1) >> 63;
+        return {value / (other.value + bit(zero).value)};
+    }
     RELAC_INLINE void divide(const Plain& divisor, double* each) const {
         const Floats ratio = value / divisor.value;
         std::memcpy(each, &ratio, sizeof ratio);
@@ -141,6 +147,9 @@ struct Wide {
         const Bits top = greater(exponent, other.exponent);
         const Floats sum = mantissa * power(exponent - top) + other.mantissa * power(other.exponent - top);
         return normalised(sum, top - OFFSET);
+    }
+    RELAC_INLINE Wide over(const Wide& other) const {
+        return normalised(Plain<N>{mantissa}.over({other.mantissa}).value, exponent - other.exponent);
     }
     RELAC_INLINE void divide(const Wide& divisor, double* each) const {
         // In two steps, to reach from the subnormal numbers to infinity.

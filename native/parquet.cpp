@@ -37,10 +37,14 @@ struct Copier {
         return footer[at++];
     }
     uint8_t pass() { return copy.emplace_back(read()); }
+    void pass(uint64_t bytes) {
+        while (bytes--) pass();
+    }
 
     uint64_t read_varint() {
         uint64_t number = 0;
-        for (uint8_t byte = 0x80, bits = 0; byte & 0x80; bits += 7) number |= uint64_t((byte = read()) & 0x7F) << bits % 64;
+        for (uint8_t byte = 0x80, bits = 0; byte & 0x80; bits += 7)
+            number |= uint64_t((byte = read()) & 0x7F) << bits % 64;
         return number;
     }
     uint64_t write_varint(uint64_t number) {
@@ -62,7 +66,7 @@ struct Copier {
         else if (type == LIST || type == SET) list(kind_within(kind, field));
         else if (type == STRUCT) fields(kind_within(kind, field));
         else if (type == STOP || type >= MAP) throw std::invalid_argument("the Parquet footer has an unknown type");
-        else for (uint64_t left = type == BINARY ? write_varint(read_varint()) : type == DOUBLE ? 8 : 1; left--;) pass();
+        else pass(type == BINARY ? write_varint(read_varint()) : type == DOUBLE ? 8 : 1);
     }
 
     void list(Kind kind) {

@@ -24,7 +24,7 @@ constexpr auto POLL_PERIOD = std::chrono::milliseconds(50);
 
 size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
 
-// One thread's values and derivatives.
+// One thread's values, and what the slots receive in the downward pass.
 class Memory {
 public:
     // Runs a block, and returns whether it was finished.
@@ -39,12 +39,12 @@ public:
 private:
     std::unique_ptr<void, void (*)(void*)> data{nullptr, std::free};
     size_t half = 0;
-    // The derivatives are all zero.
+    // The second half is all zero.
     bool clean = false;
 
     void reserve(size_t bytes) {
         if (bytes > half) {
-            // Half a page apart, a slot's value and derivative do not compete for one place in the cache.
+            // Half a page apart, a slot's two numbers do not compete for one place in the cache.
             const size_t needed = round_up(bytes, PAGE) + PAGE / 2;
             const size_t alignment = bytes >= HUGE_PAGE / 8 ? HUGE_PAGE : PAGE;
             const size_t total = round_up(2 * needed, alignment);

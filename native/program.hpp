@@ -15,7 +15,7 @@
 namespace relac::circuits {
 
 constexpr uint32_t MAX_FACTORS = 4;
-// Short terms are padded with 1. There are several so that updates of their derivatives need not wait for each other.
+// Short terms are padded with 1. There are several so that the downward pass's additions to them need not queue.
 constexpr uint32_t PADDING_SLOTS = 8;
 // The passes fetch the slots of operands this far ahead. As many spare operands come before and after the others.
 constexpr ptrdiff_t LOOK_AHEAD = 48;
