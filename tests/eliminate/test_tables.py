@@ -6,7 +6,7 @@ import pytest
 from relac import LimitError
 from relac._monitor import Monitor, resident_memory
 from relac.compile._eliminate import Elimination, compile_eliminate
-from relac.compile._eliminate._factors import Factor, joins_of, sparse
+from relac.compile._eliminate._factors import Factor, Joiner, sparse
 from relac.compile._eliminate._order import Orders, fits_dense_tables
 from relac.compile._eliminate._tables import factors_of
 from relac.compile._trace import Trace
@@ -30,7 +30,7 @@ def test_an_equal_parameter_is_factored_out_of_a_sum():
 def test_entries_that_a_later_step_rules_out_are_never_made():
     full, diagonal = np.arange(9).reshape(3, 3), np.where(np.eye(3), 9, ZERO)
     factors = [Factor((0, 1), *sparse(table)) for table in (full, full, diagonal)]
-    assert [len(join.left) for join in joins_of(factors, [0, 3], [1, 2], Monitor())] == [3, 3]
+    assert [len(join.left) for join in Joiner(factors, Monitor()).joins([0, 3], [1, 2])] == [3, 3]
 
 
 def test_impossible_states_are_removed_along_a_chain():

@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from relac._monitor import Monitor
-from relac.compile._eliminate._factors import Factor, joins_of, sparse
+from relac.compile._eliminate._factors import Factor, Joiner, sparse
 from relac.compile._eliminate._order import Order, Orders
 from relac.compile._eliminate._partial import partially_evaluate
 from relac.compile._eliminate._selectors import has_compact_rules
@@ -74,17 +74,18 @@ class Elimination:
         if math.isinf(order.edges):
             raise self._monitor.error("found no order whose tables stay under 10^18 entries")
         self._monitor.stage(f"eliminating variables for an estimated {order.edges:.2g} edges", "edges", _ADVICE)
-        graph = self._traced(order)
+        joiner = Joiner(self._factors[0], self._monitor)
+        graph = self._traced(order, joiner)
         surprising = _MIN_SURPRISE * len(graph.children) < order.edges < _MAX_RETRIED_ESTIMATE
         if not surprising or len(self._factors[0]) > _MAX_RETRIED_FACTORS:
             return graph
-        others = (self._traced(self._orders.variant(seed)) for seed in range(1, 1 + _RETRIES))
+        others = (self._traced(self._orders.variant(seed), joiner) for seed in range(1, 1 + _RETRIES))
         return self._smallest(graph, *others)
 
-    def _traced(self, order: Order) -> Graph:
+    def _traced(self, order: Order, joiner: Joiner) -> Graph:
         factors, _ = self._factors
         lefts, rights = order.steps[::2].tolist(), order.steps[1::2].tolist()
-        joins = joins_of(factors, lefts, rights, self._monitor)[::-1]
+        joins = joiner.joins(lefts, rights)[::-1]
         trace = Trace(self._polynomial.leaves, self._monitor)
         live = {number: factor.entries for number, factor in enumerate(factors)}
         for number, left, right in zip(count(len(factors)), lefts, rights):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain, compress, count
 from typing import NamedTuple
 
@@ -100,32 +100,34 @@ class Join:
         return [None if mask.all() else mask for mask in masks]
 
 
-def joins_of(factors: list[Factor], lefts: list[int], rights: list[int], monitor: Monitor) -> list[Join]:
-    """What each step multiplies and adds, without the entries that later steps would only multiply by zero."""
-    joiner, joins = _Joiner(factors, monitor), []
-    live = {number: (factor.scope, factor.support) for number, factor in enumerate(factors)}
-    for number, left, right in zip(count(len(factors)), lefts, rights):
-        join, live[number] = joiner.join(*live.pop(left), *live.pop(right))
-        joins.append(join)
-    used: dict[int, Bools | None] = {}
-    for step in reversed(range(len(joins))):
-        if (rows := used.pop(len(factors) + step, None)) is not None:
-            joins[step] = joins[step].only(rows)
-        used[lefts[step]], used[rights[step]] = joins[step].used
-    return joins
-
-
-class _Joiner:
-    """Joins each factor once, and sums a variable out when no other factor mentions it."""
+class Joiner:
+    """Works out the joins of these factors, in one order or in several. Small joins that recur are made once."""
 
     def __init__(self, factors: list[Factor], monitor: Monitor) -> None:
         self._monitor = monitor
-        self._mentions = dict(Counter(chain.from_iterable(factor.scope for factor in factors)))
         self._joins: dict[tuple[Support, Support, Shape, tuple[bool, ...]], tuple[Join, Support]] = {}
         self._supports: dict[tuple[Shape, bytes], Support] = {}
+        shared = cache(self._shared)
+        self._tables = [(factor.scope, shared(factor.support)) for factor in factors]
 
-    def join(self, scope: Scope, left: Support, other: Scope, right: Support) -> tuple[Join, tuple[Scope, Support]]:
-        mentions = self._mentions
+    def joins(self, lefts: list[int], rights: list[int]) -> list[Join]:
+        """What each step multiplies and adds, without the entries that later steps would only multiply by zero."""
+        live, joins = dict(enumerate(self._tables)), []
+        mentions = dict(Counter(chain.from_iterable(scope for scope, _ in self._tables)))
+        for number, left, right in zip(count(len(self._tables)), lefts, rights):
+            join, live[number] = self._step(*live.pop(left), *live.pop(right), mentions)
+            joins.append(join)
+        used: dict[int, Bools | None] = {}
+        for step in reversed(range(len(joins))):
+            if (rows := used.pop(len(self._tables) + step, None)) is not None:
+                joins[step] = joins[step].only(rows)
+            used[lefts[step]], used[rights[step]] = joins[step].used
+        return joins
+
+    def _step(
+        self, scope: Scope, left: Support, other: Scope, right: Support, mentions: dict[int, int]
+    ) -> tuple[Join, tuple[Scope, Support]]:
+        """A variable is summed out when no other factor mentions it."""
         for v in other:
             if v in scope:
                 mentions[v] -= 1
@@ -138,9 +140,15 @@ class _Joiner:
         else:
             join, support = _join(*layout, self._monitor)
             if len(join.left) <= _REMEMBERED_TERMS:
-                support = self._supports.setdefault((support.shape, support.keys.tobytes()), support)
+                support = self._shared(support)
                 self._joins[layout] = join, support
         return join, (tuple(compress(scope, kept)), support)
+
+    def _shared(self, support: Support) -> Support:
+        """One object for all equal small supports, since joins are looked up by identity."""
+        if len(support.keys) > _REMEMBERED_TERMS:
+            return support
+        return self._supports.setdefault((support.shape, support.keys.tobytes()), support)
 
 
 def _join(left: Support, right: Support, axes: Shape, kept: tuple[bool, ...], monitor: Monitor) -> tuple[Join, Support]:
