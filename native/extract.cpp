@@ -2,12 +2,14 @@
 #include <numeric>
 #include <unordered_map>
 
+#include "graph.hpp"
 #include "products.hpp"
 #include "search.hpp"
 
 namespace relac {
 namespace {
 
+using circuits::PRODUCT, circuits::SUM;
 using Product = std::vector<Item>;
 
 // Multiplying a wider sum out adds more edges than it saves.
@@ -178,7 +180,6 @@ public:
     }
 
 private:
-    static constexpr uint8_t SUM = 0, PRODUCT = 1;
     static constexpr uint32_t UNWRITTEN = ~0u;
 
     // Adds to `factors`. Pairs nest only as deep as a run is long, plus the rounds of sharing.

@@ -13,7 +13,7 @@ namespace relac {
 // sound with the cache: they could only cut models from a component if a sibling had none.
 class Search {
 public:
-    // `groups` has an entry for each variable, from 0, as in compile._copies.Folded.
+    // `groups` has an entry for each variable, from 0, as in compile._ddnnf._copies.Folded.
     Search(Span<const int32_t> groups, const Cnf& cnf, size_t cache_bytes);
 
     // Goes on until the total work passes `limit`. True once finished.
