@@ -79,6 +79,14 @@ def test_a_relation_used_as_a_factor_lifts_as_a_selection_does(tmp_path):
     assert circuit.evaluate().marginals["any()"]["true"] == pytest.approx(0.3 * (1 - 0.5**3))
 
 
+def test_a_number_close_to_one_keeps_its_digits_in_a_long_product(tmp_path):
+    text = "0.999999999999"
+    for variable in "xyz":
+        text = f"COMBINE {text} WITH prod FORALL {variable} WHERE true"
+    circuit = relac.compile_model(read(tmp_path, f"all() = {text};", rst(10**4)), backend="lifted")
+    assert circuit.evaluate().marginals["all()"]["true"] == pytest.approx(math.exp(-1), rel=1e-11)
+
+
 def test_a_ground_network_is_refused():
     with pytest.raises(InputError, match=r"takes a \.pbn model"):
         relac.compile_model(relac.read_model(DATA / "greenhouse.net"), backend="lifted")

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Context, Decimal
 from itertools import product
 
 import numpy as np
@@ -175,7 +176,10 @@ class _Translator:
 
 
 def _row(true: Number) -> list[Number]:
-    return [1 - true, true]
+    if isinstance(true, Expression):
+        return [1 - true, true]
+    # In doubles, the complement of 0.999999999999 has four right digits, and a large population would show it.
+    return [float(Context().subtract(1, Decimal(repr(float(true))))), true]
 
 
 def _convex(weight: Number, then: Number, otherwise: Number) -> list[Number]:
