@@ -1,3 +1,5 @@
+import contextlib
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -35,6 +37,23 @@ def test_a_limit_holds_even_if_its_exception_is_swallowed_or_replaced(monkeypatc
                 while True:
                     sum(range(100))
         raise ImportError
+
+
+def test_a_limit_that_strikes_as_the_watch_ends_is_still_a_limit_error():
+    exits = []
+
+    def dawdle_in_exit(frame, event, _):
+        if event == "call" and frame.f_code.co_name == "__exit__":
+            exits.append(frame.f_code)
+            while len(exits) == 1:
+                sum(range(100))
+
+    try:
+        with pytest.raises(LimitError, match="time limit"):
+            Monitor(time_limit=0.2).run(lambda: sys.setprofile(dawdle_in_exit))
+    finally:
+        sys.setprofile(None)
+    assert exits[0].co_filename == contextlib.__file__
 
 
 def test_a_memory_limit_stops_gradual_growth():

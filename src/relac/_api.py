@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from numbers import Real
 
 from relac._errors import InputError, did_you_mean
@@ -65,8 +66,8 @@ def compile_model(
         whole=mpe,
     )
     monitor = Monitor(time_limit, None if memory_limit is None else parse_size(str(memory_limit)))
-    with monitor.watching():
-        return compile_request(model, request, monitor, backend=backend, encoding=encoding, families=families)
+    job = partial(compile_request, model, request, monitor, backend=backend, encoding=encoding, families=families)
+    return monitor.run(job)
 
 
 def compile_request(

@@ -10,8 +10,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from typing import TypeVar
 
 from relac._errors import InputError, LimitError
+
+Result = TypeVar("Result")
 
 _TICK_SECONDS = 0.05
 # Finalisers and some libraries swallow any exception, so it is thrown again, after time enough to clean up.
@@ -70,6 +73,17 @@ class Monitor:
         advice = self._advice or "raise the limit, or narrow the job with --query"
         return LimitError(f"{cause} while {self._status()}; {advice}")
 
+    def run(self, job: Callable[[], Result]) -> Result:
+        """Do `job` inside `watching()`."""
+        watch = self.watching()
+        try:
+            with watch:
+                return job()
+        except _Overrun as overrun:
+            # It struck on the way into `__exit__`, as it does when freeing the job's data has kept the watcher waiting.
+            watch.__exit__(_Overrun, overrun, None)
+            raise
+
     @contextmanager
     def watching(self) -> Iterator[None]:
         worker, done, lock = threading.get_ident(), threading.Event(), threading.Lock()
@@ -92,10 +106,10 @@ class Monitor:
             try:
                 yield
             finally:
+                # A throw that has not landed yet lands in this call. Withdrawing it would hang Python 3.11 under a
+                # profiler or debugger.
                 with lock:
                     done.set()
-                    if causes:
-                        _throw_into(worker, None)
         except _Overrun:
             raise self.error(causes[0]) from None
         except MemoryError:
@@ -129,11 +143,11 @@ def current_monitor() -> Monitor:
     return _watching.get() or Monitor()
 
 
-def _throw_into(thread: int, exception: type[BaseException] | None) -> None:
-    """Make `thread` raise at its next bytecode, as Ctrl-C does. None withdraws an exception not yet raised."""
+def _throw_into(thread: int, exception: type[BaseException]) -> None:
+    """Make `thread` raise at its next bytecode, as Ctrl-C does."""
     import ctypes
 
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), exception and ctypes.py_object(exception))
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(exception))
 
 
 def resident_memory(process: int | str = "self") -> int:

@@ -76,8 +76,8 @@ def _dispatch(options: Namespace, console: Console) -> None:
     limit = getattr(options, "time_limit", None)
     show = console.progress if console.shows_progress else None
     monitor = Monitor(limit, getattr(options, "memory_limit", None), show)
-    with _waking_after(limit), monitor.watching():
-        run(options, monitor, console)
+    with _waking_after(limit):
+        monitor.run(lambda: run(options, monitor, console))
 
 
 def _terminate(number: int, _: object) -> None:
