@@ -225,3 +225,37 @@ def test_mutated_programs_are_answered_or_refused(tmp_path, monkeypatch):
         relac.compile_model(relac.read_model(tmp_path / "mutant.pl")).evaluate()
 
     fuzz(sample, use)
+
+
+@pytest.mark.parametrize(
+    ("word", "program", "expected"),
+    [
+        ("query", "0.5::a. 0.5::b. query(a).", {"a": 0.5}),
+        ("query", "0.5::a(f(1)). 0.5::b. query(a(_)).", {"a(f(1))": 0.5}),
+        ("evidence", "0.5::a(f(1)). evidence(a(f(1))). query(a(_)).", {"a(f(1))": 1}),
+        ("none", "0.5::a. evidence(a,none). query(a).", {"a": 0.5}),
+        ("not", "0.25::a. b :- not(a). query(b).", {"b": 0.75}),
+        ("fail", "a :- fail. query(a).", {"a": 0}),
+        ("between", "a :- between(1,2,2). query(a).", {"a": 1}),
+        ("max", "max(0.25,0.5)::a. query(a).", {"a": 0.5}),
+        ("pi", "a :- pi > 3. query(a).", {"a": 1}),
+        ("mod", "p(mod(1,2)). a :- p(1 mod 2). query(a).", {"a": 1}),
+        ("+", "p('+'(1,2)). a :- p(1+2). query(a).", {"a": 1}),
+    ],
+)
+def test_a_quoted_word_in_the_data_keeps_its_meaning_in_the_program(ask, word, program, expected):
+    assert ask(f"word('{word}').\n{program}\n") == expected
+
+
+def test_a_quoted_word_of_the_language_prints_as_it_was_written(ask):
+    assert ask("0.5::word('query').\nquery(word(query)).\n") == {"word('query')": 0.5}
+
+
+@pytest.mark.parametrize("negated", ["not(a)", "not( a )", "not a", "\\+a"])
+def test_every_spelling_of_a_negated_head_or_negated_evidence_means_the_same(ask, negated):
+    assert ask(f"0.8::a.\n0.5::{negated}.\nquery(a).\n") == {"a": pytest.approx(0.4)}
+    assert ask(f"0.8::a.\nevidence({negated}).\nquery(a).\n") == {"a": 0}
+
+
+def test_a_power_binds_more_tightly_than_a_sign_or_a_product(ask):
+    assert ask("v(X,Y) :- X is -3^2, Y is 3^2*2. query(v(_,_)).") == {"v(-9,18)": 1}

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from relac._bounds import MAX_INTEGER_BITS
 from relac._errors import InputError, LimitError
-from relac.models._terms import Compound, Real, Term, Var, fold
+from relac.models._terms import Compound, Real, Term, Var, fold, unquoted
 
 # ProbLog rounds floats to this many decimals, so that 0.1 + 0.2 is the term 0.3.
 _DECIMALS = 15
@@ -94,14 +94,14 @@ def _operand(term: Term) -> Compound | list[float]:
     if isinstance(term, Var):
         raise InputError("arithmetic on an unbound variable; bind it first, or name the atoms that are wanted in full")
     if isinstance(term, str):
-        if term not in _CONSTANTS:
+        if unquoted(term) not in _CONSTANTS:
             raise InputError(f"{term[:80]} is not a number")
-        return [_CONSTANTS[term]]
+        return [_CONSTANTS[unquoted(term)]]
     return [term.value if isinstance(term, Real) else term]
 
 
 def _apply(name: str, values: list[float]) -> float:
-    function = _FUNCTIONS.get((name, len(values)))
+    function = _FUNCTIONS.get((unquoted(name), len(values)))
     if function is None:
         raise InputError(f"the arithmetic function {name}/{len(values)} is not supported")
     try:

@@ -11,6 +11,7 @@ from relac.models._terms import Terms, Var
 # The predicates that the prover computes.
 _BINARY = r"= \= == \== @< @=< @> @>= is =:= =\= < =< > >= length"
 BUILTINS = {*((name, 2) for name in _BINARY.split()), ("between", 3), ("true", 0), ("fail", 0), ("false", 0)}
+DIRECTIVES = {("query", 1), ("evidence", 1), ("evidence", 2)}
 
 
 @dataclass(frozen=True, eq=False)

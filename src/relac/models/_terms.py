@@ -112,6 +112,10 @@ Terms = tuple[Term, ...]
 Value = TypeVar("Value")
 
 
+def unquoted(symbol: str) -> str:
+    return symbol[1:-1] if symbol[0] == "'" else symbol
+
+
 def parts(term: Term) -> tuple[str, Terms] | None:
     """The name and arguments of a term that can be an atom."""
     if type(term) is Compound:

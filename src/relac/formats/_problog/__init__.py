@@ -8,11 +8,10 @@ from relac.formats._problog._prolog import Constants, Parser, Plain
 from relac.formats._text import Source
 from relac.models._arithmetic import probabilities_of
 from relac.models._model import Model
-from relac.models._program import BUILTINS, Event, Fact, Goal, Procedure, Program, Rule
+from relac.models._program import BUILTINS, DIRECTIVES, Event, Fact, Goal, Procedure, Program, Rule
 from relac.models._terms import CONS, Term, Terms, Var, flatten, is_ground, operands, parts, variables_of
 
 _LONGEST_BODY = 256
-_DIRECTIVES = {("query", 1), ("evidence", 1), ("evidence", 2)}
 _CONSTRUCTS = {
     "!": "the cut (!)",
     "->": "if-then-else (->)",
@@ -131,7 +130,7 @@ class _Reader:
             raise InputError(f"expected an atom, found {str(term)[:80]}")
         if found[0] in _CONSTRUCTS:
             raise InputError(f"{_CONSTRUCTS[found[0]]} is not supported", line=self._parser.line_of(found[0]))
-        return found
+        return ("fail", ()) if term == "'fail'" else found
 
     def _conjunction(self, body: Term, bound: dict[Var, None], depth: int) -> tuple[Goal, ...]:
         """`bound` gains the variables of positive goals. Any other that is met under a negation is local to it."""
@@ -187,7 +186,7 @@ class _Reader:
         return named.get((name, arity)) or named.setdefault((name, arity), Procedure(name, arity))
 
     def _calling(self, name: str, arity: int) -> Procedure | str:
-        if (name, arity) in _DIRECTIVES:
+        if (name, arity) in DIRECTIVES:
             raise InputError(f"calling {name}/{arity} is not supported; is a full stop missing before it?")
         if (name, arity) in BUILTINS:
             return name
@@ -200,7 +199,7 @@ class _Reader:
         key = name, arity
         if key in BUILTINS:
             raise InputError(f"{name}/{arity} is built in, and cannot be redefined")
-        if key not in _DIRECTIVES:
+        if key not in DIRECTIVES:
             procedure = self._procedure(name, arity)
             procedure.defined = True
             return procedure

@@ -11,8 +11,20 @@ from relac._bounds import MAX_INTEGER_BITS, MAX_NESTING
 from relac._errors import InputError, LimitError, RelacError
 from relac.formats._text import Source
 from relac.models._arithmetic import number_term, probabilities_of
-from relac.models._program import Fact
-from relac.models._terms import ARGUMENT_PRIORITY, INFIX, NIL, PREFIX, Compound, Real, Term, Terms, Var, list_of
+from relac.models._program import BUILTINS, DIRECTIVES, Fact
+from relac.models._terms import (
+    ARGUMENT_PRIORITY,
+    INFIX,
+    NIL,
+    PREFIX,
+    Compound,
+    Real,
+    Term,
+    Terms,
+    Var,
+    list_of,
+    unquoted,
+)
 
 _LAYOUT = r"(?:\s++|%[^\n]*+|/\*(?s:.*?)\*/)*+"
 _DECIMAL = r"[0-9]++(?:\.[0-9]++)?+(?:[eE][-+]?[0-9]++)?+"
@@ -35,12 +47,13 @@ _GLUED = re.compile(r"(.+?)(?:-|\\\+)")
 # The bulk path: a ground fact with plain arguments, or evidence on such an atom.
 _NAME = r"[a-z]\w*+"
 _CONSTANT = rf"""(?:{_NAME}|-?{_DECIMAL}|'[^'\\\n,]*+'|"[^"\\\n,]*+")"""
-_ATOM = rf"({_NAME})(?:\( *+({_CONSTANT}(?: *+, *+{_CONSTANT})*+) *+\))?+"
+_ATOM = rf"(?!not\()({_NAME})(?:\( *+({_CONSTANT}(?: *+, *+{_CONSTANT})*+) *+\))?+"
 _PLAIN_ATOM = re.compile(_ATOM)
 _OPENING = rf"(?:(evidence\((?:\\\+ *+)?+)|({_DECIMAL}) *+:: *+)?+"
 _PLAIN = re.compile(rf"({_LAYOUT}){_OPENING}{_ATOM}(?(2)(?:, *+(true|false))?+\))\.(?=\s)|")
 
 _NEEDLESS_QUOTES = re.compile(rf"'({_NAME})'")
+_OWN_FUNCTORS = {*BUILTINS, *DIRECTIVES, *((name, 2) for name in INFIX), *((name, 1) for name in PREFIX)}
 _TOP_PRIORITY = 1200
 _CLOSERS = (")", "]", ",", "|")
 # A prefix operator has no left operand.
@@ -69,11 +82,16 @@ class Constants(dict[str, Term]):
             return bare[1]
         return self._spellings.setdefault(bare[1] if bare else text, text)
 
+    def functor(self, text: str, arity: int) -> str:
+        """The language's own are never quoted, even in a program that has the same word in quotes as data."""
+        return unquoted(text) if (unquoted(text), arity) in _OWN_FUNCTORS else self.symbol(text)
+
 
 def read_term(text: str, constants: Constants) -> Term:
     plain = _PLAIN_ATOM.fullmatch(text) if text.isascii() else None
     if plain and plain[2]:
-        return Compound(constants.symbol(plain[1]), tuple(map(constants.__getitem__, plain[2].split(","))))
+        words = plain[2].split(",")
+        return Compound(constants.functor(plain[1], len(words)), tuple(map(constants.__getitem__, words)))
     return Parser(Source("", text), constants).only_term()
 
 
@@ -131,7 +149,8 @@ class Parser:
             key = name, len(arguments), (value == "false") == ("+" in evidence) if evidence else None
             run[key].append(Fact(arguments, probability, self._clause_line))
         self._clause_start = self._stop = match.start()
-        return {(self._constants.symbol(name), arity, value): facts for (name, arity, value), facts in run.items()}
+        functor = self._constants.functor
+        return {(functor(name, arity), arity, value): facts for (name, arity, value), facts in run.items()}
 
     def _advance(self) -> None:
         match = _TOKEN.match(self._text, self._stop)
@@ -200,7 +219,7 @@ class Parser:
                 name = self._constants.symbol(token)
                 arguments = () if self._token == ")" else self._arguments(depth + 1)
                 self._close(")")
-                return Compound(name, arguments) if arguments else name
+                return Compound(self._constants.functor(token, len(arguments)), arguments) if arguments else name
             if token not in PREFIX or self._kind in ("end", "nothing") or self._token in _CLOSERS:
                 return self._constants.symbol(token)
             if token in (":-", "?-") and self._token in ("dynamic", "discontiguous", "table", "initialization"):

@@ -22,7 +22,7 @@ from relac.models._terms import Term, Terms, Var, is_ground, is_open, operands, 
 # is wide, and only those of its atoms that a ball reaches are proved.
 LISTING_STEPS = 30_000
 
-_VALUES: dict[Term, bool | None] = {"true": True, "false": False, "none": None}
+_VALUES: dict[Term, bool | None] = {"true": True, "false": False, "none": None, "'none'": None}
 
 
 class Literal(NamedTuple):
