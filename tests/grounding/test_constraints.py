@@ -1,5 +1,6 @@
 import random
-from math import comb
+from itertools import combinations, product
+from math import comb, perm
 
 import pytest
 
@@ -89,3 +90,22 @@ def test_a_negated_relation_is_joined_without_listing_its_complement():
     pairs = Join((), strangers, ("X", "Y"), {"X": EVERYONE, "Y": EVERYONE})(Constraint([()]))
     assert pairs.count() == BILLION * (BILLION - 1) - 2
     assert len(pairs.cells) == 3
+
+
+@pytest.mark.parametrize("size", [11, 12, 10**9])
+def test_many_mutually_unequal_positions_are_counted_without_trying_every_partition(size):
+    cell = make_cell([IntSet.range(0, size)] * 12, [(i, j, UNEQUAL) for i, j in combinations(range(12), 2)])
+    assert (cell.count() if cell else 0) == perm(size, 12)
+    assert not cell or cell.minus(cell) == []
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_inequalities_over_nested_and_other_sets_match_enumeration(seed):
+    rng = random.Random(seed)
+    sets = [IntSet.range(rng.choice([0, 0, 0, 1]), rng.randint(2, 4)) for _ in range(rng.randint(3, 5))]
+    pairs = [pair for pair in combinations(range(len(sets)), 2) if rng.random() < 0.7]
+    points = [point for point in product(*sets) if all(point[i] != point[j] for i, j in pairs)]
+    cell = make_cell(sets, [(i, j, UNEQUAL) for i, j in pairs])
+    assert (cell.count() if cell else 0) == len(points)
+    shadow = {found for part in (cell.project([0, 1]) if cell else ()) for found in part.points()}
+    assert shadow == {point[:2] for point in points}

@@ -11,7 +11,7 @@ from itertools import combinations, pairwise, product
 from math import comb, prod
 
 from relac.models._intset import INFINITY, IntSet
-from relac.models._relational import Point
+from relac.models._relational import UNEQUAL, Point
 
 # (i, j, allowed): the value at j minus the value at i is in `allowed`.
 Link = tuple[int, int, IntSet]
@@ -68,11 +68,11 @@ class Cell:
         pieces: list[Cell | None] = []
         rest: Cell | None = self
         for position, values in enumerate(other.sets):
-            if rest:
-                pieces.append(rest.restricted(position, rest.sets[position] - values))
+            if rest and (outside := rest.sets[position] - values):
+                pieces.append(rest.restricted(position, outside))
                 rest = rest.restricted(position, values)
         for i, j, allowed in other.links():
-            if rest:
+            if rest and rest.gaps.get((i, j)) != allowed:
                 pieces.append(rest.linked((i, j, ~allowed)))
                 rest = rest.linked((i, j, allowed))
         return [piece for piece in pieces if piece]
@@ -124,6 +124,11 @@ class Cell:
         for _, j, allowed in self.links():
             if _only(allowed) is not None:
                 return sum(_count(cell.restricted(j, single(cell.sets[j].bounds[0]))) for cell in _eliminate(self, j))
+        for position in dict.fromkeys(p for pair in self.gaps for p in pair):
+            if taken := _values_taken(self, position):
+                sets = [single(0) if p == position else values for p, values in enumerate(self.sets)]
+                rest = Cell(sets, {pair: gaps for pair, gaps in self.gaps.items() if position not in pair})
+                return (self.sets[position].size - taken) * rest.count()
         for i, j, allowed in self.links():
             if _is_cofinite(allowed):
                 loose = Cell(self.sets, {pair: gaps for pair, gaps in self.gaps.items() if pair != (i, j)})
@@ -184,6 +189,20 @@ def _count(cell: Cell | None) -> int:
     return cell.count() if cell else 0
 
 
+def _values_taken(cell: Cell, position: int) -> int | None:
+    """How many of its values the linked positions rule out, if inequalities make that the same in every tuple.
+
+    Without this, n mutually unequal positions cost a step for each partition of n things.
+    """
+    links = {i + j - position: allowed for (i, j), allowed in cell.gaps.items() if position in (i, j)}
+    if any(allowed != UNEQUAL for allowed in links.values()):
+        return None
+    values = cell.sets[position]
+    if any(cell.sets[other] - values for other in links):
+        return None
+    return len(links) if all(cell.gaps.get(pair) == UNEQUAL for pair in combinations(sorted(links), 2)) else None
+
+
 def _eliminate(cell: Cell, position: int) -> Iterator[Cell]:
     """Cells with no link to `position`, holding just those other values for which it has a value.
 
@@ -204,6 +223,8 @@ def _eliminate(cell: Cell, position: int) -> Iterator[Cell]:
             return
     if all(map(_is_cofinite, offsets.values())) and values.size > sum((~gaps).size for gaps in offsets.values()):
         yield Cell(cell.sets, {(i, j): allowed for i, j, allowed in others})
+    elif (_values_taken(cell, position) or 0) >= values.size:
+        return
     elif len(offsets) == 1:
         ((neighbour, allowed),) = offsets.items()
         reach = IntSet.of_intervals(_reach(own, gap) for own in values.intervals() for gap in allowed.intervals())
