@@ -304,3 +304,18 @@ def test_variables_in_scope_are_bounded(tmp_path):
     variables = ",".join(f"w{at}" for at in range(30))
     with pytest.raises(InputError, match="more variables are in scope than the limit"):
         read(tmp_path, f"p() = {'n-or{ ' * 10}1{f' | {variables} : }}' * 10};", rst(1))
+
+
+@pytest.mark.parametrize("name", ["Paul (jun", "f(x", "open(", "(", "a[", "a [1]", "two  spaces"])
+def test_an_objects_name_may_hold_brackets_and_spaces(tmp_path, name):
+    relations = [rel("r", "Domain,Domain"), random_rel("p", "Domain,Domain")]
+    domain = rdef(relations, [datum("r", f"({name},b)(b,{name})")], [name, "b"])
+    model = read(tmp_path, "p(v,w) = (r(v,w) : 0.25, 0.5);", domain)
+    first, second = f"p({name},b)", f"p(b,{name})"
+    circuit = relac.compile_model(model, query=[first, second], optional="p(_,_)")
+    assert circuit.evaluate({second: True}).marginals == {
+        first: {"false": 0.75, "true": 0.25},
+        second: {"false": 0, "true": 1},
+    }
+    unrelated = relac.compile_model(model, query="p(b,b)", observe=f"p({name},_)")
+    assert unrelated.evaluate({first: True}).marginals["p(b,b)"]["true"] == 0.5

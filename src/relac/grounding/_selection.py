@@ -10,7 +10,7 @@ from relac._errors import InputError, did_you_mean
 from relac.grounding._bayes_ball import Node
 from relac.grounding._cells import single
 from relac.grounding._constraints import Constraint
-from relac.models._atoms import WILDCARD, NameIndex, split_atom
+from relac.models._atoms import WILDCARD, NameIndex, canonical, split_atom
 from relac.models._relational import Domain, Point, Predicate
 from relac.models._roles import Pattern
 
@@ -67,7 +67,7 @@ class TypedVocabulary:
         if None not in arguments:
             return None
         typed = zip(arguments, predicate.domains, strict=True)
-        choices = tuple(_labels(domain) if a is None else (domain.label(a),) for a, domain in typed)
+        choices = tuple(_labels(domain) if a is None else (canonical(domain.label(a)),) for a, domain in typed)
         return Pattern(predicate.name, choices, predicate.states)
 
     def _parse(self, atom: str) -> tuple[Predicate, list[int | None]]:
@@ -90,6 +90,7 @@ class TypedVocabulary:
 
 
 def _labels(domain: Domain) -> tuple[str, ...] | range:
+    """As `split_atom` gives them."""
     if domain.labels is None and len(domain.named.bounds) == 2:
         return range(*domain.named.bounds)
-    return tuple(map(domain.label, domain.named))
+    return tuple(map(canonical, map(domain.label, domain.named)))

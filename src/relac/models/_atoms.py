@@ -46,7 +46,8 @@ def canonical(atom: str) -> str:
     text = _tidy(atom)
     if " " in text:
         text = _PADDING.sub(lambda match: match[1] or match[2], text)
-    return text.removesuffix("()")
+    # In `p(a()`, the last parenthesis but one is part of a name.
+    return text[:-2] if text.endswith("()") and text.count("(") <= text.count(")") else text
 
 
 def split_atom(atom: str) -> tuple[str, list[str]]:
@@ -65,6 +66,9 @@ def split_atom(atom: str) -> tuple[str, list[str]]:
         if match[0] == "," and depth == 0:
             arguments.append(text[start : match.start()])
             start = match.end()
+    if depth:
+        # The brackets do not pair up, so they are parts of names.
+        return text[:opening], text[opening + 1 : -1].split(",")
     return text[:opening], [*arguments, text[start:-1]]
 
 

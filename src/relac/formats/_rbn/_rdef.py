@@ -93,7 +93,9 @@ class _Reader:
             value = self.value(relation, self.required(element, "val"), element)
             if math.isnan(value):
                 raise self.error(f"{relation.name} is predefined, so its value cannot be unknown", element)
-            relation.listed.update(zip(self.points(relation, element), repeat(value)))
+            # No limit could stop one `update` with a product of millions of tuples.
+            for point in self.points(relation, element):
+                relation.listed[point] = value
         self.check_types()
         cases = len(list(self.data.find_all("ProbabilisticRelsCase")))
         return Structure(self.file, self.objects, self.relations, declares_all=True, cases=cases)
@@ -216,7 +218,7 @@ class _Reader:
         for name, element in named:
             if name in seen:
                 raise self.error(f"object {name!r} is listed twice", element)
-            if name in ("", "_") or "," in name or ")" in name or "(" in name:
+            if name in ("", "_") or "," in name or ")" in name:
                 raise self.error(f"{name!r} cannot be the name of an object", element)
             seen.add(name)
         return [name for name, _ in named]
