@@ -6,6 +6,8 @@ MAX_TABLE_ENTRIES = 10**8
 MAX_STATES = 10**6
 # Brackets, formulas or elements inside one another.
 MAX_NESTING = 200
+# Attributes of one XML element.
+MAX_XML_ATTRIBUTES = 10_000
 # Characters in the default attributes that a DOCTYPE gives one XML element.
 MAX_XML_DEFAULTS = 256
 # Bytes in one row of a CSV file or one set of a JSON file, and in one quoted cell of a CSV file.

@@ -13,6 +13,7 @@ from relac.circuits._file import is_circuit
 from relac.cli._arguments import EXPORT_FORMATS, UsageError
 from relac.cli._commands import check_output, lmap_of
 from relac.cli._console import Console
+from relac.cli._memory import capped_memory
 from relac.cli._online import circuit_of
 from relac.models._model import NetworkModel
 from relac.models._request import Request
@@ -29,7 +30,9 @@ def run_info(options: Namespace, monitor: Monitor, console: Console) -> None:
     else:
         from relac.formats._registry import read_to_describe
 
-        facts = read_to_describe(options.file, options.domain, text_encoding=options.text_encoding)._summary()
+        with capped_memory():
+            model = read_to_describe(options.file, options.domain, text_encoding=options.text_encoding)
+        facts = model._summary()
     width = max(map(len, facts))
     lines = (f"{key.replace('_', ' '):{width}}  {printable(_described(value))}" for key, value in facts.items())
     console.print(json_text(facts, indent=2) if options.json else "\n".join(lines))
@@ -89,6 +92,7 @@ def _export_model(format: str, options: Namespace, monitor: Monitor) -> None:
     else:
         # Converting a network keeps its numbers as they were written, not as they are rescaled.
         network = model.network if isinstance(model, NetworkModel) and request == Request() else grounding.network
+        monitor.stage("writing the network")
         write_network(network, options.output, format)
 
 

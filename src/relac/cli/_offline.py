@@ -13,6 +13,7 @@ from relac.circuits._circuit import Circuit
 from relac.cli._arguments import UsageError
 from relac.cli._console import Console
 from relac.cli._evidence import Known, by_name, known_values
+from relac.cli._memory import capped_memory
 from relac.formats._registry import read_model, write_network
 from relac.grounding._route import grounder_of
 from relac.models._model import Model
@@ -55,7 +56,8 @@ def run_ground(options: Namespace, monitor: Monitor, console: Console) -> None:
 def model_of(options: Namespace) -> Model:
     if options.domain and is_named_as_evidence(options.domain):
         raise UsageError(f"{options.domain} is evidence and not a DOMAIN, so write --evidence before it")
-    return read_model(options.file, options.domain, text_encoding=options.text_encoding)
+    with capped_memory():
+        return read_model(options.file, options.domain, text_encoding=options.text_encoding)
 
 
 def read_request(options: Namespace) -> tuple[Model, Request]:

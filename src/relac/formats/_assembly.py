@@ -126,9 +126,9 @@ class Assembly:
         self.factor(scope, table, directed)
         return table
 
-    def rules(self, scope: Sequence[int], contexts: Sequence[Context], rows: Floats, directed: bool = True) -> None:
-        """Add a factor with a row for each context. One more row, if there is one, applies everywhere else."""
-        title = self.title(scope, directed)
+    def rules(self, scope: Sequence[int], contexts: Sequence[Context], rows: Floats) -> None:
+        """Add a family with a row for each context. One more row, if there is one, applies everywhere else."""
+        title = self.title(scope)
         rows = self.numbers(rows, rows.shape, title)
         try:
             completed = complete_contexts(contexts, self.shape(scope), has_else=len(rows) > len(contexts))
@@ -137,7 +137,7 @@ class Assembly:
             raise self.error(f"{title} has {verdict} for {self.describe(scope, fault.assignment)}") from None
         except LimitError as error:
             raise LimitError(f"{title}: {error.cause}", self.file, self.line or None) from None
-        self.factor(scope, Rules(*completed, rows), directed)
+        self.factor(scope, Rules(*completed, rows))
 
     def describe(self, scope: Sequence[int], context: Iterable[tuple[int, int]]) -> str:
         tests = (f"{self.names[scope[at]]}={self.states[scope[at]][state]}" for at, state in context)

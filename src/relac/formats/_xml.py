@@ -7,12 +7,17 @@ from collections import Counter
 from collections.abc import Iterator
 from xml.parsers import expat
 
-from relac._bounds import MAX_NESTING, MAX_XML_DEFAULTS
+from relac._bounds import MAX_NESTING, MAX_XML_ATTRIBUTES, MAX_XML_DEFAULTS
 from relac._errors import InputError
 from relac.formats._text import Source
 
 # The text is decoded already, and JavaBayes writes a declaration that is not well formed.
 _DECLARATION = re.compile(r"\s*<\?xml\b[^>]*>", re.IGNORECASE)
+# Nothing can stop expat while it reads one tag. The look-ahead passes over short tags quickly.
+_CROWDED = re.compile(
+    rf"""<(?=[^<]{{{MAX_XML_ATTRIBUTES}}})[^\s<>]++"""
+    rf"""(?:\s++[^\s<>=]++\s*+=\s*+(?:"[^"<]*+"|'[^'<]*+')){{{MAX_XML_ATTRIBUTES + 1}}}"""
+)
 
 
 class Element:
@@ -68,6 +73,9 @@ def parse_xml(source: Source) -> Element:
     text = source.text
     if declaration := _DECLARATION.match(text):
         text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
+    if crowded := _CROWDED.search(text):
+        cause = f"an element has more attributes than the limit of {MAX_XML_ATTRIBUTES:,}"
+        raise Source(source.file, text).error(cause, crowded.start())
     try:
         parser.Parse(text.encode(errors="replace"), True)
     except expat.ExpatError as error:

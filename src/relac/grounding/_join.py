@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import heapq
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import groupby
 from math import prod
 from operator import itemgetter
 
@@ -13,6 +14,7 @@ from relac._bounds import MAX_SELECTED
 from relac._errors import LimitError
 from relac.grounding._cells import Cell, Link, make_cell, single
 from relac.grounding._constraints import Constraint
+from relac.models._conditions import terms_of
 from relac.models._intset import EVERYTHING, IntSet
 from relac.models._relational import And, Condition, Gap, Holds, Member, Not, Or, Point, Term
 
@@ -51,12 +53,14 @@ class Join:
                 ranges[conjunct.term] &= conjunct.values
             else:
                 self._conjuncts.append(conjunct)
-        terms = dict.fromkeys([*ranges, *source, *target, *(t for c in self._conjuncts for t in _terms(c))])
+        terms = dict.fromkeys([*ranges, *source, *target, *(t for c in self._conjuncts for t in terms_of(c))])
         self._slot = {term: slot for slot, term in enumerate(terms)}
         self._ranges = [ranges[term] if isinstance(term, str) else single(term) for term in terms]
         self._constants = frozenset(slot for slot, values in enumerate(self._ranges) if values.size == 1)
         self._initial = [values.bounds[0] if values else 0 for values in self._ranges]
         self._source = self._slots(source)
+        # A variable may stand in two places.
+        self._repeats = len(set(source)) < len(source)
         self._target = self._slots(target)
         self._entries: dict[tuple[bool, ...], _Step] = {}
         self._from_point = cache(lambda: self._plan(self._conjuncts, self._constants | set(self._source), False))
@@ -77,10 +81,14 @@ class Join:
         search = _Search(self._initial.copy())
         if self._bind_source(point, search.values):
             self._from_point()(search)
-        most = sum(math.prod(values.size for values in cell.sets) for cell in search.cells)
+        most = sum(prod(values.size for values in cell.sets) for cell in search.cells)
         if most > MAX_SELECTED and (count := sum(cell.count() for cell in search.cells)) > MAX_SELECTED:
             raise LimitError(f"a selection has {count:,} assignments, past the limit of {MAX_SELECTED:,}")
-        return sorted({*search.points, *(found for cell in search.cells for found in cell.points())})
+        if not search.cells:
+            return sorted(set(search.points))
+        # Each cell comes in order. Sorting would not be stopped by a limit, as merging is.
+        merged = heapq.merge(sorted(search.points), *(cell.points() for cell in search.cells))
+        return [found for found, _ in groupby(merged)]
 
     def _slots(self, terms: Sequence[Term]) -> tuple[int, ...]:
         return tuple(self._slot[term] for term in terms)
@@ -91,8 +99,9 @@ class Join:
                 if value not in self._ranges[slot]:
                     return False
                 values[slot] = value
-        # A variable may stand in two places.
-        return all(value is None or values[slot] == value for slot, value in zip(self._source, given, strict=True))
+        return not self._repeats or all(
+            value is None or values[slot] == value for slot, value in zip(self._source, given, strict=True)
+        )
 
     def _from_cell(self, cell: Cell) -> _Step:
         shape = tuple([value is not None for value in cell.fixed])
@@ -103,14 +112,14 @@ class Join:
 
     def _plan(self, conjuncts: list[Condition], bound: frozenset[int], from_cell: bool) -> _Step:
         """Test what is bound, then bind more by the cheapest means left."""
-        ready = [c for c in conjuncts if bound.issuperset(self._slots(list(_terms(c))))]
+        ready = [c for c in conjuncts if bound.issuperset(self._slots(terms_of(c)))]
         if ready:
             test = self._test(And(tuple(ready)))
             then = self._plan([c for c in conjuncts if c not in ready], bound, from_cell)
             return lambda search: then(search) if test(search.values) else None
 
         def cost(conjunct: Condition) -> tuple[int, int]:
-            known = len(bound.intersection(self._slots(list(_terms(conjunct)))))
+            known = len(bound.intersection(self._slots(terms_of(conjunct))))
             if isinstance(conjunct, Gap) and known and conjunct.gaps.size == 1:
                 return 0, 0
             if isinstance(conjunct, Holds | Or):
@@ -122,12 +131,12 @@ class Join:
             return self._finish(conjuncts, bound, from_cell)
         rest = [conjunct for conjunct in conjuncts if conjunct is not best]
         if isinstance(best, Or):
-            slot = next(slot for slot in self._slots(list(_terms(best))) if slot not in bound)
+            slot = next(slot for slot in self._slots(terms_of(best)) if slot not in bound)
             ways = prod(len(conjunct.operands) for conjunct in conjuncts if isinstance(conjunct, Or))
             if ways > max(_FEW_BRANCHES, self._ranges[slot].size):
                 return self._enumerate(slot, self._plan(conjuncts, bound | {slot}, from_cell))
             return self._branch(best, rest, bound, from_cell)
-        then = self._plan(rest, bound.union(self._slots(list(_terms(best)))), from_cell)
+        then = self._plan(rest, bound.union(self._slots(terms_of(best))), from_cell)
         if isinstance(best, Holds):
             return self._scan(best, bound, then)
         assert isinstance(best, Gap)
@@ -272,18 +281,3 @@ def _conjuncts(condition: Condition) -> list[Condition]:
     if isinstance(condition, And) or (isinstance(condition, Or) and len(condition.operands) == 1):
         return [conjunct for operand in condition.operands for conjunct in _conjuncts(operand)]
     return [condition]
-
-
-def _terms(condition: Condition) -> Iterator[Term]:
-    match condition:
-        case Holds(_, arguments):
-            yield from arguments
-        case Member(term, _):
-            yield term
-        case Gap(left, right, _):
-            yield from (left, right)
-        case Not(operand):
-            yield from _terms(operand)
-        case And(operands) | Or(operands):
-            for operand in operands:
-                yield from _terms(operand)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from relac.models._relational import FALSE, TRUE, And, Condition, Gap, Holds, Member, Not, Or
+from relac.models._relational import FALSE, TRUE, And, Condition, Gap, Holds, Member, Not, Or, Term
 
 
 def all_of(conditions: Iterable[Condition]) -> Condition:
@@ -32,19 +32,24 @@ def negation(condition: Condition) -> Condition:
     return Not(condition)
 
 
-def variables_of(condition: Condition) -> set[str]:
-    found: set[object] = set()
+def terms_of(condition: Condition) -> list[Term]:
+    """In the order written, with repeats."""
+    found: list[Term] = []
     pending = [condition]
     while pending:
         match pending.pop():
             case And(operands) | Or(operands):
-                pending += operands
+                pending += reversed(operands)
             case Not(operand):
                 pending.append(operand)
             case Member(term):
-                found.add(term)
+                found.append(term)
             case Gap(left, right):
-                found.update((left, right))
+                found += left, right
             case Holds(_, arguments):
-                found.update(arguments)
-    return {term for term in found if isinstance(term, str)}
+                found += arguments
+    return found
+
+
+def variables_of(condition: Condition) -> set[str]:
+    return {term for term in terms_of(condition) if isinstance(term, str)}

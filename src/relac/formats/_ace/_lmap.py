@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -12,6 +13,7 @@ from relac.formats._text import Source
 
 # Starts the comment in which relac keeps what the format has no place for.
 _NOTE = "c relac "
+_LINE = re.compile(r".*\n?")
 # The fewest fields of each kind of line, "cc" included.
 _FIELDS = {"K": 3, "S": 3, "N": 3, "v": 3, "t": 3, "V": 4, "T": 4, "I": 7, "P": 5, "C": 5}
 
@@ -28,8 +30,8 @@ class LiteralMap:
 
 def read_lmap(source: Source) -> LiteralMap:
     lmap = LiteralMap()
-    for number, line in enumerate(source.text.split("\n"), 1):
-        line = line.strip()
+    for number, match in enumerate(_LINE.finditer(source.text), 1):
+        line = match[0].strip()
         if line.startswith(_NOTE):
             lmap.note = line.removeprefix(_NOTE)
         elif line.startswith("cc$"):

@@ -59,6 +59,7 @@ class _Pruned(Pruned):
         return _ground(RequisiteAtoms(self._program, with_causes, monitor, assume=False), monitor)
 
     def outline(self) -> Outline:
+        self._monitor.stage("describing the requisite network")
         return outline_of(self._requisite)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from relac._bounds import MAX_PARTIAL_VALUES, MAX_TABLE_ENTRIES
 from relac._errors import LimitError
+from relac._monitor import current_monitor
 from relac.grounding._rbn._operations import Equality, Value, value
 from relac.grounding._rbn._terms import MAX_PARENTS, Algebra, Form, Local
 from relac.models._atoms import BOOLEAN
@@ -18,6 +19,8 @@ from relac.models._network import GroundNetworkBuilder
 
 # Joint states kept while finding which rows of a table can occur.
 _MAX_SEARCH_STATES = 2**16
+# A smaller table is not worth asking the system how much memory is free.
+_SMALL_TABLE_BYTES = 2**20
 
 
 class ValueNodes:
@@ -81,6 +84,9 @@ class ValueNodes:
             raise LimitError(f"part of its formula has {len(order):,} values, past the limit of {MAX_PARTIAL_VALUES:,}")
         if self._entries > MAX_TABLE_ENTRIES:
             raise LimitError(f"the tables of partial values have more entries than the limit of {MAX_TABLE_ENTRIES:,}")
+        if (size := 8 * len(keys) * len(order)) > _SMALL_TABLE_BYTES:
+            # The network keeps a copy, to find equal tables by.
+            current_monitor().reserve(2 * size, "a table of partial values")
         states = {key: state for state, key in enumerate(order)}
         table = np.eye(len(order))[[states[key] for key in keys]].reshape(*form.shape, len(order))
         return Table(table), self._algebra.form((len(order),), tuple([distinct[key] for key in order]), form.bounds)
