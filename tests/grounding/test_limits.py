@@ -78,6 +78,7 @@ def reach_limit_in(stage, limit, monkeypatch):
             setattr(monitor, f"{limit}_limit", 1e-9 if limit == "time" else 1)
         return overrun(monitor)
 
+    monkeypatch.setattr("relac._monitor._TICK_SECONDS", 0.02)
     monkeypatch.setattr(Monitor, "stage", note_stage)
     monkeypatch.setattr(Monitor, "_overrun", look)
     # Only the watcher is left to stop the job, as it must between polls.

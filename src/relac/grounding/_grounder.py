@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
 
 from relac._errors import InputError
 from relac._monitor import Monitor
-from relac.grounding._requisite import Requisite
 from relac.models._model import Model
 from relac.models._outline import Outline
 from relac.models._request import Grounding, Request
+
+if TYPE_CHECKING:
+    from relac.grounding._requisite import Requisite
 
 
 class Pruned(ABC):

@@ -3,30 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 
-from relac._errors import InputError, did_you_mean
+from relac._errors import InputError
 from relac._monitor import Monitor
 from relac.grounding._bayes_ball import Node
 from relac.grounding._constraints import Constraint
-from relac.grounding._cycles import check_acyclic
-from relac.grounding._grounder import Grounder, Pruned, refuse_parameters
+from relac.grounding._grounder import Pruned
+from relac.grounding._networks._whole import find_variable, outline_of
 from relac.grounding._outline import atoms_by_role
-from relac.grounding._requisite import Requisite, run_request
-from relac.grounding._rows import rescale_rows
+from relac.grounding._requisite import run_request
 from relac.models._arrays import ranges, starts_of
 from relac.models._atoms import WILDCARD, split_atom
 from relac.models._distributions import is_deterministic
-from relac.models._model import NetworkModel
 from relac.models._network import GroundNetwork
-from relac.models._outline import Group, Outline, Part
+from relac.models._outline import Outline
 from relac.models._relational import Point, Predicate
 from relac.models._request import Grounding, Request
-from relac.models._variables import Variables
 
 # Each atom's one argument is the number of a variable or of an undirected factor.
 _RANDOM = Predicate("variables", ())
@@ -68,7 +63,7 @@ class _Atoms:
         return _grouped(child for (variable,) in constraint.points for child in self._children[variable])
 
     def find(self, atom: str) -> tuple[Predicate, Point]:
-        variable = _find(self._variables, atom)
+        variable = find_variable(self._variables, atom)
         return self._kinds[variable], (variable,)
 
     def select(self, pattern: str) -> list[Node]:
@@ -103,38 +98,15 @@ def _grouped(atoms: Iterable[tuple[Predicate, int]]) -> list[Node]:
     return [(predicate, Constraint(points)) for predicate, points in groups.items()]
 
 
-class NetworkGrounder(Grounder):
-    def __init__(self, model: NetworkModel) -> None:
-        self._model = model
-
-    def prune(self, request: Request, monitor: Monitor) -> Pruned:
-        """A written network is checked whole, whatever the request leaves out."""
-        refuse_parameters(request, self._model.file)
-        monitor.stage("checking the network", advice="raise the limit")
-        network = rescale_rows(self._model, request.normalize)
-        check_acyclic(network, self._model.file)
-        if not (request.query or request.observe or request.optional or request.given):
-            return _Pruned(network, None)
+class PrunedNetwork(Pruned):
+    def __init__(self, network: GroundNetwork, request: Request, monitor: Monitor) -> None:
         atoms = _Atoms(network)
         everything = atoms.nodes(range(len(network.variables)))
         factors = _grouped((_FACTOR, factor) for factor in np.flatnonzero(~network.directed).tolist())
-        return _Pruned(network, run_request(atoms, atoms, everything, factors, request, monitor))
-
-    def states(self, atom: str) -> tuple[str, ...]:
-        variables = self._model.network.variables
-        return variables.states(_find(variables, atom))
-
-
-@dataclass(frozen=True, eq=False)
-class _Pruned(Pruned):
-    network: GroundNetwork
-    # None if the request is simply for all of the network.
-    requisite: Requisite | None
+        self._network, self._requisite = network, run_request(atoms, atoms, everything, factors, request, monitor)
 
     def ground(self) -> Grounding:
-        network, requisite = self.network, self.requisite
-        if requisite is None:
-            return Grounding(network)
+        network, requisite = self._network, self._requisite
         if requisite.request.prunes:
             kept = sorted(v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.atoms(kind))
             families = network.family_of[[v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.top(kind)]]
@@ -143,25 +115,8 @@ class _Pruned(Pruned):
         return Grounding(network, requisite.roles())
 
     def outline(self) -> Outline:
-        network, requisite = self.network, self.requisite
-        names = network.variables.names
-        parts = {} if requisite else {v: (Part("hidden", 1, name),) for v, name in enumerate(names)}
-        for kind in (_RANDOM, _FUNCTIONAL):
-            for role, atoms in atoms_by_role(kind, requisite).items() if requisite else ():
-                parts |= {v: (Part(role, 1, names[v]),) for (v,) in atoms}
-        scopes = list(zip(network.scope_lists, network.directed.tolist(), strict=True))
-        return Outline(
-            tuple(Group(name, 1, parts.get(v, ())) for v, name in enumerate(names)),
-            tuple((parent, scope[-1]) for scope, directed in scopes if directed for parent in scope[:-1]),
-            tuple(dict.fromkeys(pair for scope, directed in scopes if not directed for pair in combinations(scope, 2))),
-        )
-
-
-def _find(variables: Variables, atom: str) -> int:
-    variable = variables.index.find(atom)
-    if variable is None:
-        raise InputError(f"the network has no variable {atom!r}{did_you_mean(atom, variables.names)}")
-    return variable
+        by_role = (each for kind in (_RANDOM, _FUNCTIONAL) for each in atoms_by_role(kind, self._requisite).items())
+        return outline_of(self._network, {v: role for role, atoms in by_role for (v,) in atoms})
 
 
 def _part_of(network: GroundNetwork, variables: list[int], factors: list[int]) -> GroundNetwork:
