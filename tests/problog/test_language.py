@@ -252,9 +252,19 @@ def test_a_quoted_word_of_the_language_prints_as_it_was_written(ask):
 
 
 @pytest.mark.parametrize("negated", ["not(a)", "not( a )", "not a", "\\+a"])
-def test_every_spelling_of_a_negated_head_or_negated_evidence_means_the_same(ask, negated):
-    assert ask(f"0.8::a.\n0.5::{negated}.\nquery(a).\n") == {"a": pytest.approx(0.4)}
+def test_every_spelling_of_negated_evidence_means_the_same(ask, negated):
     assert ask(f"0.8::a.\nevidence({negated}).\nquery(a).\n") == {"a": 0}
+
+
+@pytest.mark.parametrize("head", ["not a", "not (a)", "\\+a", "\\+(a)"])
+def test_an_operator_negates_a_head(ask, head):
+    assert ask(f"0.8::a.\n0.5::{head} :- not(fail).\nquery(a).\n") == {"a": pytest.approx(0.4)}
+
+
+@pytest.mark.parametrize("clause", ["not(a)", "0.5::not(a)", "0.5::not( a ) :- true", "0.5::not(a); 0.2::c"])
+def test_not_as_a_functor_negates_no_head_and_is_warned_of(ask, clause):
+    with pytest.warns(relac.RelacWarning, match=":2: .*no effect"):
+        assert ask(f"0.8::a.\n{clause}.\nb :- not(a).\nquery(b).\n") == {"b": pytest.approx(0.2)}
 
 
 def test_a_power_binds_more_tightly_than_a_sign_or_a_product(ask):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from relac._bounds import MAX_NESTING
-from relac._errors import InputError, RelacError
+from relac._errors import InputError, RelacError, warn
 from relac.formats._problog._prolog import Constants, Parser, Plain
 from relac.formats._text import Source
 from relac.models._arithmetic import probabilities_of
@@ -110,17 +110,17 @@ class _Reader:
         annotation: Term | None = None
         if pair := operands(term, "::"):
             annotation, term = pair
+        if id(term) in self._parser.calls_of_not:
+            cause = "as in ProbLog, the head not(...) has no effect; write \\+ to inhibit the atom"
+            warn(cause, self._program.file, self._line)
+            return _probability(annotation), (*self._atom(term), False)
         inner = _negated(term)
         term = inner[0] if inner else term
         if annotation is None and (pair := operands(term, ":")):
             term, annotation = pair
-        if annotation is not None and annotation == "?":
-            raise InputError("a decision (?::) is not supported")
-        if annotation is not None and (parts(annotation) or "_")[0] == "t":
-            raise InputError("a learnable probability, t(...), is not supported")
         if _negated(term) or operands(term, ",", ";"):
             raise InputError(f"{str(term)[:80]} cannot be the head of a clause")
-        return annotation, (*self._atom(term), bool(inner))
+        return _probability(annotation), (*self._atom(term), bool(inner))
 
     def _atom(self, term: Term) -> tuple[str, Terms]:
         found = parts(term)
@@ -232,6 +232,14 @@ class _Reader:
         step.rules = [rule for rule in step.rules if not _is_transitivity(procedure, rule)]
         procedure.rules.append(Rule((x, z), (Goal(step, (x, z)),), line))
         procedure.rules.append(Rule((x, z), (Goal(step, (x, y)), Goal(procedure, (y, z))), line))
+
+
+def _probability(annotation: Term | None) -> Term | None:
+    if annotation is not None and annotation == "?":
+        raise InputError("a decision (?::) is not supported")
+    if annotation is not None and (parts(annotation) or "_")[0] == "t":
+        raise InputError("a learnable probability, t(...), is not supported")
+    return annotation
 
 
 def _negated(term: Term) -> Terms:

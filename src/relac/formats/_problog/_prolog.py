@@ -23,6 +23,7 @@ from relac.models._terms import (
     Terms,
     Var,
     list_of,
+    operands,
     unquoted,
 )
 
@@ -101,6 +102,8 @@ class Parser:
         self._text = self._source.text
         self._constants = constants
         self._variables: dict[str, Var] = {}
+        # The latest clause's terms that are written not(...), by identity: `not a` is an equal term.
+        self.calls_of_not: dict[int, Term] = {}
         self._kind = self._token = ""
         self._start = self._stop = 0
         self._clause_start, self._clause_line = 0, 1
@@ -174,7 +177,7 @@ class Parser:
         return self._error(f"expected {wanted}, found {found}{hint}")
 
     def _whole(self, last: str, wanted: str) -> Term:
-        self._variables = {}
+        self._variables, self.calls_of_not = {}, {}
         term = self._term(_TOP_PRIORITY, 0)
         if self._kind != last:
             raise self._unexpected(wanted)
@@ -219,7 +222,10 @@ class Parser:
                 name = self._constants.symbol(token)
                 arguments = () if self._token == ")" else self._arguments(depth + 1)
                 self._close(")")
-                return Compound(self._constants.functor(token, len(arguments)), arguments) if arguments else name
+                term = Compound(self._constants.functor(token, len(arguments)), arguments) if arguments else name
+                if operands(term, "not", arity=1):
+                    self.calls_of_not[id(term)] = term
+                return term
             if token not in PREFIX or self._kind in ("end", "nothing") or self._token in _CLOSERS:
                 return self._constants.symbol(token)
             if token in (":-", "?-") and self._token in ("dynamic", "discontiguous", "table", "initialization"):
