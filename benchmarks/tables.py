@@ -1,14 +1,14 @@
 """All marginals for every row of a large CSV file: relac's whole process against pgmpy and a pyAgrum loop.
 
-The rows are exact samples of the network in which a fixed half of the variables are kept, because pgmpy needs the same
-columns in every row. The peers answer only the first rows, and are timed without reading or writing.
+The rows are exact samples of the network. For the peers the same variables are kept in every row, as pgmpy needs. With
+cells left out at random the answers hardly repeat, which makes the largest file. The peers answer only the first rows,
+and are timed without reading or writing.
 """
 
 from __future__ import annotations
 
 import argparse
 import logging
-import os
 import random
 import tempfile
 import time
@@ -28,6 +28,7 @@ from tests.support.oracle import full_table
 
 # pgmpy builds the joint table of everything that is missing, so it is also timed with this few variables missing.
 FEW_MISSING = 3
+SHARE_OF_CELLS = 0.3
 TOLERANCE = 1e-9
 
 Marginals = dict[str, float]
@@ -54,17 +55,20 @@ def _compare(options: argparse.Namespace, scratch: Path) -> None:
     print(f"{options.network.name}: {len(shuffled)} variables, {circuit.info()['edges']:,} edges\n")
     lines: list[Sequence[object]] = []
 
-    def measure(label: str, rows: int, output: str, threads: int, repeats: int = 1) -> Run:
-        command = (*RELAC, "eval", scratch / "circuit.ac", scratch / "rows.csv", "--threads", threads)
-        runs = []
-        for _ in range(repeats):
-            if (scratch / output).is_file():
-                (scratch / output).unlink()
-            runs.append(run((*command, "-o", scratch / output)).checked())
-        median = sorted(runs, key=lambda each: each.seconds)[repeats // 2]
-        name = f"relac to {output}, {threads} thread(s)"
-        lines.append((name, label, rows, median.seconds, rows / median.seconds, median.peak_bytes / MB, None))
-        return median
+    def measure(label: str, rows: int, output: str, threads: Sequence[int], repeats: int = 1) -> list[Run]:
+        command = (*RELAC, "eval", scratch / "circuit.ac", scratch / "rows.csv", "-o", scratch / output, "--threads")
+        runs: dict[int, list[Run]] = {count: [] for count in threads}
+        # In turns, so that a busy moment slows all alike.
+        for count in [*threads] * repeats:
+            (scratch / output).unlink(missing_ok=True)
+            runs[count].append(run((*command, count)).checked())
+        medians = [sorted(some, key=lambda each: each.seconds)[repeats // 2] for some in runs.values()]
+        size = (scratch / output).stat().st_size / MB
+        for count, each in zip(threads, medians, strict=True):
+            name = f"relac to {output.partition('.')[2]}, {count} thread(s)"
+            gain = medians[0].seconds / each.seconds if count != threads[0] else None
+            lines.append((name, label, rows, each.seconds, rows / each.seconds, each.peak_bytes / MB, size, gain, None))
+        return medians
 
     def beside(name: str, label: str, peer: Callable[..., list[Marginals]], rows: int, ours: Run) -> None:
         frame = pd.read_csv(scratch / "rows.csv", nrows=rows, dtype=str, keep_default_na=False)
@@ -73,28 +77,33 @@ def _compare(options: argparse.Namespace, scratch: Path) -> None:
         theirs = answer(frame)
         seconds = time.perf_counter() - start
         _check(name, theirs, scratch / "answers.parquet")
-        lines.append((name, label, rows, seconds, rows / seconds, None, options.rows / ours.seconds * seconds / rows))
+        ratio = options.rows / ours.seconds * seconds / rows
+        lines.append((name, label, rows, seconds, rows / seconds, None, None, None, ratio))
 
+    _write_rows(scratch, shuffled, options.rows)
+    _blank_cells(scratch / "rows.csv")
+    measure(f"{SHARE_OF_CELLS:.0%} at random", options.rows, "answers.parquet", (1, 2), options.repeats)
     for kept in (most, half):
         label = f"{len(kept)} of {len(shuffled)}"
         _write_rows(scratch, kept, options.rows)
-        two = measure(label, options.rows, "answers.parquet", 2, options.repeats)
+        _, two = measure(label, options.rows, "answers.parquet", (1, 2), options.repeats)
         beside("pyAgrum loop", label, _pyagrum, 2000, two)
         if kept is most:
             beside("pgmpy predict_probability", label, _pgmpy, 200, two)
-    one = measure(label, options.rows, "answers.parquet", 1, options.repeats)
-    measure(label, options.rows, "answers.csv", 2)
+    measure(label, options.rows, "answers.csv", (2,))
     (scratch / "answers.csv").unlink()
     if options.longer > 1:
         body = (scratch / "rows.csv").read_bytes().partition(b"\n")[2]
         with open(scratch / "rows.csv", "ab") as file:
             file.writelines([body] * (options.longer - 1))
-        # The answers would fill many a disk.
-        (scratch / "discarded.parquet").symlink_to(os.devnull)
-        measure(label, options.rows * options.longer, "discarded.parquet", 2)
-    header = ["System", "Observed", "Rows", "Seconds", "Rows a second", "Peak MB", "relac is faster by"]
-    print(markdown_table(header, lines))
-    print(f"\nTwo threads are {one.seconds / two.seconds:.2f} times as fast as one.")
+        measure(label, options.rows * options.longer, "answers.parquet", (2,))
+    header = ["System", "Observed", "Rows", "Seconds", "Rows a second", "Peak MB", "File MB", "Gain over one thread"]
+    print(markdown_table([*header, "relac is faster by"], lines))
+
+
+def _blank_cells(path: Path) -> None:
+    frame = pd.read_csv(path, dtype="category", keep_default_na=False)
+    frame.where(np.random.default_rng(0).random(frame.shape) < SHARE_OF_CELLS).to_csv(path, index=False)
 
 
 def _write_rows(scratch: Path, atoms: Sequence[str], rows: int) -> None:
