@@ -15,8 +15,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
-
 RELAC = (sys.executable, "-m", "relac")
 DATA = Path(__file__).resolve().parent.parent / "data"
 MB = 2**20
@@ -74,10 +72,11 @@ def run(
 def _memory_of_tree(pid: int) -> int:
     """The sum of the live processes' high-water marks, which sampling cannot miss as it could a brief peak."""
     total = 0
-    with suppress(OSError, IndexError, psutil.Error):
-        root = psutil.Process(pid)
-        for process in (root, *root.children(recursive=True)):
-            total += int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+    # Only this tree is read: a scan of all processes would take a share of the cores that are being measured.
+    with suppress(OSError, IndexError):
+        total += int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+        for children in Path(f"/proc/{pid}/task").glob("*/children"):
+            total += sum(_memory_of_tree(int(child)) for child in children.read_text().split())
     return total
 
 
