@@ -45,9 +45,15 @@ def test_the_optional_packages_load_without_the_docstrings_of_numpy():
 from relac.cli._main import main
 main()
 import numpy, pandas, pyarrow.parquet, distributed, matplotlib.figure
-assert numpy.ndarray.sum.__doc__ is None
+print(numpy.ndarray.sum.__doc__)
 """
-    assert subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True).returncode == 0
+    assert subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True).stdout.endswith(b"\nNone\n")
+
+
+def test_other_exit_handlers_run_before_the_process_ends():
+    script = "import atexit; from relac.cli._main import main; s = main(); atexit.register(print, 'last'); exit(s)"
+    done = subprocess.run([sys.executable, "-c", script, "eval", "missing.ac"], capture_output=True)
+    assert (done.returncode, done.stdout) == (1, b"last\n")
 
 
 def test_ctrl_c_during_the_first_imports_is_quiet():
@@ -62,6 +68,14 @@ sys.exit(main())
 """
     done = subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True)
     assert (done.returncode, done.stdout, done.stderr) == (130, b"", b"")
+
+
+def test_help_that_nobody_reads_ends_quietly():
+    reading, writing = os.pipe()
+    os.close(reading)
+    process = start("--help", stdout=writing)
+    os.close(writing)
+    assert finish(process) == (0, None, b"")
 
 
 def test_a_closed_pipe_ends_quietly():

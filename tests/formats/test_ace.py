@@ -156,7 +156,7 @@ def test_export_keeps_odd_names_and_what_a_pruned_circuit_needs(tmp_path):
     compiled = relac.compile_model(builder.build(), query=["é\n"], observe=["calls(a,$b)", "far"])._compiled
     write_ace(compiled, tmp_path / "a.ac")
     again = read_ace(tmp_path / "a.ac")
-    assert again.roles == compiled.roles and again.roles.pruned
+    assert vars(again.roles) == vars(compiled.roles) and again.roles.pruned
     assert "cc$V$calls_a_b$2\n" in (tmp_path / "a.lmap").read_text()
     answer = relac.load_circuit(tmp_path / "a.ac").evaluate({"calls(a,$b)": "$", "far": "$"})
     assert (answer.probability, answer.marginals["é\n"]["$"]) == (None, pytest.approx(0.7))
