@@ -15,7 +15,7 @@ from benchmarks.measure import DATA, RELAC, markdown_table, run
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=11)
+    parser.add_argument("--repeats", type=int, default=51)
     repeats = parser.parse_args().repeats
     model, evidence = (DATA / "alarm.rbn", DATA / "street.rdef"), DATA / "calls.csv"
     with tempfile.TemporaryDirectory() as scratch:

@@ -39,7 +39,7 @@ def main() -> None:
     parser.add_argument("network", type=Path)
     parser.add_argument("--rows", type=int, default=10**6)
     parser.add_argument("--longer", type=int, default=10, help="memory is measured again at this many times the rows")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         _compare(options, Path(scratch))
