@@ -37,17 +37,24 @@ def test_eval_of_csv_imports_no_compiler_parser_or_optional_package():
     modules = modules_after("eval", "garden.ac", write("rows.csv", "rain\ntrue\n"), "-o", "out.csv")
     assert Path("out.csv").exists()
     assert not modules & {"pyarrow", "pandas", "scipy", "relac.compile", "relac.grounding", "relac.formats._registry"}
-    assert not modules & {"shutil", "decimal", "relac.circuits._descent", "relac.circuits._reweight"}
+    assert not modules & {"shutil", "decimal", "numpy.linalg", "relac.circuits._descent", "relac.circuits._reweight"}
 
 
-def test_the_optional_packages_load_without_the_docstrings_of_numpy():
-    script = """
-from relac.cli._main import main
-main()
-import numpy, pandas, pyarrow.parquet, distributed, matplotlib.figure
-print(numpy.ndarray.sum.__doc__)
+@pytest.mark.parametrize("known", ["_numpy._EARLY_FUNCTIONS", "()"])
+def test_numpy_as_the_command_imports_it_lacks_only_docstrings(known):
+    script = f"""
+import sys
+from relac.cli import _numpy
+early = _numpy._EARLY_FUNCTIONS = {known}
+_numpy.import_numpy()
+import numpy as np
+assert ("numpy.linalg" in sys.modules) == (not early) and np.ndarray.sum.__doc__ is None
+assert np.allclose(np.polyfit([0, 1], [1, 3], 1), [2, 1]) and np.allclose(np.roots([1, -3]), 3)
+assert np.linalg.norm([3, 4]) == 5 and np.matrix([[2]]) ** 3 == 8
+if early:
+    import pandas, pyarrow.parquet, distributed, matplotlib.figure
 """
-    assert subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True).stdout.endswith(b"\nNone\n")
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_other_exit_handlers_run_before_the_process_ends():

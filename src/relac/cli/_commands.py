@@ -10,6 +10,7 @@ from relac._errors import InputError
 from relac._monitor import Monitor
 from relac.cli._arguments import UsageError
 from relac.cli._console import Console
+from relac.cli._numpy import import_numpy
 
 # Command C is the function `run_C` of its module.
 _MODULES = {
@@ -24,6 +25,7 @@ def run(options: Namespace, monitor: Monitor, console: Console) -> None:
     if getattr(options, "output", None) is not None:
         check_output(options.output, options)
     monitor.stage("reading", advice="raise the limit")
+    import_numpy()
     command = getattr(import_module(f"relac.cli.{_MODULES[options.command]}"), f"run_{options.command}")
     command(options, monitor, console)
 

@@ -13,10 +13,6 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
 _INTERRUPTED = 130
-# relac does no dense linear algebra, and starting these pools costs more than evaluating a small circuit.
-_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-# These only attach docstrings to numpy's C functions, which takes an eighth of its import.
-_NUMPY_HELP = ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars")
 # Imports and readers make many objects and few cycles, so the default of 700 wastes time.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -38,10 +34,6 @@ def main(words: Sequence[str] | None = None) -> int:
 def _prepare() -> list[int]:
     """Returns where to put the exit status."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    for name in _BLAS_THREADS:
-        os.environ.setdefault(name, "1")
-    for name in _NUMPY_HELP:
-        sys.modules.setdefault(name, type(sys)(name))
     if sys.stdout is not None and isinstance(sys.stdout.buffer, io.RawIOBase):
         # Under PYTHONUNBUFFERED, a write that a signal interrupts would lose the rest of its bytes.
         sys.stdout = open(sys.stdout.fileno(), "w", encoding="utf-8", closefd=False)  # noqa: SIM115
