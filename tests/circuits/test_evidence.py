@@ -198,3 +198,13 @@ def test_many_marginals_are_a_plain_dict():
     marginals = markov_chain(100).evaluate({"x99": True}).marginals
     assert type(marginals) is dict and list(marginals) == [f"x{at}" for at in range(100)]
     assert marginals["x99"] == {"false": 0.0, "true": 1.0}
+
+
+@pytest.mark.parametrize("states", [["false", "true"], ["true", "false"], ["yes", "no"], ["1", "0"]])
+def test_booleans_name_their_states_in_any_order(states):
+    builder = relac.NetworkBuilder()
+    builder.variable("coin", states)
+    builder.table("coin", [0.5, 0.5])
+    true = int(states[0] == "false")
+    matrix = relac.compile_model(builder.build()).encode([{"coin": True}, {"coin": False}, {"coin": np.True_}])
+    assert matrix.ravel().tolist() == [true, 1 - true, true]

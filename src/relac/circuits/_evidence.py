@@ -13,7 +13,7 @@ import numpy as np
 
 from relac._errors import EvidenceError, QueryError, did_you_mean, without_suggestions
 from relac.models._arrays import Ints
-from relac.models._atoms import WILDCARD, NameIndex, canonical, find_state, split_atom
+from relac.models._atoms import BOOLEAN, WILDCARD, NameIndex, canonical, find_state, split_atom
 from relac.models._roles import Pattern, Roles
 from relac.models._variables import Variables
 
@@ -26,7 +26,7 @@ Errors = dict[int, str]
 _MAX_REMEMBERED = 2**18
 # A suggestion is slow to find, and a misspelling is often in every row of a batch.
 _MAX_SUGGESTIONS = 10
-_NOT_PLAIN: tuple[int, dict[str, int]] = (-1, {})
+_NOT_PLAIN: tuple[int, dict[object, int]] = (-1, {})
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,30}")
 
 
@@ -203,7 +203,7 @@ class Resolver:
         for name, value in evidence.items():
             # For a small circuit this loop takes as long as the passes, so exact spellings skip all the calls.
             variable, numbers = plain.get(name, _NOT_PLAIN)
-            if type(value) is str and value in numbers:
+            if (type(value) is str or type(value) is bool) and value in numbers:
                 state = numbers[value]
             else:
                 atom = self.atom(name)
@@ -215,10 +215,10 @@ class Resolver:
             row[variable] = state
 
     @cached_property
-    def _plain(self) -> dict[str, tuple[int, dict[str, int]]]:
+    def _plain(self) -> dict[str, tuple[int, dict[object, int]]]:
         """The number and the states of each variable that was not compiled in."""
         variables, given = self._variables, self._roles.given
-        numbers = [{state: at for at, state in enumerate(states)} for states in variables.state_sets]
+        numbers = list(map(_state_numbers, variables.state_sets))
         kinds = enumerate(zip(variables.names, variables.state_set_of.tolist(), strict=True))
         return {name: (variable, numbers[kind]) for variable, (name, kind) in kinds if name not in given}
 
@@ -247,6 +247,13 @@ class Resolver:
             f"{self._variables.names[missing[0]]}{others} must be given in every evidence set, because it was "
             "compiled with --observe; compile with --optional to leave it out"
         )
+
+
+def _state_numbers(states: tuple[str, ...]) -> dict[object, int]:
+    numbers: dict[object, int] = {state: at for at, state in enumerate(states)}
+    if numbers.keys() == {*BOOLEAN}:
+        numbers[False], numbers[True] = (numbers[state] for state in BOOLEAN)
+    return numbers
 
 
 def _allows(allowed: frozenset[str] | range | None, argument: str) -> bool:
