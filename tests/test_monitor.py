@@ -58,10 +58,14 @@ def test_a_limit_that_strikes_as_the_watch_ends_is_still_a_limit_error():
 
 def test_a_memory_limit_stops_gradual_growth():
     hoard = []
-    with pytest.raises(LimitError, match="memory limit"), Monitor(memory_limit=resident_memory() + 2**25).watching():
+
+    def grow():
         while len(hoard) < 200_000:
             hoard.append(bytes([1]) * 10_000)
             sum(range(500))
+
+    with pytest.raises(LimitError, match="memory limit"):
+        Monitor(memory_limit=resident_memory() + 2**25).run(grow)
 
 
 def test_a_large_allocation_is_refused_beforehand():

@@ -77,6 +77,28 @@ sys.exit(main())
     assert (done.returncode, done.stdout, done.stderr) == (130, b"", b"")
 
 
+@pytest.mark.parametrize(("stop", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("", 3)])
+def test_a_stop_that_lands_in_a_finaliser_still_ends_it_without_a_traceback(stop, status):
+    script = f"""
+import os, signal, sys, time
+from relac.cli import _commands, _main
+def dawdle(seconds):
+    for _ in range(seconds * 100):
+        time.sleep(0.01)
+class Slow:
+    def __del__(self):
+        if {stop!r}:
+            os.kill(os.getpid(), getattr(signal, {stop!r}))
+        dawdle(20)
+_commands.run = lambda *_: (bool(Slow()), dawdle(20))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.exit(_main.main())
+"""
+    limit = [] if stop else ["--time-limit", "0.2"]
+    done = subprocess.run([sys.executable, "-c", script, "eval", "garden.ac", *limit], capture_output=True)
+    assert done.returncode == status and b"Traceback" not in done.stderr
+
+
 def test_help_that_nobody_reads_ends_quietly():
     reading, writing = os.pipe()
     os.close(reading)

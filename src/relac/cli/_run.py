@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import sys
 import threading
 import warnings
 from argparse import Namespace
@@ -22,6 +23,8 @@ _KILLED_BY = 128
 
 # How often a job past its time limit is woken from a read or write that blocks.
 _WAKE_SECONDS = 0.2
+# Long enough for the finaliser that swallowed a signal's exception to be over.
+_SIGNAL_AGAIN_SECONDS = 0.01
 _LONGEST_TIMER = 10**8
 
 
@@ -37,7 +40,7 @@ def leaves_work_behind(status: int) -> bool:
 def run_words(words: Sequence[str]) -> int:
     console = Console()
     try:
-        with _warnings_on(console), _handling([signal.SIGTERM, signal.SIGHUP], _terminate):
+        with _warnings_on(console), _handling([signal.SIGTERM, signal.SIGHUP], _terminate), _signalling_again():
             _dispatch(parse(words), console)
     except SystemExit as stop:
         return int(stop.code or 0)
@@ -97,6 +100,28 @@ def _handling(numbers: Sequence[int], handler: Callable[[int, object], None]) ->
     finally:
         for number in taken:
             signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
+def _signalling_again() -> Iterator[None]:
+    """Python prints and drops an exception that lands in a finaliser. The monitor throws its own again unasked."""
+    usual, timers = sys.unraisablehook, []
+
+    def on_loss(lost: sys.UnraisableHookArgs) -> None:
+        if isinstance(lost.exc_value, KeyboardInterrupt | _Terminated):
+            number = lost.exc_value.args[0] if isinstance(lost.exc_value, _Terminated) else signal.SIGINT
+            timers.append(threading.Timer(_SIGNAL_AGAIN_SECONDS, os.kill, [os.getpid(), number]))
+            timers[-1].start()
+        elif isinstance(lost.exc_value, Exception):
+            usual(lost)
+
+    sys.unraisablehook = on_loss
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
+        for timer in timers:
+            timer.cancel()
 
 
 @contextmanager
