@@ -33,6 +33,10 @@ def test_help_imports_nothing_heavy():
     assert "relac.cli._arguments" in modules and not modules & {"numpy", "relac._core", "dataclasses"}
 
 
+def test_copying_the_examples_imports_no_numpy():
+    assert "numpy" not in modules_after("examples", "copied") and Path("copied", "alarm.rbn").exists()
+
+
 def test_eval_of_csv_imports_no_compiler_parser_or_optional_package():
     modules = modules_after("eval", "garden.ac", write("rows.csv", "rain\ntrue\n"), "-o", "out.csv")
     assert Path("out.csv").exists()

@@ -125,13 +125,11 @@ class Circuit:
         `soft` gives some atoms a likelihood for each state, and `query` reports only some atoms. `families`, `joint`
         (the atoms of one table), `gradient` and `mpe` each fill the answer's field of that name.
         """
-        states = self._resolver.encode_one(evidence)
-        options: Options = {} if threads is None else {"threads": threads}
-        if families or gradient or mpe or engine != "native" or not (soft is query is joint is None):
-            options |= Options(
-                soft=soft, query=query, families=families, joint=joint, gradient=gradient, mpe=mpe, engine=engine
-            )
-        batch = self._answer(states, {}, options)
+        options: Options = {}
+        if families or gradient or mpe or engine != "native" or not (soft is query is joint is None is threads):
+            options = Options(soft=soft, query=query, families=families, joint=joint, gradient=gradient, mpe=mpe)
+            options.update({"engine": engine, "threads": threads})
+        batch = self._answer(self._resolver.encode_one(evidence), {}, options)
         if batch.errors:
             raise (ImpossibleEvidenceError if batch.impossible[0] else EvidenceError)(batch.errors[0])
         return Answer(batch, 0)

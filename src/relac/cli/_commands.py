@@ -25,7 +25,8 @@ def run(options: Namespace, monitor: Monitor, console: Console) -> None:
     if getattr(options, "output", None) is not None:
         check_output(options.output, options)
     monitor.stage("reading", advice="raise the limit")
-    import_numpy()
+    if options.command != "examples":
+        import_numpy()
     command = getattr(import_module(f"relac.cli.{_MODULES[options.command]}"), f"run_{options.command}")
     command(options, monitor, console)
 

@@ -30,8 +30,10 @@ class Threads:
         self._pool: ThreadPoolExecutor | None = None
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        few, items = at_most(items, 1 if self.count > 1 else 0)
-        if few or self.count == 1:
+        if self.count == 1:
+            return map(function, items)
+        few, items = at_most(items, 1)
+        if few:
             return map(function, items)
         from concurrent.futures import ThreadPoolExecutor
 
