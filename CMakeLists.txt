@@ -6,8 +6,9 @@ option(RELAC_SANITIZE "Build with the address and undefined-behaviour sanitizers
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.SABIModule)
 find_package(Threads REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS native/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS native/*.cpp)
 Python_add_library(_core MODULE USE_SABI 3.11 WITH_SOABI ${sources})
+target_include_directories(_core PRIVATE native)
 target_compile_features(_core PRIVATE cxx_std_17)
 # Fused multiply-add would make answers depend on the processor and on the SIMD width.
 target_compile_options(_core PRIVATE -Wall -Wextra -ffp-contract=off)
@@ -17,7 +18,7 @@ set_target_properties(_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
 if(RELAC_SANITIZE)
   target_compile_options(_core PRIVATE -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
   # Its many inlined loops would otherwise take three times as long to compile.
-  set_source_files_properties(native/passes.cpp PROPERTIES COMPILE_OPTIONS
+  set_source_files_properties(native/passes/passes.cpp PROPERTIES COMPILE_OPTIONS
     "--param=asan-instrumentation-with-call-threshold=0;-fno-sanitize-address-use-after-scope")
   target_link_options(_core PRIVATE -fsanitize=address,undefined)
 endif()

@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # An editable install makes none, and under PYTHONDONTWRITEBYTECODE every run would compile the source again.
 BYTECODE := $(BIN)/python -m compileall -q src
-BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard native/* data/*)
+BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard native/* native/*/* data/*)
 
 .PHONY: demo test lint benchmarks dist clean
 

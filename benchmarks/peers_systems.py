@@ -20,9 +20,9 @@ import numpy as np
 import relac
 from benchmarks.measure import RELAC, Run, run
 from benchmarks.peers_workers import CHECKED_SETS, Answer
-from relac.formats._registry import write_network
-from relac.formats._spelling import IDENTIFIER, stand_ins
-from relac.grounding._rows import rescale_rows
+from relac.languages.registry import write_network
+from relac.languages.rows import rescale_rows
+from relac.support.spelling import IDENTIFIER, stand_ins
 
 PEERS = {"ace": "Ace", "pyagrum": "pyAgrum", "d4solver": "d4Solver", "pysdd": "PySDD"}
 _TOLERANCE = 1e-6

@@ -97,7 +97,7 @@ def run_pyagrum(scratch: Path, model: str) -> None:
     import pyagrum
 
     import relac
-    from relac.formats._tabulate import tabulated
+    from relac.languages.networks.tabulate import tabulated
 
     network, tables = pyagrum.BayesNet(), tabulated(relac.read_model(model).network)
     for variable, states in enumerate(tables.states):

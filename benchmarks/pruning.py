@@ -12,10 +12,10 @@ from pathlib import Path
 import relac
 from benchmarks.measure import DATA, GB, MB, RELAC, markdown_table, run
 from data import generate
-from relac._monitor import Monitor
-from relac.grounding._route import ground
-from relac.models._model import NetworkModel
-from relac.models._request import Request
+from relac.languages.route import ground
+from relac.models.model import NetworkModel
+from relac.models.request import Request
+from relac.support.monitor import Monitor
 
 MODEL = DATA / "alarm.rbn"
 QUERY = "burglary(p5)"

@@ -22,9 +22,9 @@ import pyarrow.parquet as pq
 
 import relac
 from benchmarks.measure import MB, RELAC, Run, markdown_table, run
-from relac.grounding._rows import rescale_rows
-from relac.models._network import GroundNetwork
-from tests.support.oracle import full_table
+from relac.languages.rows import rescale_rows
+from relac.models.network import GroundNetwork
+from tests.helpers.oracle import full_table
 
 # pgmpy builds the joint table of everything that is missing, so it is also timed with this few variables missing.
 FEW_MISSING = 3

@@ -1,4 +1,4 @@
-// A circuit's sums and products, as models/_compiled.py describes them.
+// A circuit's sums and products, as models/compiled.py describes them.
 #pragma once
 
 #include <stdexcept>

@@ -8,7 +8,7 @@
 
 namespace relac::circuits {
 
-// What to compute and where to put it, as circuits/_sets.py describes a Sweep.
+// What to compute and where to put it, as circuits/engines/sets.py describes a Sweep.
 struct Sweep {
     const Program& program;
     const Readout& readout;

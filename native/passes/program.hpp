@@ -41,7 +41,7 @@ struct Program {
     size_t first_parameter() const { return inputs - parameters.size(); }
 };
 
-// Evidence sets, as circuits/_sets.py describes them.
+// Evidence sets, as circuits/engines/sets.py describes them.
 struct Sets {
     size_t count;
     Span<const int32_t> states, soft_leaves;

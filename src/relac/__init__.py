@@ -9,8 +9,14 @@ from importlib import import_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from relac._api import compile_model
-    from relac._errors import (
+    from relac.api.circuit import Circuit, load_circuit
+    from relac.api.compile import compile_model
+    from relac.circuits.queries.answers import Answer, Batch
+    from relac.languages.networks.builder import NetworkBuilder
+    from relac.languages.networks.converters import from_pgmpy, from_pyagrum
+    from relac.languages.registry import read_model, write_model
+    from relac.models.model import Model
+    from relac.support.errors import (
         EvidenceError,
         ImpossibleEvidenceError,
         InputError,
@@ -19,13 +25,7 @@ if TYPE_CHECKING:
         RelacError,
         RelacWarning,
     )
-    from relac.circuits._answers import Answer, Batch
-    from relac.circuits._circuit import Circuit, load_circuit
-    from relac.formats._builder import NetworkBuilder
-    from relac.formats._objects import from_pgmpy, from_pyagrum
-    from relac.formats._registry import read_model, write_model
-    from relac.models._model import Model
-    from relac.tables._frames import evaluate_frame
+    from relac.tables.frames import evaluate_frame
 
 __version__ = "0.1.0"
 
@@ -53,25 +53,25 @@ __all__ = [
 
 # Names are imported on first use, so that evaluating a circuit loads no parser, grounder or compiler.
 _MODULES = {
-    "evaluate_frame": "relac.tables._frames",
-    "Answer": "relac.circuits._answers",
-    "Batch": "relac.circuits._answers",
-    "Circuit": "relac.circuits._circuit",
-    "load_circuit": "relac.circuits._circuit",
-    "compile_model": "relac._api",
-    "Model": "relac.models._model",
-    "from_pyagrum": "relac.formats._objects",
-    "from_pgmpy": "relac.formats._objects",
-    "NetworkBuilder": "relac.formats._builder",
-    "write_model": "relac.formats._registry",
-    "read_model": "relac.formats._registry",
+    "evaluate_frame": "relac.tables.frames",
+    "Answer": "relac.circuits.queries.answers",
+    "Batch": "relac.circuits.queries.answers",
+    "Circuit": "relac.api.circuit",
+    "load_circuit": "relac.api.circuit",
+    "compile_model": "relac.api.compile",
+    "Model": "relac.models.model",
+    "from_pyagrum": "relac.languages.networks.converters",
+    "from_pgmpy": "relac.languages.networks.converters",
+    "NetworkBuilder": "relac.languages.networks.builder",
+    "write_model": "relac.languages.registry",
+    "read_model": "relac.languages.registry",
 }
 
 
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'relac' has no attribute {name!r}")
-    globals()[name] = value = getattr(import_module(_MODULES.get(name, "relac._errors")), name)
+    globals()[name] = value = getattr(import_module(_MODULES.get(name, "relac.support.errors")), name)
     return value
 
 

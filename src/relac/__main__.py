@@ -1,5 +1,5 @@
 import sys
 
-from relac.cli._main import main
+from relac.cli.main import main
 
 sys.exit(main())

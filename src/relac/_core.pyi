@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from relac.models._arrays import Floats, Ints
+from relac.support.arrays import Floats, Ints
 
 # Search
 def simulate(starts: Ints, literals: Ints, leaning: Ints, rounds: int, seed: int, signatures: Ints) -> None: ...

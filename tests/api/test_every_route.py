@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import relac
-from relac.models._model import NetworkModel
-from tests.pbn import definition
-from tests.support import programs, rbn
-from tests.support.networks import random_network
-from tests.support.oracle import sum_to
+from relac.models.model import NetworkModel
+from tests.helpers import programs, rbn
+from tests.helpers.networks import random_network
+from tests.helpers.oracle import sum_to
+from tests.languages.pbn import definition
 
 SEEDS = range(3 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1")))
 MOST_WORLDS = 2**14

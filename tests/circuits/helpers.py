@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from relac._monitor import Monitor
-from relac.circuits._circuit import circuit_of
-from relac.compile._route import compile_grounding
-from relac.models._arrays import starts_of
-from relac.models._atoms import BOOLEAN
-from relac.models._compiled import PRODUCT, SUM, Compiled, Families, Graph, Parameters
-from relac.models._distributions import Table
-from relac.models._network import GroundNetworkBuilder
-from relac.models._request import Grounding
-from relac.models._roles import Roles
-from relac.models._variables import Variables
-from tests.support.networks import random_evidence, random_network
+from relac.api.circuit import circuit_of
+from relac.compile.route import compile_grounding
+from relac.models.atoms import BOOLEAN
+from relac.models.compiled import PRODUCT, SUM, Compiled, Families, Graph, Parameters
+from relac.models.distributions import Table
+from relac.models.network import GroundNetworkBuilder
+from relac.models.request import Grounding
+from relac.models.roles import Roles
+from relac.models.variables import Variables
+from relac.support.arrays import starts_of
+from relac.support.monitor import Monitor
+from tests.helpers.networks import random_evidence, random_network
 
 ENGINES = ("native", "numpy")
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import relac
-from relac.models._atoms import BOOLEAN
-from relac.models._distributions import Table
-from relac.models._network import GroundNetworkBuilder
-from relac.models._roles import Pattern
+from relac.models.atoms import BOOLEAN
+from relac.models.distributions import Table
+from relac.models.network import GroundNetworkBuilder
+from relac.models.roles import Pattern
 from tests.circuits.helpers import ENGINES, circuit_for, markov_chain, network_of, weather
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from relac import __version__, load_circuit, read_model
-from relac.cli import _arguments
-from tests.support.cli import DATA, WET, assert_answers, relac, write
+from relac.cli import arguments
+from tests.helpers.cli import DATA, WET, assert_answers, relac, write
 
 STREET = (DATA / "alarm.rbn", DATA / "street.rdef")
 JSONL = ("--format", "jsonl")
@@ -265,10 +265,10 @@ def test_help_and_version():
     assert relac("--version").ok().out == f"relac {__version__}\n"
     overview = relac("--help").ok().out
     assert (relac().status, relac().err) == (2, overview)
-    for command, (_, *examples) in _arguments._COMMANDS.items():
+    for command, (_, *examples) in arguments._COMMANDS.items():
         assert command in overview and examples[0] in relac("help", command).ok().out
         for example in examples:
-            assert _arguments.parse(shlex.split(example.partition("relac ")[2])).command == command
+            assert arguments.parse(shlex.split(example.partition("relac ")[2])).command == command
 
 
 @pytest.mark.parametrize("format", ["table", "jsonl"])

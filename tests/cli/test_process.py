@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.cli import WET, relac, start, write
+from tests.helpers.cli import WET, relac, start, write
 
 ENDLESS = ("sample", "garden.ac", "-n", 10**15, "--format", "csv")
 
@@ -24,13 +24,13 @@ def finish(process):
 
 
 def modules_after(*words):
-    script = "import sys; from relac.cli._main import main; main(sys.argv[1:]); print(*sys.modules, file=sys.stderr)"
+    script = "import sys; from relac.cli.main import main; main(sys.argv[1:]); print(*sys.modules, file=sys.stderr)"
     return set(subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True).stderr.split())
 
 
 def test_help_imports_nothing_heavy():
     modules = modules_after("--help")
-    assert "relac.cli._arguments" in modules and not modules & {"numpy", "relac._core", "dataclasses"}
+    assert "relac.cli.arguments" in modules and not modules & {"numpy", "relac._core", "dataclasses"}
 
 
 def test_copying_the_examples_imports_no_numpy():
@@ -40,17 +40,23 @@ def test_copying_the_examples_imports_no_numpy():
 def test_eval_of_csv_imports_no_compiler_parser_or_optional_package():
     modules = modules_after("eval", "garden.ac", write("rows.csv", "rain\ntrue\n"), "-o", "out.csv")
     assert Path("out.csv").exists()
-    assert not modules & {"pyarrow", "pandas", "scipy", "relac.compile", "relac.grounding", "relac.formats._registry"}
-    assert not modules & {"shutil", "decimal", "numpy.linalg", "relac.circuits._descent", "relac.circuits._reweight"}
+    assert not modules & {"pyarrow", "pandas", "scipy", "relac.compile", "relac.fobb", "relac.languages"}
+    assert not modules & {
+        "shutil",
+        "decimal",
+        "numpy.linalg",
+        "relac.circuits.queries.descent",
+        "relac.circuits.reweight",
+    }
 
 
-@pytest.mark.parametrize("known", ["_numpy._EARLY_FUNCTIONS", "()"])
+@pytest.mark.parametrize("known", ["numpy_import._EARLY_FUNCTIONS", "()"])
 def test_numpy_as_the_command_imports_it_lacks_only_docstrings(known):
     script = f"""
 import sys
-from relac.cli import _numpy
-early = _numpy._EARLY_FUNCTIONS = {known}
-_numpy.import_numpy()
+from relac.cli import numpy_import
+early = numpy_import._EARLY_FUNCTIONS = {known}
+numpy_import.import_numpy()
 import numpy as np
 assert ("numpy.linalg" in sys.modules) == (not early) and np.ndarray.sum.__doc__ is None
 assert np.allclose(np.polyfit([0, 1], [1, 3], 1), [2, 1]) and np.allclose(np.roots([1, -3]), 3)
@@ -62,7 +68,7 @@ if early:
 
 
 def test_other_exit_handlers_run_before_the_process_ends():
-    script = "import atexit; from relac.cli._main import main; s = main(); atexit.register(print, 'last'); exit(s)"
+    script = "import atexit; from relac.cli.main import main; s = main(); atexit.register(print, 'last'); exit(s)"
     done = subprocess.run([sys.executable, "-c", script, "eval", "missing.ac"], capture_output=True)
     assert (done.returncode, done.stdout) == (1, b"last\n")
 
@@ -70,7 +76,7 @@ def test_other_exit_handlers_run_before_the_process_ends():
 def test_ctrl_c_during_the_first_imports_is_quiet():
     script = """
 import sys
-from relac.cli._main import main
+from relac.cli.main import main
 class Interrupt:
     def find_spec(*_):
         raise KeyboardInterrupt
@@ -85,7 +91,8 @@ sys.exit(main())
 def test_a_stop_that_lands_in_a_finaliser_still_ends_it_without_a_traceback(stop, status):
     script = f"""
 import os, signal, sys, time
-from relac.cli import _commands, _main
+from relac.cli import dispatch
+from relac.cli import main
 def dawdle(seconds):
     for _ in range(seconds * 100):
         time.sleep(0.01)
@@ -94,9 +101,9 @@ class Slow:
         if {stop!r}:
             os.kill(os.getpid(), getattr(signal, {stop!r}))
         dawdle(20)
-_commands.run = lambda *_: (bool(Slow()), dawdle(20))
+dispatch.run = lambda *_: (bool(Slow()), dawdle(20))
 signal.signal(signal.SIGINT, signal.default_int_handler)
-sys.exit(_main.main())
+sys.exit(main.main())
 """
     limit = [] if stop else ["--time-limit", "0.2"]
     done = subprocess.run([sys.executable, "-c", script, "eval", "garden.ac", *limit], capture_output=True)

@@ -5,13 +5,13 @@ import random
 
 import numpy as np
 
-from relac._monitor import Monitor
-from relac.compile._trace import edges_of
-from relac.encoders._leaves import polynomial_of
-from relac.models._compiled import SUM
-from relac.models._distributions import Rules, Table
-from relac.models._network import GroundNetworkBuilder
-from relac.models._request import Grounding
+from relac.compile.trace import edges_of
+from relac.encoders.leaves import polynomial_of
+from relac.models.compiled import SUM
+from relac.models.distributions import Rules, Table
+from relac.models.network import GroundNetworkBuilder
+from relac.models.request import Grounding
+from relac.support.monitor import Monitor
 
 
 def polynomial(builder):

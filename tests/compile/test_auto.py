@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from relac._monitor import Monitor
-from relac.compile import _auto
-from relac.compile._auto import compile_auto
-from relac.models._distributions import Table
-from relac.models._network import GroundNetworkBuilder
-from tests.eliminate.support import coin, edges, grid, polynomial, probability
+from relac.compile import auto
+from relac.compile.auto import compile_auto
+from relac.models.distributions import Table
+from relac.models.network import GroundNetworkBuilder
+from relac.support.monitor import Monitor
+from tests.compile.helpers import coin, edges, grid, polynomial, probability
 
 
 def copies_compared(count):
@@ -25,12 +25,12 @@ def copies_compared(count):
 @pytest.fixture
 def contested(monkeypatch):
     """A network on which `auto` tries the search, though it is small enough to be quick."""
-    monkeypatch.setattr(_auto, "_SMALL_PER_VARIABLE", 0)
+    monkeypatch.setattr(auto, "_SMALL_PER_VARIABLE", 0)
     return polynomial(grid(8, deterministic=0.5))
 
 
 def test_many_valued_functions_are_not_taken_for_gates(monkeypatch):
-    monkeypatch.delattr(_auto, "_better_of_both")
+    monkeypatch.delattr(auto, "_better_of_both")
     assert compile_auto(polynomial(grid(6, states=4, deterministic=0.6)), "auto", Monitor())[1] == "eliminate"
 
 
@@ -42,7 +42,7 @@ def test_a_dense_network_is_eliminated():
 
 
 def test_a_wide_deterministic_network_is_searched_without_an_estimate(monkeypatch):
-    monkeypatch.delattr(_auto, "Elimination")
+    monkeypatch.delattr(auto, "Elimination")
     model = copies_compared(40)
     graph, backend, reason = compile_auto(model, "auto", Monitor())
     assert backend == "ddnnf"
@@ -51,14 +51,14 @@ def test_a_wide_deterministic_network_is_searched_without_an_estimate(monkeypatc
 
 
 def test_a_search_that_clearly_wins_is_kept_without_eliminating(monkeypatch):
-    monkeypatch.delattr(_auto.Elimination, "graph")
+    monkeypatch.delattr(auto.Elimination, "graph")
     graph, backend, reason = compile_auto(copies_compared(30), "auto", Monitor())
     assert backend == "ddnnf"
     assert reason.startswith(f"the search gave {edges(graph):,} edges")
 
 
 def test_where_both_are_cheap_the_smaller_is_kept(monkeypatch, contested):
-    monkeypatch.setattr(_auto, "_CLEAR_WIN", 10**9)
+    monkeypatch.setattr(auto, "_CLEAR_WIN", 10**9)
     graph, backend, reason = compile_auto(contested, "auto", Monitor())
     by_search, by_elimination = (int(word) for word in reason.replace(",", "").split() if word.isdigit())
     assert edges(graph) == min(by_search, by_elimination)
@@ -66,7 +66,7 @@ def test_where_both_are_cheap_the_smaller_is_kept(monkeypatch, contested):
 
 
 def test_elimination_takes_over_when_the_search_runs_out_of_work(monkeypatch, contested):
-    monkeypatch.setattr("relac.compile._ddnnf.try_ddnnf", lambda *_: None)
+    monkeypatch.setattr("relac.compile.search.backend.try_ddnnf", lambda *_: None)
     graph, backend, reason = compile_auto(contested, "auto", Monitor())
     assert (backend, reason.endswith("did not finish")) == ("eliminate", True)
     assert probability(graph, contested) == pytest.approx(1)

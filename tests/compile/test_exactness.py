@@ -6,25 +6,25 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from relac._monitor import Monitor
-from relac.compile._auto import compile_auto
-from relac.compile._eliminate import compile_eliminate
-from relac.compile._eliminate._partial import partially_evaluate
-from relac.compile._sdd import compile_sdd
-from relac.encoders._leaves import polynomial_of
-from relac.models._distributions import Rules, Table
-from relac.models._network import GroundNetworkBuilder
-from relac.models._request import Grounding
-from relac.models._variables import AUXILIARY
-from tests.eliminate.support import coin, polynomial
-from tests.search.support import random_polynomial
-from tests.support.graphs import assert_graph_is_polynomial, terms_of_polynomial
-from tests.support.networks import random_network
+from relac.compile.auto import compile_auto
+from relac.compile.eliminate.backend import compile_eliminate
+from relac.compile.eliminate.partial import partially_evaluate
+from relac.compile.sdd.backend import compile_sdd
+from relac.encoders.leaves import polynomial_of
+from relac.models.distributions import Rules, Table
+from relac.models.network import GroundNetworkBuilder
+from relac.models.request import Grounding
+from relac.models.variables import AUXILIARY
+from relac.support.monitor import Monitor
+from tests.compile.helpers import coin, polynomial
+from tests.compile.search.helpers import random_polynomial
+from tests.helpers.graphs import assert_graph_is_polynomial, terms_of_polynomial
+from tests.helpers.networks import random_network
 
 
 def by_tables(given):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("relac.compile._eliminate.partially_evaluate", lambda *_: None)
+        patch.setattr("relac.compile.eliminate.backend.partially_evaluate", lambda *_: None)
         return compile_eliminate(given, Monitor())
 
 

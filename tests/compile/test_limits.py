@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from relac import NetworkBuilder, write_model
-from relac._monitor import Monitor
-from relac.models._model import NetworkModel
-from tests.eliminate.support import grid
-from tests.support.cli import relac
+from relac.models.model import NetworkModel
+from relac.support.monitor import Monitor
+from tests.compile.helpers import grid
+from tests.helpers.cli import relac
 
 # Long enough to get from the start of a stage into its loops.
 DELAY = 0.02
@@ -116,7 +116,7 @@ def stopped_in(stage, event, words, monkeypatch):
             timers[0].start()
 
     monkeypatch.setattr(Monitor, "stage", begin_and_arm)
-    monkeypatch.setattr("relac._monitor._TICK_SECONDS", 0.005)
+    monkeypatch.setattr("relac.support.monitor._TICK_SECONDS", 0.005)
     try:
         result = relac(*words)
     finally:
@@ -155,7 +155,7 @@ EVENTS = pytest.mark.parametrize("event", [out_of_time, out_of_memory, interrupt
 def test_a_stage_is_stopped_and_leaves_no_file(models, tmp_path, monkeypatch, stage, command, event):
     monkeypatch.chdir(tmp_path)
     if stage == "eliminating variables for":
-        monkeypatch.setattr("relac.compile._eliminate._order.Orders._moves_for", lambda *_: 0)
+        monkeypatch.setattr("relac.compile.eliminate.order.Orders._moves_for", lambda *_: 0)
     action, model, *options = command.split()
     stopped_in(stage, event, [action, models / model, *options], monkeypatch)
     assert list(tmp_path.iterdir()) == []
@@ -175,7 +175,7 @@ def test_a_tree_decomposition_is_not_waited_for(models, tmp_path, monkeypatch, s
 
 @EVENTS
 def test_writing_a_ddnnf_is_stopped_and_leaves_no_file(models, tmp_path, monkeypatch, event):
-    monkeypatch.setattr("relac.compile._ddnnf._nnf._lines", lambda *_: ("" for _ in count()))
+    monkeypatch.setattr("relac.compile.search.nnf._lines", lambda *_: ("" for _ in count()))
     stopped_in("writing the d-DNNF", event, ["export", models / "grid2.uai", "-o", tmp_path / "out.nnf"], monkeypatch)
     assert list(tmp_path.iterdir()) == []
 

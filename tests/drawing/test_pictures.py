@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import relac
-from relac._monitor import Monitor
-from relac.drawing._draw import draw_circuit, draw_model
-from relac.drawing._picture import Box, Edge, Picture, Style
-from relac.drawing._scene import scene_of
-from relac.drawing._subjects import circuit_picture
-from relac.models._distributions import Table
-from relac.models._model import NetworkModel
-from relac.models._network import GroundNetworkBuilder
-from relac.models._request import Request
+from relac.drawing.draw import draw_circuit, draw_model
+from relac.drawing.picture import Box, Edge, Picture, Style
+from relac.drawing.scene import scene_of
+from relac.drawing.subjects import circuit_picture
+from relac.models.distributions import Table
+from relac.models.model import NetworkModel
+from relac.models.network import GroundNetworkBuilder
+from relac.models.request import Request
+from relac.support.monitor import Monitor
 
 HOSTILE = '<script>"\\N $x$ &amp;\x1b'
 SVG = "{http://www.w3.org/2000/svg}"

@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
-from relac._errors import InputError
-from relac._monitor import Monitor
-from relac.encoders._cnf import with_parameter_variables
-from relac.encoders._encode import encode
-from relac.encoders._leaves import polynomial_of
-from relac.models._distributions import Rules, Table
-from relac.models._network import GroundNetworkBuilder
-from relac.models._request import Grounding
-from tests.search.support import random_polynomial, terms_of_cnf
-from tests.support.graphs import terms_of_polynomial
+from relac.encoders.cnf import with_parameter_variables
+from relac.encoders.encode import encode
+from relac.encoders.leaves import polynomial_of
+from relac.models.distributions import Rules, Table
+from relac.models.network import GroundNetworkBuilder
+from relac.models.request import Grounding
+from relac.support.errors import InputError
+from relac.support.monitor import Monitor
+from tests.compile.search.helpers import random_polynomial, terms_of_cnf
+from tests.helpers.graphs import terms_of_polynomial
 
 
 def family(distribution, parent_sizes, size=2):

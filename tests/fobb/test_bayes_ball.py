@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from relac._monitor import Monitor
-from relac.grounding._bayes_ball import SchemaStructure, bayes_ball
-from relac.grounding._constraints import Constraint
-from relac.grounding._outline import outline_schema
-from relac.grounding._requisite import find_requisite
-from relac.models._intset import IntSet
-from relac.models._relational import (
+from relac.fobb.bayes_ball import SchemaStructure, bayes_ball
+from relac.fobb.constraints import Constraint
+from relac.fobb.outline import outline_schema
+from relac.fobb.requisite import find_requisite
+from relac.models.intset import IntSet
+from relac.models.relational import (
     LESS,
     TRUE,
     UNEQUAL,
@@ -23,8 +22,9 @@ from relac.models._relational import (
     Relation,
     Schema,
 )
-from relac.models._request import Request
-from tests.support.schemas import ground_edges, random_constraint, random_schema
+from relac.models.request import Request
+from relac.support.monitor import Monitor
+from tests.helpers.schemas import ground_edges, random_constraint, random_schema
 
 
 def ground_bayes_ball(edges, query, evidence):

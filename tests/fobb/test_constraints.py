@@ -4,12 +4,12 @@ from math import comb, perm
 
 import pytest
 
-from relac.grounding._cells import make_cell
-from relac.grounding._constraints import Constraint, merge_cells
-from relac.grounding._join import Join
-from relac.models._intset import IntSet
-from relac.models._relational import LESS, UNEQUAL, And, Gap, Holds, Not, Relation
-from tests.support.schemas import (
+from relac.fobb.cells import make_cell
+from relac.fobb.constraints import Constraint, merge_cells
+from relac.fobb.join import Join
+from relac.models.intset import IntSet
+from relac.models.relational import LESS, UNEQUAL, And, Gap, Holds, Not, Relation
+from tests.helpers.schemas import (
     random_condition,
     random_constraint,
     random_set,

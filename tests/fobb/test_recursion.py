@@ -4,11 +4,13 @@ from unittest import mock
 import pytest
 
 import relac
-from relac._monitor import Monitor
-from relac.grounding import _rbn, _requisite, _typed
-from relac.grounding._route import outline
-from relac.models._request import Request
-from tests.support import cli
+from relac.fobb import requisite
+from relac.languages import explicit_domains
+from relac.languages.rbn import grounder
+from relac.languages.route import outline
+from relac.models.request import Request
+from relac.support.monitor import Monitor
+from tests.helpers import cli
 
 RING = "DOMAIN: {a, b, c, d}; RELATION: arc/2 {(0,1) (1,2) (2,0)};".replace("; ", ";\n")
 SPREAD = "ill(v) = n-or{ (ill(w):0.5,0.1) | w : arc(w,v) }; rain() = 0.3;"
@@ -58,9 +60,9 @@ def test_a_cycle_among_unnamed_individuals_is_an_error(query, tmp_path):
 def test_writing_and_describing_a_network_prune_it_once(tmp_path):
     rbn(tmp_path, "ill(v) = n-or{ (ill(w):0.5,0.1) | w : less(w,v) };")
     with (
-        mock.patch.object(_rbn, "schema_of", wraps=_rbn.schema_of) as schemas,
-        mock.patch.object(_requisite, "bayes_ball", wraps=_requisite.bayes_ball) as balls,
-        mock.patch.object(_typed, "check_recursion", wraps=_typed.check_recursion) as searches,
+        mock.patch.object(grounder, "schema_of", wraps=grounder.schema_of) as schemas,
+        mock.patch.object(requisite, "bayes_ball", wraps=requisite.bayes_ball) as balls,
+        mock.patch.object(explicit_domains, "check_recursion", wraps=explicit_domains.check_recursion) as searches,
     ):
         files = tmp_path / "m.rbn", tmp_path / "d.rst", "-o", tmp_path / "m.net"
         result = cli.relac("ground", *files, "--query", "ill(c)", "--json").ok()

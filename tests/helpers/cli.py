@@ -14,8 +14,8 @@ from unittest import mock
 import pytest
 
 from relac import NetworkBuilder, compile_model, write_model
-from relac.cli._main import main
-from tests.support.oracle import enumerate_answer
+from relac.cli.main import main
+from tests.helpers.oracle import enumerate_answer
 
 DATA = Path(__file__).resolve().parents[2] / "data"
 WET = "wet(lawn,été)"

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from relac.models._compiled import ONE, SUM, ZERO
-from relac.models._distributions import Table
+from relac.models.compiled import ONE, SUM, ZERO
+from relac.models.distributions import Table
 
 
 def terms_of_graph(graph):

@@ -4,10 +4,10 @@ import random
 
 import numpy as np
 
-from relac.models._atoms import BOOLEAN
-from relac.models._distributions import Noisy, Rules, Table
-from relac.models._network import GroundNetworkBuilder
-from relac.models._variables import AUXILIARY
+from relac.models.atoms import BOOLEAN
+from relac.models.distributions import Noisy, Rules, Table
+from relac.models.network import GroundNetworkBuilder
+from relac.models.variables import AUXILIARY
 
 
 def random_row(rng, size):

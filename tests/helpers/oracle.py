@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from relac.models._distributions import Rules, Table
+from relac.models.distributions import Rules, Table
 
 
 def full_table(network, factor):

@@ -6,9 +6,9 @@ import random
 import numpy as np
 
 import relac
-from relac._monitor import Monitor
-from relac.grounding._route import ground
-from relac.models._request import Request
+from relac.languages.route import ground
+from relac.models.request import Request
+from relac.support.monitor import Monitor
 
 
 def rel(name, types="Domain", valtype="boolean", default="false", role="predefined", values=None):

@@ -2,10 +2,10 @@
 
 from itertools import product
 
-from relac.grounding._cells import make_cell
-from relac.grounding._constraints import Constraint
-from relac.models._intset import IntSet
-from relac.models._relational import (
+from relac.fobb.cells import make_cell
+from relac.fobb.constraints import Constraint
+from relac.models.intset import IntSet
+from relac.models.relational import (
     EQUAL,
     LESS,
     LESS_OR_EQUAL,

@@ -5,10 +5,10 @@ import resource
 import pytest
 
 from relac import LimitError
-from relac._monitor import Monitor, resident_memory
-from relac.cli._memory import capped_memory
-from tests.support.cli import relac, start, write
-from tests.support.rbn import datum, random_rel, rdef, rel
+from relac.cli.memory import capped_memory
+from relac.support.monitor import Monitor, resident_memory
+from tests.helpers.cli import relac, start, write
+from tests.helpers.rbn import datum, random_rel, rdef, rel
 
 MANY = 300_000
 STAR = "DOMAIN: {%s}; RELATION: r/2 {%s};" % (  # noqa: UP031
@@ -78,7 +78,7 @@ def reach_limit_in(stage, limit, monkeypatch):
             setattr(monitor, f"{limit}_limit", 1e-9 if limit == "time" else 1)
         return overrun(monitor)
 
-    monkeypatch.setattr("relac._monitor._TICK_SECONDS", 0.02)
+    monkeypatch.setattr("relac.support.monitor._TICK_SECONDS", 0.02)
     monkeypatch.setattr(Monitor, "stage", note_stage)
     monkeypatch.setattr(Monitor, "_overrun", look)
     # Only the watcher is left to stop the job, as it must between polls.

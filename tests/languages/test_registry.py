@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 
 import relac
-from relac.formats._registry import _format_of, read_to_describe
-from relac.formats._text import Source
-from tests.formats.network_samples import NAMED_SAMPLES, NET, TABLES, read, tables_of
+from relac.languages.registry import _format_of, read_to_describe
+from relac.support.text import Source
+from tests.languages.networks.samples import NAMED_SAMPLES, NET, TABLES, read, tables_of
 
 RBN = "wet([house]h) = 0.3;\n"
 

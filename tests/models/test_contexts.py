@@ -4,7 +4,7 @@ from itertools import product
 import pytest
 
 from relac import LimitError
-from relac.models._contexts import ContextFault, complete_contexts
+from relac.models.contexts import ContextFault, complete_contexts
 
 
 def matching(contexts, world):
@@ -42,6 +42,6 @@ def test_a_decision_list_stays_a_list():
 
 
 def test_too_many_cases_are_refused(monkeypatch):
-    monkeypatch.setattr("relac.models._contexts.MAX_CONTEXT_WORK", 1000)
+    monkeypatch.setattr("relac.models.contexts.MAX_CONTEXT_WORK", 1000)
     with pytest.raises(LimitError, match="too many cases"):
         complete_contexts([((0, 0),)], [5000], has_else=True)

@@ -6,12 +6,12 @@ import sys
 import pytest
 
 from relac import InputError, load_circuit, read_model
-from relac._files import write_atomically
+from relac.support.files import write_atomically
 
 WRITER = """
 import os, resource, signal, sys
 from relac import InputError
-from relac._files import write_atomically
+from relac.support.files import write_atomically
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 try:

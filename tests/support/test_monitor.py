@@ -5,8 +5,9 @@ from contextlib import suppress
 
 import pytest
 
-from relac import InputError, LimitError, _monitor
-from relac._monitor import Monitor, parse_size, resident_memory
+from relac import InputError, LimitError
+from relac.support import monitor as monitor_module
+from relac.support.monitor import Monitor, parse_size, resident_memory
 
 
 def spin(monitor):
@@ -30,7 +31,7 @@ def test_a_limit_stops_only_its_own_thread():
 
 
 def test_a_limit_holds_even_if_its_exception_is_swallowed_or_replaced(monkeypatch):
-    monkeypatch.setattr(_monitor, "_RETHROW_SECONDS", 0.05)
+    monkeypatch.setattr(monitor_module, "_RETHROW_SECONDS", 0.05)
     with pytest.raises(LimitError, match="time limit"), Monitor(time_limit=0.01).watching():
         for _ in range(2):
             with suppress(BaseException):

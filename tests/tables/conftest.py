@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.cli import in_garden
+from tests.helpers.cli import in_garden
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from relac import EvidenceError, evaluate_frame
-from tests.support.cli import WET
+from tests.helpers.cli import WET
 
 COLUMNS = {
     "id": [10, 20, 30, 40],

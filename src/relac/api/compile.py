@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from numbers import Real
 
-from relac._errors import InputError, did_you_mean
-from relac._monitor import Monitor, parse_size
-from relac.circuits._circuit import Circuit, circuit_of
-from relac.compile._route import compile_grounding
-from relac.grounding._route import grounder_of
-from relac.models._model import Model
-from relac.models._request import Request
+from relac.api.circuit import Circuit, circuit_of
+from relac.compile.route import compile_grounding
+from relac.languages.route import grounder_of
+from relac.models.model import Model
+from relac.models.request import Request
+from relac.support.errors import InputError, did_you_mean
+from relac.support.monitor import Monitor, parse_size
 
 BACKENDS = ("auto", "ddnnf", "sdd", "eliminate", "lifted")
 ENCODINGS = ("auto", "primula", "general")
@@ -91,11 +91,11 @@ def compile_request(
     grounder, required = grounder_of(model), backend == "lifted"
     lifting = required or (backend == encoding == "auto" and not families and grounder.could_lift(request))
     if lifting:
-        from relac.compile._lifted._entry import may_lift, try_lifted
+        from relac.compile.lifted.entry import may_lift, try_lifted
 
-        lifting = may_lift(model, required)
+        lifting = may_lift(grounder, required)
     pruned = grounder.prune(request, monitor)
-    if lifting and (lifted := try_lifted(*pruned.first_order(), monitor, required)):
+    if lifting and (lifted := try_lifted(pruned, monitor, required)):
         return circuit_of(lifted, monitor)
     grounding = pruned.ground()
     # The marks and proofs can be larger than the network, and the back end needs the room.

@@ -11,11 +11,11 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from relac._errors import EvidenceError, QueryError, did_you_mean, without_suggestions
-from relac.models._arrays import Ints
-from relac.models._atoms import BOOLEAN, WILDCARD, NameIndex, canonical, find_state, split_atom
-from relac.models._roles import Pattern, Roles
-from relac.models._variables import Variables
+from relac.models.atoms import BOOLEAN, WILDCARD, NameIndex, canonical, find_state, split_atom
+from relac.models.roles import Pattern, Roles
+from relac.models.variables import Variables
+from relac.support.arrays import Ints
+from relac.support.errors import EvidenceError, QueryError, did_you_mean, without_suggestions
 
 UNOBSERVED = -1
 Evidence = Mapping[str, object]

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from relac import _core
-from relac._errors import InputError
-from relac._monitor import Monitor
-from relac.models._arrays import Ints, starts_of
-from relac.models._compiled import Graph
-from relac.models._variables import Variables
+from relac.models.compiled import Graph
+from relac.models.variables import Variables
+from relac.support.arrays import Ints, starts_of
+from relac.support.errors import InputError
+from relac.support.monitor import Monitor
 
 # The new graph, and the tables that map old nodes to new ones.
 _BYTES_PER_NODE = 18

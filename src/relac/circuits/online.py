@@ -1,28 +1,24 @@
-"""The circuit as users hold it."""
+"""The online side of a circuit: evidence in, answers out. `api.circuit` adds data frames, pictures and pickling."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypedDict, Unpack
+from typing import Any, Self, TypedDict, Unpack
 
 import numpy as np
 
-from relac._errors import EvidenceError, ImpossibleEvidenceError, InputError, LimitError, QueryError
-from relac._files import PathLike, write_atomically
-from relac._monitor import Monitor, current_monitor
-from relac.circuits._answers import Answer, Batch, Report
-from relac.circuits._evidence import UNOBSERVED, Errors, Evidence, Resolver
-from relac.circuits._file import FORMAT_VERSION, is_ace, parse, read_file, serialise
-from relac.circuits._formulas import Formulas, flatten
-from relac.circuits._layout import lay_out
-from relac.circuits._queries import Evaluator, Questions
-from relac.circuits._sets import Sets, with_soft_evidence
-from relac.circuits._tables import entries_of
-from relac.models._arrays import Ints, starts_of
-from relac.models._compiled import Compiled, Parameters
+from relac.circuits.engines.sets import Sets, with_soft_evidence
+from relac.circuits.evidence import UNOBSERVED, Errors, Evidence, Resolver
+from relac.circuits.file.container import FORMAT_VERSION, serialise
+from relac.circuits.parameters import Formulas
+from relac.circuits.queries.answers import Answer, Batch, Report
+from relac.circuits.queries.evaluator import Evaluator, Questions
+from relac.circuits.queries.joints import entries_of
+from relac.models.compiled import Compiled
+from relac.support.arrays import Ints, starts_of
+from relac.support.errors import EvidenceError, ImpossibleEvidenceError, InputError, LimitError, QueryError
+from relac.support.files import PathLike, write_atomically
 
 ENGINES = ("native", "numpy")
 # Distinct `query` options whose variables are remembered.
@@ -42,8 +38,8 @@ class Options(TypedDict, total=False):
     threads: int | None
 
 
-class Circuit:
-    """A compiled model. It never changes, and can be shared between threads and sent to other processes."""
+class OnlineCircuit:
+    """What `tables` and `drawing` need of a circuit."""
 
     def __init__(self, compiled: Compiled, formulas: Formulas) -> None:
         """Use `compile_model` or `load_circuit`."""
@@ -94,11 +90,11 @@ class Circuit:
         with write_atomically(path) as file:
             file.writelines(serialise(self._compiled, self._formulas))
 
-    def with_parameters(self, values: Mapping[str, object]) -> Circuit:
+    def with_parameters(self, values: Mapping[str, object]) -> Self:
         """A copy with new values of named parameters or, if compiled with `families`, new tables for some atoms."""
-        from relac.circuits._reweight import reweight
+        from relac.circuits.reweight import reweight
 
-        return Circuit(*reweight(self._compiled, self._formulas, values))
+        return type(self)(*reweight(self._compiled, self._formulas, values))
 
     def encode(self, sets: Iterable[Evidence]) -> Ints:
         """A matrix of state numbers, sets x `variables`, with -1 where unobserved. Raises on an invalid set."""
@@ -147,7 +143,7 @@ class Circuit:
 
     def _sample_blocks(self, n: int, evidence: Evidence | None, seed: int | None, rows: int) -> Iterator[Ints]:
         """The rows of `sample`, at most `rows` at a time."""
-        from relac.circuits._descent import draw_samples
+        from relac.circuits.queries.descent import draw_samples
 
         _require_whole_number(n, 0, "the number of samples")
         if seed is not None:
@@ -161,10 +157,6 @@ class Circuit:
     def _encode(self, sets: Any) -> tuple[Ints, Errors]:
         if isinstance(sets, np.ndarray) and (sets.dtype != object or sets.ndim != 1):
             return _unmasked(sets), {}
-        if hasattr(type(sets), "columns"):
-            from relac.tables._frames import encode_frame
-
-            return encode_frame(self, sets)
         if isinstance(sets, Mapping | str | bytes) or not isinstance(sets, Iterable):
             raise EvidenceError(
                 f"a batch is a list of dicts, an integer array or a table, not a {type(sets).__name__}; "
@@ -232,40 +224,8 @@ class Circuit:
             report = self._reports[query] = Report(self._compiled.variables, np.array(reported, dtype=np.int32))
         return report
 
-    def __reduce__(self) -> tuple[object, tuple[bytes]]:
-        return _from_bytes, (b"".join(serialise(self._compiled, self._formulas)),)
-
     def __repr__(self) -> str:
         return "<Circuit of {variables:,} variables and {edges:,} edges, by {backend}>".format(**self.info())
-
-    def _repr_html_(self) -> str:
-        from relac.drawing._html import circuit_html
-
-        return circuit_html(self)
-
-
-def circuit_of(compiled: Compiled, monitor: Monitor) -> Circuit:
-    formulas, named = flatten(compiled.parameters)
-    parameters = Parameters(np.ascontiguousarray(compiled.parameters.values, dtype=np.float64), named=named)
-    graph = lay_out(compiled.graph, compiled.variables, monitor)
-    return Circuit(replace(compiled, graph=graph, parameters=parameters), formulas)
-
-
-def load_circuit(path: PathLike, *, memory_map: bool = False) -> Circuit:
-    """Read an .ac file: relac's own, or Ace's with its .lmap beside it.
-
-    With `memory_map`, processes share the file's pages, and it must not be overwritten in place while it is loaded.
-    """
-    data = read_file(path, memory_map)
-    if is_ace(data):
-        from relac.formats._ace import read_ace
-
-        return circuit_of(read_ace(path), current_monitor())
-    return Circuit(*parse(data, os.fspath(path)))
-
-
-def _from_bytes(data: bytes) -> Circuit:
-    return Circuit(*parse(data))
 
 
 def _unmasked(matrix: Any) -> Ints:

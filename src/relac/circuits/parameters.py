@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from relac._record import record
-from relac.models._arrays import Floats, Ints
-from relac.models._compiled import Parameters
-from relac.models._expressions import OPERATIONS, Expression, Number
+from relac.models.compiled import Parameters
+from relac.models.expressions import OPERATIONS, Expression, Number
+from relac.support.arrays import Floats, Ints
+from relac.support.record import record
 
 # A step's code is its position here, so the order is part of the file format.
 CODES = ("add", "subtract", "multiply", "divide", "maximum", "exp", "logistic")

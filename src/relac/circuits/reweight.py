@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from relac._errors import InputError, QueryError, did_you_mean
-from relac.circuits._formulas import Formulas
-from relac.circuits._tables import entries_of, family_scope, shape_of
-from relac.models._arrays import Floats
-from relac.models._compiled import ZERO, Compiled, Parameters
+from relac.circuits.parameters import Formulas
+from relac.circuits.queries.joints import entries_of, family_scope, shape_of
+from relac.models.compiled import ZERO, Compiled, Parameters
+from relac.support.arrays import Floats
+from relac.support.errors import InputError, QueryError, did_you_mean
 
 # How far a new row may be from summing to 1, and a computed probability from its range, through rounding alone.
 _ROW_TOLERANCE = 1e-4

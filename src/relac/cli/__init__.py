@@ -1,1 +1,1 @@
-"""The command line. Private: the public names are those of `relac` itself."""
+"""The command line."""

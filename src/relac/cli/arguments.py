@@ -9,9 +9,9 @@ from functools import partial
 from typing import NoReturn
 
 from relac import __version__
-from relac._errors import did_you_mean
-from relac.cli import _values
-from relac.cli._console import width_of
+from relac.cli import option_types
+from relac.cli.console import width_of
+from relac.support.errors import did_you_mean
 
 ANSWER_FORMATS = ("table", "jsonl", "json", "csv", "tsv", "parquet")
 EXPORT_FORMATS = ("cnf", "nnf", "ace", "net", "bif", "uai")
@@ -135,7 +135,9 @@ def _without_command(words: Sequence[str]) -> NoReturn:
     raise UsageError(f"unknown command {words[0]!r}{close}")
 
 
-def _repeated(group: _Group, flag: str, metavar: str, help: str, kind: Callable[[str], object] = _values.name) -> None:
+def _repeated(
+    group: _Group, flag: str, metavar: str, help: str, kind: Callable[[str], object] = option_types.name
+) -> None:
     group.add_argument(flag, action="append", default=[], metavar=metavar, help=help, type=kind)
 
 
@@ -162,8 +164,8 @@ def _output(parser: _Parser, help: str, required: bool = False) -> None:
 
 
 def _known_values(group: _Group, meaning: str) -> None:
-    _repeated(group, "--given", "ATOM=VALUE", meaning, _values.assignment)
-    _repeated(group, "--param", "NAME=VALUE", "the value of a named parameter", _values.parameter)
+    _repeated(group, "--given", "ATOM=VALUE", meaning, option_types.assignment)
+    _repeated(group, "--param", "NAME=VALUE", "the value of a named parameter", option_types.parameter)
 
 
 def _request(parser: _Parser) -> None:
@@ -198,7 +200,7 @@ def _compiler(parser: _Parser) -> None:
 
 def _queries(group: _Group) -> None:
     meaning = "a likelihood for each state, which multiplies its probability"
-    _repeated(group, "--soft", "ATOM=L1,L2,...", meaning, _values.likelihoods)
+    _repeated(group, "--soft", "ATOM=L1,L2,...", meaning, option_types.likelihoods)
     _repeated(group, "--joint", "ATOM", "repeat it for each variable of one joint table")
     group.add_argument("--gradient", action="store_true", help="of log P(e), by named parameter and table entry")
 
@@ -206,7 +208,7 @@ def _queries(group: _Group) -> None:
 def _running(parser: _Parser) -> None:
     group = parser.add_argument_group("how to evaluate")
     group.add_argument("--engine", choices=("native", "numpy"), default="native", help="default: native")
-    group.add_argument("--threads", metavar="N", type=_values.positive, help="default: one a core")
+    group.add_argument("--threads", metavar="N", type=option_types.positive, help="default: one a core")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster; needs relac[dask]")
 
 
@@ -218,19 +220,25 @@ def _table_output(parser: _Parser) -> None:
 def _reading(parser: _Parser) -> None:
     group = parser.add_argument_group("reading evidence")
     group.add_argument(
-        "--id", metavar="NAME", type=_values.name, help="a column to carry into the answers (default: one called id)"
+        "--id",
+        metavar="NAME",
+        type=option_types.name,
+        help="a column to carry into the answers (default: one called id)",
     )
     group.add_argument("--evid-layout", choices=("single", "counted"), help="of an .evid file that reads both ways")
 
 
 def _common(parser: _Parser) -> None:
     parser.add_argument(
-        "--text-encoding", metavar="NAME", type=_values.encoding, help="of input files (default: UTF-8)"
+        "--text-encoding", metavar="NAME", type=option_types.encoding, help="of input files (default: UTF-8)"
     )
     group = parser.add_argument_group("limits", "Past a limit relac stops with status 3, and says how far it got.")
-    group.add_argument("--time-limit", metavar="SECONDS", type=_values.seconds)
+    group.add_argument("--time-limit", metavar="SECONDS", type=option_types.seconds)
     group.add_argument(
-        "--memory-limit", metavar="SIZE", type=_values.size, help="such as 500M or 4G (default: 3/4 of the machine's)"
+        "--memory-limit",
+        metavar="SIZE",
+        type=option_types.size,
+        help="such as 500M or 4G (default: 3/4 of the machine's)",
     )
 
 
@@ -281,8 +289,8 @@ def _draw(parser: _Parser) -> None:
 
 
 def _sample(parser: _Parser) -> None:
-    parser.add_argument("-n", metavar="N", type=_values.count, required=True, help="how many samples")
-    parser.add_argument("--seed", metavar="S", type=_values.count, help="the same seed gives the same samples")
+    parser.add_argument("-n", metavar="N", type=option_types.count, required=True, help="how many samples")
+    parser.add_argument("--seed", metavar="S", type=option_types.count, help="the same seed gives the same samples")
     group = parser.add_argument_group("what to sample")
     _known_values(group, "sample given this value")
     _repeated(group, "--evidence", "FILE", "sample given the one evidence set in this file", str)

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, TextIO
 
-from relac._errors import InputError
-from relac._printable import printable
+from relac.support.errors import InputError
+from relac.support.printable import printable
 
 # A job shorter than this shows no progress.
 _QUIET_SECONDS = 0.3

@@ -1,4 +1,4 @@
-"""Runs a parsed command line. Each command imports only what it needs."""
+"""Runs a parsed command line. Command C is `run_C` in the module C, which is imported only then."""
 
 from __future__ import annotations
 
@@ -6,19 +6,11 @@ import os
 from argparse import Namespace
 from importlib import import_module
 
-from relac._errors import InputError
-from relac._monitor import Monitor
-from relac.cli._arguments import UsageError
-from relac.cli._console import Console
-from relac.cli._numpy import import_numpy
-
-# Command C is the function `run_C` of its module.
-_MODULES = {
-    **dict.fromkeys(("eval", "sample"), "_online"),
-    **dict.fromkeys(("compile", "query", "ground"), "_offline"),
-    **dict.fromkeys(("info", "export", "draw"), "_either"),
-    "examples": "_examples",
-}
+from relac.cli.arguments import UsageError
+from relac.cli.console import Console
+from relac.cli.numpy_import import import_numpy
+from relac.support.errors import InputError
+from relac.support.monitor import Monitor
 
 
 def run(options: Namespace, monitor: Monitor, console: Console) -> None:
@@ -27,7 +19,7 @@ def run(options: Namespace, monitor: Monitor, console: Console) -> None:
     monitor.stage("reading", advice="raise the limit")
     if options.command != "examples":
         import_numpy()
-    command = getattr(import_module(f"relac.cli.{_MODULES[options.command]}"), f"run_{options.command}")
+    command = getattr(import_module(f"relac.cli.{options.command}"), f"run_{options.command}")
     command(options, monitor, console)
 
 

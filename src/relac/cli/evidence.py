@@ -6,11 +6,11 @@ from argparse import Namespace
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
-from relac._errors import EvidenceError
-from relac.models._atoms import find_state
-from relac.tables._blocks import Reading
-from relac.tables._evidence import Input
-from relac.tables._known import atoms_in, single_set
+from relac.models.atoms import find_state
+from relac.support.errors import EvidenceError
+from relac.tables.read.before_compiling import atoms_in, single_set
+from relac.tables.read.blocks import Reading
+from relac.tables.read.formats import Input
 
 Value = TypeVar("Value")
 StatesOf = Callable[[str], Sequence[str]]

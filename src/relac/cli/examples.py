@@ -5,11 +5,11 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from relac._errors import InputError, warn
-from relac._files import write_atomically
-from relac._monitor import Monitor
-from relac._printable import printable
-from relac.cli._console import Console
+from relac.cli.console import Console
+from relac.support.errors import InputError, warn
+from relac.support.files import write_atomically
+from relac.support.monitor import Monitor
+from relac.support.printable import printable
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # Where an installed package keeps them, and where a checkout does.

@@ -21,7 +21,7 @@ def main(words: Sequence[str] | None = None) -> int:
     """Without `words` it runs the process's own command line, and may end the process."""
     try:
         statuses = _prepare() if words is None else []
-        from relac.cli._run import leaves_work_behind, run_words
+        from relac.cli.run import leaves_work_behind, run_words
 
         statuses.append(run_words(sys.argv[1:] if words is None else words))
     except KeyboardInterrupt:

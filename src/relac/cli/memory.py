@@ -6,7 +6,7 @@ import resource
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from relac._monitor import current_monitor, format_size
+from relac.support.monitor import current_monitor, format_size
 
 # The system counts memory that is mapped and the limit what is in use, so the cap leaves a margin.
 _MARGIN = 1.25

@@ -6,8 +6,8 @@ import math
 import re
 from argparse import ArgumentTypeError
 
-from relac._errors import InputError
-from relac._monitor import parse_size
+from relac.support.errors import InputError
+from relac.support.monitor import parse_size
 
 # The first "=" outside parentheses and quotes ends the atom, since states such as ">=7.5" hold one too.
 _MARKS = re.compile(r"""(?<=[(,\[])\s*(?:'[^']*'|"[^"]*")|[()=]""")

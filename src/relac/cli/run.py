@@ -11,10 +11,10 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from relac._errors import LimitError, RelacError, RelacWarning
-from relac._monitor import Monitor
-from relac.cli._arguments import UsageError, help_command, parse
-from relac.cli._console import Console
+from relac.cli.arguments import UsageError, help_command, parse
+from relac.cli.console import Console
+from relac.support.errors import LimitError, RelacError, RelacWarning
+from relac.support.monitor import Monitor
 
 BAD_INPUT = 1
 BAD_USAGE = 2
@@ -74,7 +74,7 @@ def _explain(error: Exception, words: Sequence[str]) -> tuple[int, object]:
 
 
 def _dispatch(options: Namespace, console: Console) -> None:
-    from relac.cli._commands import run
+    from relac.cli.dispatch import run
 
     limit = getattr(options, "time_limit", None)
     show = console.progress if console.shows_progress else None

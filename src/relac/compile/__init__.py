@@ -1,1 +1,1 @@
-"""The back ends that make arithmetic circuits. Private: the public names are those of `relac` itself."""
+"""The back ends that make arithmetic circuits."""

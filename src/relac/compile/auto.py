@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections import Counter
 
-from relac._monitor import Monitor
-from relac.compile._eliminate import Elimination
-from relac.compile._eliminate._order import fits_dense_tables
-from relac.compile._eliminate._selectors import has_compact_rules
-from relac.compile._trace import edges_of
-from relac.encoders._leaves import Polynomial
-from relac.models._compiled import Graph
-from relac.models._distributions import is_deterministic
-from relac.models._network import GroundNetwork
+from relac.compile.eliminate.backend import Elimination
+from relac.compile.eliminate.order import fits_dense_tables
+from relac.compile.eliminate.selectors import has_compact_rules
+from relac.compile.trace import edges_of
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import Graph
+from relac.models.distributions import is_deterministic
+from relac.models.network import GroundNetwork
+from relac.support.monitor import Monitor
 
 # The search gains from propagating through logical gates: deterministic families of two-state variables. Networks
 # made by hand have under a fifth of those, and ground relational models over half.
@@ -41,7 +41,7 @@ def compile_auto(polynomial: Polynomial, encoding: str, monitor: Monitor) -> _Ch
 
     def search(reason: str) -> _Choice:
         # The search's dependencies take longer to load than a small network takes to eliminate.
-        from relac.compile._ddnnf import compile_ddnnf
+        from relac.compile.search.backend import compile_ddnnf
 
         return compile_ddnnf(polynomial, encoding, monitor), "ddnnf", reason
 
@@ -68,7 +68,7 @@ def compile_auto(polynomial: Polynomial, encoding: str, monitor: Monitor) -> _Ch
 
 
 def _better_of_both(polynomial: Polynomial, elimination: Elimination, monitor: Monitor) -> _Choice:
-    from relac.compile._ddnnf import try_ddnnf
+    from relac.compile.search.backend import try_ddnnf
 
     estimate = elimination.estimate
     searched = try_ddnnf(polynomial, "auto", monitor, _MIN_SEARCH_WORK + _SEARCH_WORK_PER_EDGE * estimate)

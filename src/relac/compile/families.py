@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from relac._bounds import MAX_JOINT_ENTRIES
-from relac.encoders._leaves import Polynomial
-from relac.models._arrays import starts_of
-from relac.models._compiled import Families
-from relac.models._network import GroundNetwork
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import Families
+from relac.models.network import GroundNetwork
+from relac.support.arrays import starts_of
+from relac.support.bounds import MAX_JOINT_ENTRIES
 
 
 def families_of(polynomial: Polynomial) -> Families:

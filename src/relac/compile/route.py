@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from relac._monitor import Monitor
-from relac.compile._families import families_of
-from relac.encoders._leaves import Polynomial, polynomial_of
-from relac.grounding._noisy import decompose_noisy
-from relac.models._compiled import Compiled, Graph
-from relac.models._distributions import is_deterministic
-from relac.models._network import GroundNetwork
-from relac.models._request import Grounding
+from relac.compile.families import families_of
+from relac.encoders.leaves import Polynomial, polynomial_of
+from relac.encoders.noisy import decompose_noisy
+from relac.models.compiled import Compiled, Graph
+from relac.models.distributions import is_deterministic
+from relac.models.network import GroundNetwork
+from relac.models.request import Grounding
+from relac.support.monitor import Monitor
 
 
 def polynomial_for(grounding: Grounding, families: bool) -> Polynomial:
@@ -45,19 +45,19 @@ def compile_grounding(grounding: Grounding, backend: str, encoding: str, familie
 def _run(polynomial: Polynomial, backend: str, encoding: str, monitor: Monitor) -> tuple[Graph, str, str]:
     # Each back end has dependencies of its own, which the others should not wait for.
     if backend == "auto":
-        from relac.compile._auto import compile_auto
+        from relac.compile.auto import compile_auto
 
         return compile_auto(polynomial, encoding, monitor)
     if backend == "ddnnf":
-        from relac.compile._ddnnf import compile_ddnnf
+        from relac.compile.search.backend import compile_ddnnf
 
         graph = compile_ddnnf(polynomial, encoding, monitor)
     elif backend == "sdd":
-        from relac.compile._sdd import compile_sdd
+        from relac.compile.sdd.backend import compile_sdd
 
         graph = compile_sdd(polynomial, encoding, monitor)
     else:
-        from relac.compile._eliminate import compile_eliminate
+        from relac.compile.eliminate.backend import compile_eliminate
 
         graph = compile_eliminate(polynomial, monitor)
     return graph, backend, "it was asked for"

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from relac import _core
-from relac._monitor import Monitor
-from relac.models._arrays import Ints
-from relac.models._compiled import Graph
+from relac.models.compiled import Graph
+from relac.support.arrays import Ints
+from relac.support.monitor import Monitor
 
 # Ways of factoring are tried on this many terms: enough to see products being shared, and about a millisecond.
 _TRIAL_TERMS = 8192

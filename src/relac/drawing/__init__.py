@@ -1,1 +1,1 @@
-"""Pictures of models, circuits and answers. Private: the public names are those of `relac` itself."""
+"""Pictures of models, circuits and answers."""

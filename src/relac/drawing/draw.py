@@ -5,16 +5,16 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 
-from relac._errors import InputError
-from relac._files import PathLike, write_atomically
-from relac._monitor import Monitor, current_monitor
-from relac.circuits._circuit import Circuit
-from relac.drawing._picture import Picture
-from relac.drawing._render import to_dot, to_png, to_svg
-from relac.drawing._subjects import circuit_picture, network_picture
-from relac.grounding._route import outline
-from relac.models._model import Model
-from relac.models._request import Request
+from relac.circuits.online import OnlineCircuit
+from relac.drawing.picture import Picture
+from relac.drawing.render import to_dot, to_png, to_svg
+from relac.drawing.subjects import circuit_picture, network_picture
+from relac.languages.route import outline
+from relac.models.model import Model
+from relac.models.request import Request
+from relac.support.errors import InputError
+from relac.support.files import PathLike, write_atomically
+from relac.support.monitor import Monitor, current_monitor
 
 _RENDERERS: dict[str, Callable[[Picture], bytes | str]] = {".svg": to_svg, ".png": to_png, ".dot": to_dot}
 _ADVICE = "raise the limit, or write .dot, which needs no layout"
@@ -27,7 +27,7 @@ def draw_model(model: Model, request: Request, monitor: Monitor, path: PathLike)
     _write(network_picture(requisite, has_roles), path)
 
 
-def draw_circuit(circuit: Circuit, path: PathLike) -> None:
+def draw_circuit(circuit: OnlineCircuit, path: PathLike) -> None:
     current_monitor().stage("drawing", advice=_ADVICE)
     _write(circuit_picture(circuit._compiled), path)
 

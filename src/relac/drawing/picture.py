@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from relac._printable import printable
+from relac.support.printable import printable
 
 _MAX_LABEL = 44
 

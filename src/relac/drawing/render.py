@@ -5,9 +5,9 @@ from __future__ import annotations
 import io
 from html import escape
 
-from relac._errors import InputError
-from relac.drawing._picture import Picture
-from relac.drawing._scene import XY, scene_of
+from relac.drawing.picture import Picture
+from relac.drawing.scene import XY, scene_of
+from relac.support.errors import InputError
 
 _CORNER = 7
 _PNG_SCALE = 2

@@ -8,8 +8,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from relac.drawing._layers import place
-from relac.drawing._picture import Box, Picture, Style
+from relac.drawing.layers import place
+from relac.drawing.picture import Box, Picture, Style
 
 NAME_SIZE = 13.0
 DETAIL_SIZE = 10.5

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from itertools import chain
 
-from relac._bounds import MAX_DRAWN_NODES
-from relac._errors import LimitError
-from relac.drawing._picture import Box, Edge, Picture, Style, label
-from relac.models._compiled import SUM, Compiled
-from relac.models._outline import Group, Outline
+from relac.drawing.picture import Box, Edge, Picture, Style, label
+from relac.models.compiled import SUM, Compiled
+from relac.models.outline import Group, Outline
+from relac.support.bounds import MAX_DRAWN_NODES
+from relac.support.errors import LimitError
 
 _PLAIN = Style("requisite", "#ffffff")
 _QUERY = Style("query", "#ffd98a", thickness=2.6)

@@ -1,1 +1,1 @@
-"""Ground networks as weighted CNF. Private: the public names are those of `relac` itself."""
+"""Ground networks as weighted CNF."""

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relac.models._arrays import Bools, Ints, ranges, starts_of
-from relac.models._compiled import ZERO
+from relac.models.compiled import ZERO
+from relac.support.arrays import Bools, Ints, ranges, starts_of
 
 
 @dataclass(frozen=True, eq=False)

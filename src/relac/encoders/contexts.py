@@ -9,10 +9,10 @@ from itertools import combinations
 
 import numpy as np
 
-from relac.encoders._leaves import Polynomial
-from relac.models._arrays import Bools, Ints, ranges, starts_of
-from relac.models._compiled import ONE, ZERO
-from relac.models._distributions import Rules
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import ONE, ZERO
+from relac.models.distributions import Rules
+from relac.support.arrays import Bools, Ints, ranges, starts_of
 
 # Finding prime implicants takes one pass over a table for each subset of its axes.
 _MAX_PRIME_AXES = 6

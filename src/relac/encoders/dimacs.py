@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relac._files import PathLike, write_atomically
-from relac._monitor import current_monitor
-from relac.encoders._cnf import Clauses, with_parameter_variables
-from relac.encoders._encode import encode
-from relac.encoders._leaves import Polynomial
+from relac.encoders.cnf import Clauses, with_parameter_variables
+from relac.encoders.encode import encode
+from relac.encoders.leaves import Polynomial
+from relac.support.files import PathLike, write_atomically
+from relac.support.monitor import current_monitor
 
 # As Python lists, clauses take ten times their size.
 _CLAUSES_AT_ONCE = 2**14

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relac._errors import InputError
-from relac._monitor import Monitor
-from relac.encoders._cnf import Clauses, WeightedCnf, add_parameter_variables
-from relac.encoders._contexts import contexts_of
-from relac.encoders._leaves import Polynomial
-from relac.models._arrays import Ints, ranges, starts_of
-from relac.models._network import GroundNetwork
+from relac.encoders.cnf import Clauses, WeightedCnf, add_parameter_variables
+from relac.encoders.contexts import contexts_of
+from relac.encoders.leaves import Polynomial
+from relac.models.network import GroundNetwork
+from relac.support.arrays import Ints, ranges, starts_of
+from relac.support.errors import InputError
+from relac.support.monitor import Monitor
 
 # Up to here a clause for each pair of states keeps them exclusive. Beyond, a ladder does so in linear size.
 _MAX_PAIRWISE_STATES = 16

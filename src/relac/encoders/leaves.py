@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from relac.models._arrays import Ints, starts_of
-from relac.models._compiled import ONE, ZERO, Parameters
-from relac.models._distributions import Noisy, Rules, Table
-from relac.models._expressions import Expression
-from relac.models._network import GroundNetwork
-from relac.models._request import Grounding
+from relac.models.compiled import ONE, ZERO, Parameters
+from relac.models.distributions import Noisy, Rules, Table
+from relac.models.expressions import Expression
+from relac.models.network import GroundNetwork
+from relac.models.request import Grounding
+from relac.support.arrays import Ints, starts_of
 
 
 @dataclass(frozen=True, eq=False)

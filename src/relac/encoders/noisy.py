@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from relac.models._arrays import Floats
-from relac.models._distributions import Noisy, Table
-from relac.models._network import GroundNetwork, GroundNetworkBuilder
-from relac.models._variables import AUXILIARY
+from relac.models.distributions import Noisy, Table
+from relac.models.network import GroundNetwork, GroundNetworkBuilder
+from relac.models.variables import AUXILIARY
+from relac.support.arrays import Floats
 
 
 def decompose_noisy(network: GroundNetwork) -> GroundNetwork:

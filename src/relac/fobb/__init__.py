@@ -1,1 +1,1 @@
-"""First-order Bayes-ball, and grounding of what it marks. Private: the public names are those of `relac` itself."""
+"""Constraints, joins and first-order Bayes-ball. It knows no language."""

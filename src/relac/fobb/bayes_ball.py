@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from relac.grounding._constraints import Constraint
-from relac.grounding._join import Join
-from relac.models._relational import And, Atom, Dependency, Member, Predicate, Schema
+from relac.fobb.constraints import Constraint
+from relac.fobb.join import Join
+from relac.models.relational import And, Atom, Dependency, Member, Predicate, Schema
 
 # A first-order node.
 Node = tuple[Predicate, Constraint]

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, pairwise, product
 from math import comb, prod
 
-from relac.models._intset import INFINITY, IntSet
-from relac.models._relational import UNEQUAL, Point
+from relac.models.intset import INFINITY, IntSet
+from relac.models.relational import UNEQUAL, Point
 
 # (i, j, allowed): the value at j minus the value at i is in `allowed`.
 Link = tuple[int, int, IntSet]

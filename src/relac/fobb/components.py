@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 
-from relac.grounding._cycles import Vertex
+from relac.fobb.cycles import Vertex
 
 
 def components(starts: Iterable[Vertex], parents: Callable[[Vertex], Iterable[Vertex]]) -> Iterator[list[Vertex]]:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import cast
 
-from relac.grounding._cells import Cell, make_cell, single
-from relac.grounding._index import Index, Values
-from relac.models._intset import IntSet
-from relac.models._relational import Point
+from relac.fobb.cells import Cell, make_cell, single
+from relac.fobb.index import Index, Values
+from relac.models.intset import IntSet
+from relac.models.relational import Point
 
 # Fewer cells than this stay apart: a cell with a fixed position is found by hashing, a merged one only by scanning.
 _MERGE_FROM = 32

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable
 from typing import TypeVar
 
-from relac._errors import InputError
-from relac.models._network import GroundNetwork
+from relac.models.network import GroundNetwork
+from relac.support.errors import InputError
 
 Vertex = TypeVar("Vertex", bound=Hashable)
 

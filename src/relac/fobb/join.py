@@ -10,13 +10,13 @@ from itertools import groupby
 from math import prod
 from operator import itemgetter
 
-from relac._bounds import MAX_SELECTED
-from relac._errors import LimitError
-from relac.grounding._cells import Cell, Link, make_cell, single
-from relac.grounding._constraints import Constraint
-from relac.models._conditions import terms_of
-from relac.models._intset import EVERYTHING, IntSet
-from relac.models._relational import And, Condition, Gap, Holds, Member, Not, Or, Point, Term
+from relac.fobb.cells import Cell, Link, make_cell, single
+from relac.fobb.constraints import Constraint
+from relac.models.conditions import terms_of
+from relac.models.intset import EVERYTHING, IntSet
+from relac.models.relational import And, Condition, Gap, Holds, Member, Not, Or, Point, Term
+from relac.support.bounds import MAX_SELECTED
+from relac.support.errors import LimitError
 
 # Past this many ways through the disjunctions, a variable with fewer values than that is enumerated instead.
 _FEW_BRANCHES = 64

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, islice
 from math import prod
 
-from relac.grounding._cells import Cell, single
-from relac.grounding._constraints import Constraint, merge_cells
-from relac.grounding._requisite import Requisite
-from relac.models._atoms import spell
-from relac.models._intset import IntSet
-from relac.models._outline import Group, Outline, Part, Role
-from relac.models._relational import EQUAL, LESS, LESS_OR_EQUAL, UNEQUAL, Domain, Predicate, Schema
+from relac.fobb.cells import Cell, single
+from relac.fobb.constraints import Constraint, merge_cells
+from relac.fobb.requisite import Requisite
+from relac.models.atoms import spell
+from relac.models.intset import IntSet
+from relac.models.outline import Group, Outline, Part, Role
+from relac.models.relational import EQUAL, LESS, LESS_OR_EQUAL, UNEQUAL, Domain, Predicate, Schema
 
 _SHOWN_CELLS = 4
 _SHOWN_VALUES = 5

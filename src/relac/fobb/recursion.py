@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-from relac._bounds import MAX_CYCLE_SEARCH
-from relac.grounding._bayes_ball import SchemaStructure
-from relac.grounding._components import components
-from relac.grounding._constraints import Constraint
-from relac.grounding._cycles import check_acyclic, cycle_error, find_cycle
-from relac.models._relational import Point, Predicate, Schema
-from relac.models._request import Grounding
+from relac.fobb.bayes_ball import SchemaStructure
+from relac.fobb.components import components
+from relac.fobb.constraints import Constraint
+from relac.fobb.cycles import check_acyclic, cycle_error, find_cycle
+from relac.models.relational import Point, Predicate, Schema
+from relac.models.request import Grounding
+from relac.support.bounds import MAX_CYCLE_SEARCH
 
 _Atom = tuple[Predicate, Point]
 

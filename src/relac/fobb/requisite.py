@@ -6,15 +6,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from relac._errors import InputError
-from relac._monitor import Monitor
-from relac.grounding._bayes_ball import Atoms, Marks, Node, SchemaStructure, Structure, ancestors, bayes_ball
-from relac.grounding._constraints import Constraint
-from relac.grounding._selection import TypedVocabulary, Vocabulary
-from relac.models._atoms import WILDCARD, find_state, split_atom
-from relac.models._relational import Point, Predicate, Schema
-from relac.models._request import Request
-from relac.models._roles import Roles
+from relac.fobb.bayes_ball import Atoms, Marks, Node, SchemaStructure, Structure, ancestors, bayes_ball
+from relac.fobb.constraints import Constraint
+from relac.fobb.selection import TypedVocabulary, Vocabulary
+from relac.models.atoms import WILDCARD, find_state, split_atom
+from relac.models.relational import Point, Predicate, Schema
+from relac.models.request import Request
+from relac.models.roles import Roles
+from relac.support.errors import InputError
+from relac.support.monitor import Monitor
 
 # A wider --optional pattern would ground most of a large model, so its atoms join only where a ball reaches them.
 MAX_STARTING_OPTIONAL = 10_000

@@ -6,13 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Protocol
 
-from relac._errors import InputError, did_you_mean
-from relac.grounding._bayes_ball import Node
-from relac.grounding._cells import single
-from relac.grounding._constraints import Constraint
-from relac.models._atoms import WILDCARD, NameIndex, canonical, split_atom
-from relac.models._relational import Domain, Point, Predicate
-from relac.models._roles import Pattern
+from relac.fobb.bayes_ball import Node
+from relac.fobb.cells import single
+from relac.fobb.constraints import Constraint
+from relac.models.atoms import WILDCARD, NameIndex, canonical, split_atom
+from relac.models.relational import Domain, Point, Predicate
+from relac.models.roles import Pattern
+from relac.support.errors import InputError, did_you_mean
 
 
 class Vocabulary(Protocol):

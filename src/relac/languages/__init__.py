@@ -1,1 +1,1 @@
-"""Readers and writers of model files. Private: the public names are those of `relac` itself."""
+"""One room a language, with its syntax, its model, its grounder and its way into lifting."""

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from abc import abstractmethod
 
-from relac._monitor import Monitor
-from relac.grounding._cycles import check_acyclic
-from relac.grounding._grounder import Pruned
-from relac.grounding._outline import outline_schema
-from relac.grounding._recursion import check_recursion
-from relac.grounding._requisite import Requisite
-from relac.models._model import Model
-from relac.models._outline import Outline
-from relac.models._relational import Schema
-from relac.models._request import Grounding, Request
+from relac.fobb.cycles import check_acyclic
+from relac.fobb.first_order import FirstOrderNetwork
+from relac.fobb.outline import outline_schema
+from relac.fobb.recursion import check_recursion
+from relac.fobb.requisite import Requisite
+from relac.languages.grounder import Pruned
+from relac.models.outline import Outline
+from relac.models.relational import Schema
+from relac.models.request import Grounding, Request
+from relac.support.monitor import Monitor
 
 
-class TypedPruned(Pruned):
+class Liftable(Pruned):
     """Whatever is made of it, a cycle anywhere in the model is an error."""
 
-    def __init__(self, model: Model, file: str, schema: Schema, request: Request, monitor: Monitor) -> None:
-        self._checked_model, self._file, self._schema, self._monitor = model, file, schema, monitor
+    def __init__(self, file: str, schema: Schema, request: Request, monitor: Monitor) -> None:
+        self.file, self._schema, self._monitor = file, schema, monitor
         self._searched = False
         self._requisite = self._mark(request)
 
@@ -32,6 +32,10 @@ class TypedPruned(Pruned):
     def _instantiate(self, requisite: Requisite) -> Grounding:
         """Ground what they marked."""
 
+    @abstractmethod
+    def first_order(self) -> FirstOrderNetwork:
+        """What they marked, as clauses. Raises Blocked if it has no such form."""
+
     def _leaves_atoms_out(self) -> bool:
         return self._requisite.request.prunes
 
@@ -39,22 +43,22 @@ class TypedPruned(Pruned):
         if self._leaves_atoms_out():
             self._search_for_cycles()
         grounding = self._instantiate(self._requisite)
-        check_acyclic(grounding.network, self._file)
+        check_acyclic(grounding.network, self.file)
         return grounding
 
     def outline(self) -> Outline:
-        _, requisite = self.first_order()
+        requisite = self.requisite()
         self._monitor.stage("describing the requisite network")
         return outline_schema(self._schema, requisite)
 
-    def first_order(self) -> tuple[Model, Requisite]:
+    def requisite(self) -> Requisite:
         self._search_for_cycles()
-        return self._checked_model, self._requisite
+        return self._requisite
 
     def _search_for_cycles(self) -> None:
         if not self._searched:
             self._monitor.stage("looking for cycles", advice="raise the limit")
-            check_recursion(self._schema, self._ground_ancestors, self._file)
+            check_recursion(self._schema, self._ground_ancestors, self.file)
             self._searched = True
 
     def _ground_ancestors(self, atom: str) -> Grounding:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from relac._errors import InputError
-from relac._monitor import Monitor
-from relac.models._model import Model
-from relac.models._outline import Outline
-from relac.models._request import Grounding, Request
+from relac.models.outline import Outline
+from relac.models.request import Grounding, Request
+from relac.support.errors import InputError
+from relac.support.monitor import Monitor
 
 if TYPE_CHECKING:
-    from relac.grounding._requisite import Requisite
+    from relac.models.relational import Condition
+
+# The logical variables over which a clause or formula gathers, and its condition.
+Aggregation = tuple[Iterable[str], "Condition"]
 
 
 class Pruned(ABC):
@@ -23,10 +26,6 @@ class Pruned(ABC):
 
     @abstractmethod
     def outline(self) -> Outline: ...
-
-    def first_order(self) -> tuple[Model, Requisite]:
-        """The model once it has been checked, and its marks, for the lifted back end. It needs explicit domains."""
-        raise NotImplementedError
 
 
 class Grounder(ABC):
@@ -43,6 +42,10 @@ class Grounder(ABC):
     def could_lift(self, request: Request) -> bool:
         """Whether the requisite network may have whole populations that no answer reports."""
         return False
+
+    def aggregations(self) -> Iterable[Aggregation] | None:
+        """None for a language without a way into lifting."""
+        return None
 
 
 def refuse_parameters(request: Request, file: str | None) -> None:

@@ -6,44 +6,16 @@ import os
 import re
 from importlib import import_module
 
-from relac._errors import InputError
-from relac._files import PathLike, name_of, open_to_read, read_rest, write_atomically
-from relac.formats._text import Source, decode, read_source
-from relac.models._model import Model, NetworkModel
-from relac.models._network import GroundNetwork
+from relac.languages.formats import FORMATS
+from relac.models.model import Model, NetworkModel
+from relac.models.network import GroundNetwork
+from relac.support.errors import InputError
+from relac.support.files import PathLike, name_of, open_to_read, read_rest, write_atomically
+from relac.support.text import Source, decode, read_source
 
-# Format F is read by `read_F` in the module `_F`.
-_BY_EXTENSION = {
-    ".net": "net",
-    ".hugin": "net",
-    ".bif": "bif",
-    ".xmlbif": "xmlbif",
-    ".bifxml": "xmlbif",
-    ".xdsl": "xdsl",
-    ".uai": "uai",
-    ".rbn": "rbn",
-    ".pl": "problog",
-    ".plp": "problog",
-    ".problog": "problog",
-    ".lpad": "problog",
-    ".cpl": "problog",
-    ".pbn": "pbn",
-}
-# How the network formats begin, after any comments. These are sure enough to overrule an extension.
-_COMMENTS = r"(?:\s++|(?:%|#|//)[^\n]*+|/\*.*?\*/)*+"
-_OPENINGS = {
-    "xmlbif": r"\s*+<.*?<(?i:BIF|NETWORK)\b",
-    "xdsl": r"\s*+<.*?<smile\b",
-    "uai": rf"{_COMMENTS}(?i:BAYES|MARKOV)\s{_COMMENTS}\d",
-    "net": rf"{_COMMENTS}(?:net|(?:class|(?:discrete\s++|continuous\s++)?node)\s++\w++){_COMMENTS}\{{",
-    "bif": rf'{_COMMENTS}(?:network|variable)\b\s*+(?:"[^"]*+"|[^\s{{(]*+){_COMMENTS}\{{',
-}
-# What shows a language in a file whose extension does not.
-_SIGNS = {
-    "pbn": r"^[ \t]*+(?:domain|random|relation)[ \t]++\w",
-    "problog": r"[\w)][ \t]*+(?:::|:-)|^query\(",
-    "rbn": r"^[ \t]*+[\[\]@\w]++[ \t]*+\([^()\n]*+\)\s*+=",
-}
+_BY_EXTENSION = {extension: name for name, format in FORMATS.items() for extension in format.extensions}
+_OPENINGS = {name: format.opening for name, format in FORMATS.items() if format.opening}
+_SIGNS = {name: format.sign for name, format in FORMATS.items() if format.sign}
 # Only this many characters are looked at to tell a format.
 _HEAD = 2**16
 
@@ -82,7 +54,7 @@ def read_to_describe(path: PathLike, domain: PathLike | None = None, *, text_enc
 
 def _read(source: Source, domain: PathLike | None, text_encoding: str | None) -> Model:
     format = _format_of(source)
-    reader = getattr(import_module(f"relac.formats._{format}"), f"read_{format}")
+    reader = getattr(import_module(f"relac.languages.{FORMATS[format].module}"), f"read_{format}")
     if format == "rbn":
         return reader(source, None if domain is None else read_source(domain, text_encoding))
     if domain is not None:
@@ -101,8 +73,8 @@ def write_model(model: Model, path: PathLike, format: str | None = None) -> None
 
 
 def write_network(network: GroundNetwork, path: PathLike, format: str | None = None) -> None:
-    from relac.formats._tabulate import tabulated
-    from relac.formats._writers import WRITERS
+    from relac.languages.networks.formats.writers import WRITERS
+    from relac.languages.networks.tabulate import tabulated
 
     file = name_of(path)
     writer = WRITERS.get(format.lower().lstrip(".") if format else _BY_EXTENSION.get(_extension(file), ""))

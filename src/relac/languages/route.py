@@ -4,27 +4,18 @@ from __future__ import annotations
 
 from importlib import import_module
 
-from relac._errors import InputError
-from relac._monitor import Monitor
-from relac.grounding._grounder import Grounder
-from relac.models._model import Model
-from relac.models._outline import Outline
-from relac.models._request import Grounding, Request
-
-# The module and class for each `Model._language`.
-_GROUNDERS = {
-    "network": ("_networks", "NetworkGrounder"),
-    "rbn": ("_rbn", "RbnGrounder"),
-    "problog": ("_problog", "ProgramGrounder"),
-    "pbn": ("_pbn", "PbnGrounder"),
-}
+from relac.languages.grounder import Grounder
+from relac.models.model import Model
+from relac.models.outline import Outline
+from relac.models.request import Grounding, Request
+from relac.support.errors import InputError
+from relac.support.monitor import Monitor
 
 
 def grounder_of(model: Model) -> Grounder:
     if not (isinstance(model, Model) and model._language):
         raise InputError(f"expected a model, such as read_model returns, not {type(model).__name__}")
-    module, name = _GROUNDERS[model._language]
-    grounder: Grounder = getattr(import_module(f"relac.grounding.{module}"), name)(model)
+    grounder: Grounder = import_module(f"relac.languages.{model._language}.grounder").GROUNDER(model)
     return grounder
 
 

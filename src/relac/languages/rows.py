@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from relac._errors import InputError, warn
-from relac.models._arrays import Floats
-from relac.models._distributions import ROW_TOLERANCE, Distribution, Noisy, Table
-from relac.models._model import NetworkModel
-from relac.models._network import GroundNetwork
+from relac.models.distributions import ROW_TOLERANCE, Distribution, Noisy, Table
+from relac.models.model import NetworkModel
+from relac.models.network import GroundNetwork
+from relac.support.arrays import Floats
+from relac.support.errors import InputError, warn
 
 _WARNED_PAST = 1e-4
 # Rescaling a row that is off by rounding alone would only make equal entries unequal.

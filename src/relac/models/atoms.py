@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from relac._errors import EvidenceError, did_you_mean
+from relac.support.errors import EvidenceError, did_you_mean
 
 BOOLEAN = ("false", "true")
 WILDCARD = "_"

@@ -1,4 +1,4 @@
-"""Parametrized Bayesian networks: clauses with context rules, combining rules, and undirected factors."""
+"""What a language hands to the lifted back end: clauses with context rules, combining rules, and undirected factors."""
 
 from __future__ import annotations
 
@@ -9,12 +9,11 @@ from typing import Literal
 
 import numpy as np
 
-from relac.models._arrays import Ints
-from relac.models._distributions import Rules, is_deterministic
-from relac.models._expressions import Expression
-from relac.models._intset import IntSet
-from relac.models._model import Model
-from relac.models._relational import Atom, Condition, Dependency, Domain, Predicate, Schema
+from relac.models.distributions import Rules, is_deterministic
+from relac.models.expressions import Expression
+from relac.models.intset import IntSet
+from relac.models.relational import Atom, Condition, Dependency, Domain, Predicate
+from relac.support.arrays import Ints
 
 
 @dataclass(frozen=True)
@@ -66,32 +65,3 @@ class Clause:
         node = Atom(self.node, tuple(self.variables))
         edges = [(node, atom) for atom in self.body] + ([(self.head, node)] if self.head else [])
         return [Dependency(child, parent, self.condition, self.ranges) for child, parent in edges]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ParametrizedModel(Model):
-    _language = "pbn"
-
-    file: str
-    domains: tuple[Domain, ...]
-    # The line that declares each predicate.
-    predicates: Mapping[Predicate, int]
-    operators: Mapping[Predicate, Operator]
-    clauses: tuple[Clause, ...]
-
-    @cached_property
-    def schema(self) -> Schema:
-        return Schema(
-            (*self.predicates, *(clause.node for clause in self.clauses)),
-            tuple(dependency for clause in self.clauses for dependency in clause.dependencies()),
-            tuple(clause.node for clause in self.clauses if clause.head is None),
-        )
-
-    def _summary(self) -> dict[str, object]:
-        return {
-            "kind": "parametrized Bayesian network",
-            "domains": [f"{each.name}: {each.members.size:,} ({each.named.size:,} named)" for each in self.domains],
-            "predicates": len(self.predicates),
-            "clauses": sum(clause.head is not None for clause in self.clauses),
-            "factors": sum(clause.head is None for clause in self.clauses),
-        }

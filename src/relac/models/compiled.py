@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import field
 
-from relac._record import record
-from relac.models._arrays import Bools, Floats, Ints
-from relac.models._expressions import Expression
-from relac.models._roles import Roles
-from relac.models._variables import Variables
+from relac.models.expressions import Expression
+from relac.models.roles import Roles
+from relac.models.variables import Variables
+from relac.support.arrays import Bools, Floats, Ints
+from relac.support.record import record
 
 SUM = 0
 PRODUCT = 1

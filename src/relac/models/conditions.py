@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from relac.models._relational import FALSE, TRUE, And, Condition, Gap, Holds, Member, Not, Or, Term
+from relac.models.relational import FALSE, TRUE, And, Condition, Gap, Holds, Member, Not, Or, Term
 
 
 def all_of(conditions: Iterable[Condition]) -> Condition:

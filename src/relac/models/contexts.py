@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from relac._bounds import MAX_CONTEXT_WORK
-from relac._errors import LimitError
-from relac.models._distributions import Context, Rules
+from relac.models.distributions import Context, Rules
+from relac.support.bounds import MAX_CONTEXT_WORK
+from relac.support.errors import LimitError
 
 
 class ContextFault(Exception):

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from relac.models._arrays import Floats
-from relac.models._expressions import Expression, Number, value_of
+from relac.models.expressions import Expression, Number, value_of
+from relac.support.arrays import Floats
 
 # A row within this of summing to 1 is a rounded distribution. The excess lets 0.33 three times in.
 ROW_TOLERANCE = 0.01 + 1e-9
@@ -70,3 +70,8 @@ def is_deterministic(distribution: Distribution) -> bool:
         return False
     rows = (*distribution.effects, distribution.leak) if isinstance(distribution, Noisy) else (distribution.values,)
     return all(np.count_nonzero(values) * values.shape[-1] == values.size for values in rows)
+
+
+def rows_sum_to_one(values: Floats) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(np.abs(values.sum(axis=-1) - 1).max() <= ROW_TOLERANCE)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from relac.models._network import GroundNetwork
+from relac.models.network import GroundNetwork
 
 
 class Model:
     """A model as read from a file or built in code. Pass it to `compile_model`; its contents are private."""
 
-    # It chooses the grounder. A model without one can only be described.
+    # The room of `languages` whose grounder takes it. A model without one can only be described.
     _language: ClassVar[str] = ""
 
     def _summary(self) -> dict[str, object]:
@@ -29,7 +29,7 @@ class Model:
 class NetworkModel(Model):
     """A network as written: rows are checked and rescaled when it is compiled. `lines` has each factor's line."""
 
-    _language = "network"
+    _language = "networks"
 
     network: GroundNetwork
     file: str | None = None

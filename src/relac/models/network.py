@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from relac.models._arrays import Bools, Ints, starts_of
-from relac.models._atoms import BOOLEAN
-from relac.models._distributions import Distribution, Table
-from relac.models._variables import AUXILIARY, Variables
+from relac.models.atoms import BOOLEAN
+from relac.models.distributions import Distribution, Table
+from relac.models.variables import AUXILIARY, Variables
+from relac.support.arrays import Bools, Ints, starts_of
 
 
 @dataclass(frozen=True, eq=False)

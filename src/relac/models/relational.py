@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
 
-from relac.models._atoms import BOOLEAN, NameIndex, spell
-from relac.models._intset import INFINITY, IntSet
+from relac.models.atoms import BOOLEAN, NameIndex, spell
+from relac.models.intset import INFINITY, IntSet
 
 # A logical variable or an individual.
 Term = str | int

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from relac.models._network import GroundNetwork
-from relac.models._roles import Roles
+from relac.models.network import GroundNetwork
+from relac.models.roles import Roles
 
 
 @dataclass(frozen=True)

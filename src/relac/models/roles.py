@@ -6,7 +6,7 @@ from collections.abc import Mapping, Set
 from dataclasses import field
 from typing import NamedTuple
 
-from relac._record import record
+from relac.support.record import record
 
 
 class Pattern(NamedTuple):

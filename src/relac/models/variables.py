@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from relac._record import record
-from relac.models._arrays import Bools, Ints
-from relac.models._atoms import NameIndex
+from relac.models.atoms import NameIndex
+from relac.support.arrays import Bools, Ints
+from relac.support.record import record
 
 AUXILIARY = ""
 

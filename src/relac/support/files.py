@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
 
-from relac._errors import InputError
-from relac._monitor import current_monitor
+from relac.support.errors import InputError
+from relac.support.monitor import current_monitor
 
 PathLike = str | os.PathLike[str]
 

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
-from relac._errors import InputError, LimitError
+from relac.support.errors import InputError, LimitError
 
 Result = TypeVar("Result")
 

@@ -6,9 +6,9 @@ import codecs
 import os
 import re
 
-from relac._errors import InputError, warn
-from relac._files import PathLike, open_to_read, read_rest
-from relac._record import record
+from relac.support.errors import InputError, warn
+from relac.support.files import PathLike, open_to_read, read_rest
+from relac.support.record import record
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (

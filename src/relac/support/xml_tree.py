@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterator
 from xml.parsers import expat
 
-from relac._bounds import MAX_NESTING, MAX_XML_ATTRIBUTES, MAX_XML_DEFAULTS
-from relac._errors import InputError
-from relac.formats._text import Source
+from relac.support.bounds import MAX_NESTING, MAX_XML_ATTRIBUTES, MAX_XML_DEFAULTS
+from relac.support.errors import InputError
+from relac.support.text import Source
 
 # The text is decoded already, and JavaBayes writes a declaration that is not well formed.
 _DECLARATION = re.compile(r"\s*<\?xml\b[^>]*>", re.IGNORECASE)

@@ -1,1 +1,1 @@
-"""Evidence in and answers out, in blocks. Private: the public names are those of `relac` itself."""
+"""Evidence in and answers out, in blocks."""

@@ -1,6 +1,6 @@
 """pyarrow, or the advice to install it."""
 
-from relac._errors import InputError
+from relac.support.errors import InputError
 
 try:
     import pyarrow as pa

@@ -6,20 +6,20 @@ from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
-from relac._errors import EvidenceError
-from relac.circuits._circuit import Circuit, Options
-from relac.circuits._evidence import Errors
-from relac.models._arrays import Ints
-from relac.tables._blocks import Reading
-from relac.tables._columns import block_of_table, column_of, kind_of, names_of
-from relac.tables._encode import Encoder
-from relac.tables._results import answer_groups, answer_layout
-from relac.tables._sheets import ERROR, Layout, Sheet
+from relac.circuits.evidence import Errors
+from relac.circuits.online import OnlineCircuit, Options
+from relac.support.arrays import Ints
+from relac.support.errors import EvidenceError
+from relac.tables.read.blocks import Reading
+from relac.tables.read.columns import block_of_table, column_of, kind_of, names_of
+from relac.tables.read.encode import Encoder
+from relac.tables.write.results import answer_groups, answer_layout
+from relac.tables.write.sheets import ERROR, Layout, Sheet
 
 Frame = TypeVar("Frame")
 
 
-def evaluate_frame(circuit: Circuit, frame: Frame, *, id: str | None = None, **options: Unpack[Options]) -> Frame:
+def evaluate_frame(circuit: OnlineCircuit, frame: Frame, *, id: str | None = None, **options: Unpack[Options]) -> Frame:
     """Answer each row of a pandas, polars, Arrow or Dask data frame, as a frame of the same kind and order.
 
     A column is an atom, and a null is unobserved. The answers have the columns of `relac eval --format csv`, and keep
@@ -37,13 +37,13 @@ def evaluate_frame(circuit: Circuit, frame: Frame, *, id: str | None = None, **o
     return _BUILDERS[kind_of(frame)](answer_layout(circuit, batch, id_name), sheet, frame)
 
 
-def encode_frame(circuit: Circuit, table: Any) -> tuple[Ints, Errors]:
+def encode_frame(circuit: OnlineCircuit, table: Any) -> tuple[Ints, Errors]:
     if kind_of(table) == "dask":
         raise EvidenceError("evaluate_batch needs a table in memory; give a Dask frame to relac.evaluate_frame")
     return _encode(circuit, table, None)[:2]
 
 
-def _encode(circuit: Circuit, table: Any, id_name: str | None) -> tuple[Ints, Errors, str | None]:
+def _encode(circuit: OnlineCircuit, table: Any, id_name: str | None) -> tuple[Ints, Errors, str | None]:
     encoder, names = Encoder(circuit), names_of(table)
     reading = Reading(encoder.states_of, len(table), id_name)
     id_name = reading.id_column(names, None, None)
@@ -52,7 +52,7 @@ def _encode(circuit: Circuit, table: Any, id_name: str | None) -> tuple[Ints, Er
     return matrix, errors, id_name
 
 
-def _evaluate_partitions(circuit: Circuit, frame: Any, id_name: str | None, options: Options) -> Any:
+def _evaluate_partitions(circuit: OnlineCircuit, frame: Any, id_name: str | None, options: Options) -> Any:
     import dask
 
     # Dask gives each partition a thread already.
@@ -62,7 +62,7 @@ def _evaluate_partitions(circuit: Circuit, frame: Any, id_name: str | None, opti
     return frame.map_partitions(_evaluate_partition, shared, id_name, options, meta=empty, enforce_metadata=False)
 
 
-def _evaluate_partition(partition: Any, circuit: Circuit, id_name: str | None, options: Options) -> Any:
+def _evaluate_partition(partition: Any, circuit: OnlineCircuit, id_name: str | None, options: Options) -> Any:
     return evaluate_frame(circuit, partition, id=id_name, **options)
 
 
@@ -99,7 +99,7 @@ def _as_polars(layout: Layout, sheet: Sheet, _: Any) -> Any:
 
 
 def _as_arrow(layout: Layout, sheet: Sheet, like: Any) -> Any:
-    from relac.tables._parquet_writer import ParquetWriter
+    from relac.tables.write.parquet_writer import ParquetWriter
 
     table = ParquetWriter(layout._replace(id_type=sheet.ids.type) if layout.id_name else layout).render(sheet)
     return type(like).from_arrays([column.combine_chunks() for column in table.columns], schema=table.schema)

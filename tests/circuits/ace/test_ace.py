@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import relac
-from relac.formats._ace import _nodes, read_ace, write_ace
-from relac.models._model import NetworkModel
-from tests.support.fuzz import fuzz
-from tests.support.graphs import structure_faults
-from tests.support.networks import random_evidence, random_network
-from tests.support.oracle import enumerate_answer
+from relac.circuits.ace import nodes
+from relac.circuits.ace.convert import read_ace, write_ace
+from relac.models.model import NetworkModel
+from tests.helpers.fuzz import fuzz
+from tests.helpers.graphs import structure_faults
+from tests.helpers.networks import random_evidence, random_network
+from tests.helpers.oracle import enumerate_answer
 
 NET = """\
 node wind { states = ("calm" "gale"); }
@@ -70,7 +71,7 @@ def write_pair(folder, circuit=TABULAR, lmap=LMAP, net=NET):
 )
 @pytest.mark.parametrize("piece", [8, 2**22])
 def test_both_of_aces_compilers_are_read(tmp_path, monkeypatch, text, piece):
-    monkeypatch.setattr(_nodes, "_PIECE", piece)
+    monkeypatch.setattr(nodes, "_PIECE", piece)
     circuit = relac.load_circuit(write_pair(tmp_path, text))
     assert list(circuit.states.items()) == [("wind", ("calm", "gale")), ("ferry", ("sails", "stays"))]
     answer = circuit.evaluate({"ferry": "stays"}, families=True)

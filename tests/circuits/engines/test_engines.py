@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 import relac
-from relac.circuits._native_engine import NativeEngine
-from relac.circuits._sets import NOTHING, Sets
-from relac.models._compiled import PRODUCT, SUM
-from relac.models._distributions import Table
-from relac.models._network import GroundNetworkBuilder
+from relac.circuits.engines.native_engine import NativeEngine
+from relac.circuits.engines.sets import NOTHING, Sets
+from relac.models.compiled import PRODUCT, SUM
+from relac.models.distributions import Table
+from relac.models.network import GroundNetworkBuilder
 from tests.circuits.helpers import ENGINES, HandMade, circuit_for, markov_chain
-from tests.support.graphs import reached_nodes, terms_of_graph
-from tests.support.oracle import joint
+from tests.helpers.graphs import reached_nodes, terms_of_graph
+from tests.helpers.oracle import joint
 
 
 def untidy(seed, variables=6):
@@ -213,7 +213,7 @@ def test_native_passes_stop_for_an_interrupt(options, monkeypatch):
     circuit = made.circuit(made.sum(node, node))
     expected = circuit.evaluate()
     monkeypatch.setattr(
-        f"relac.circuits.{'_descent' if 'mpe' in options else '_native_engine'}.interruptible", interrupt
+        f"relac.circuits.{'queries.descent' if 'mpe' in options else 'engines.native_engine'}.interruptible", interrupt
     )
     with pytest.raises(KeyboardInterrupt):
         circuit.evaluate_batch(np.full((100 if "mpe" in options else 10**6, 1), -1), **options)

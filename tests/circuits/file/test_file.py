@@ -13,13 +13,13 @@ import numpy as np
 import pytest
 
 import relac
-from relac.circuits import _file
-from relac.circuits._contents import disassemble
-from relac.models._atoms import BOOLEAN
-from relac.models._expressions import parameter
-from relac.models._roles import Pattern
+from relac.circuits.file import container
+from relac.circuits.file.contents import disassemble
+from relac.models.atoms import BOOLEAN
+from relac.models.expressions import parameter
+from relac.models.roles import Pattern
 from tests.circuits.helpers import ENGINES, circuit_for, random_case, weather
-from tests.support.fuzz import fuzz
+from tests.helpers.fuzz import fuzz
 
 VERSION_1 = Path(__file__).with_name("weather-v1.ac")
 
@@ -38,7 +38,7 @@ def full_circuit():
 
 
 def bytes_of(circuit):
-    return b"".join(_file.serialise(circuit._compiled, circuit._formulas))
+    return b"".join(container.serialise(circuit._compiled, circuit._formulas))
 
 
 def sealed(data):
@@ -138,7 +138,7 @@ def rewritten(circuit, monkeypatch, change):
     metadata, arrays = disassemble(circuit._compiled, circuit._formulas)
     parts = json.loads(json.dumps(metadata)), {name: array.copy() for name, array in arrays.items()}
     change(*parts)
-    monkeypatch.setattr(_file, "disassemble", lambda *_: parts)
+    monkeypatch.setattr(container, "disassemble", lambda *_: parts)
     return bytes_of(circuit)
 
 

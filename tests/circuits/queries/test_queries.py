@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import relac
-from relac.models._distributions import Table
-from relac.models._expressions import apply, parameter
-from relac.models._network import GroundNetworkBuilder
+from relac.models.distributions import Table
+from relac.models.expressions import apply, parameter
+from relac.models.network import GroundNetworkBuilder
 from tests.circuits.helpers import ENGINES, circuit_for, markov_chain, network_of, numbered, random_case, weather
-from tests.support.oracle import enumerate_answer, joint, sum_to
+from tests.helpers.oracle import enumerate_answer, joint, sum_to
 
 SEEDS = range(16)
 

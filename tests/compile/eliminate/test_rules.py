@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from relac._monitor import Monitor
-from relac.compile._eliminate import compile_eliminate
-from relac.compile._eliminate._partial import RuleBase, partially_evaluate
-from relac.compile._trace import Trace
-from relac.models._distributions import Rules, Table
-from relac.models._network import GroundNetworkBuilder
-from relac.models._variables import AUXILIARY
-from tests.eliminate.support import chances, coin, decision_list, edges, grid, node_values, polynomial, probability
-from tests.support.oracle import joint
+from relac.compile.eliminate.backend import compile_eliminate
+from relac.compile.eliminate.partial import RuleBase, partially_evaluate
+from relac.compile.trace import Trace
+from relac.models.distributions import Rules, Table
+from relac.models.network import GroundNetworkBuilder
+from relac.models.variables import AUXILIARY
+from relac.support.monitor import Monitor
+from tests.compile.helpers import chances, coin, decision_list, edges, grid, node_values, polynomial, probability
+from tests.helpers.oracle import joint
 
 # A capital is a true variable, and a small letter a false one. The paper gives no numbers for a, c, y and z.
 FIGURE_1 = {

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from relac import LimitError
-from relac._monitor import Monitor, resident_memory
-from relac.compile._eliminate import Elimination, compile_eliminate
-from relac.compile._eliminate._factors import Factor, Joiner, sparse
-from relac.compile._eliminate._order import Orders, fits_dense_tables
-from relac.compile._eliminate._tables import factors_of
-from relac.compile._trace import Trace
-from relac.models._compiled import ZERO
-from relac.models._distributions import Table
-from relac.models._network import GroundNetworkBuilder
-from tests.eliminate.support import chances, coin, edges, grid, polynomial, probability
+from relac.compile.eliminate.backend import Elimination, compile_eliminate
+from relac.compile.eliminate.factors import Factor, Joiner, sparse
+from relac.compile.eliminate.order import Orders, fits_dense_tables
+from relac.compile.eliminate.tables import factors_of
+from relac.compile.trace import Trace
+from relac.models.compiled import ZERO
+from relac.models.distributions import Table
+from relac.models.network import GroundNetworkBuilder
+from relac.support.monitor import Monitor, resident_memory
+from tests.compile.helpers import chances, coin, edges, grid, polynomial, probability
 
 
 def test_equal_nodes_are_made_once_and_others_are_not_confused():
@@ -80,10 +80,10 @@ def test_a_parent_that_changes_nothing_is_dropped():
 
 @pytest.mark.parametrize("parent_of", [lambda v: v - 1, lambda v: 0], ids=["chain", "star"])
 def test_many_small_families_share_their_joins(parent_of, monkeypatch):
-    from relac.compile._eliminate import _factors
+    from relac.compile.eliminate import factors as factors_module
 
-    calls, join = [], _factors._join
-    monkeypatch.setattr(_factors, "_join", lambda *layout: calls.append(1) or join(*layout))
+    calls, join = [], factors_module._join
+    monkeypatch.setattr(factors_module, "_join", lambda *layout: calls.append(1) or join(*layout))
     builder, table = GroundNetworkBuilder(), Table(chances(0.2, 0.7))
     coin(builder, "v0", 0.4)
     for v in range(1, 3000):
@@ -110,7 +110,7 @@ def test_a_table_past_the_memory_limit_is_refused_before_it_is_made():
         for earlier in range(v):
             builder.factor([earlier, v], Table(np.random.default_rng(v).random((300, 300))))
     with pytest.MonkeyPatch.context() as patch, pytest.raises(LimitError, match="the next table would take"):
-        patch.setattr("relac.compile._eliminate._order._MAX_MOVES", 1000)
+        patch.setattr("relac.compile.eliminate.order._MAX_MOVES", 1000)
         compile_eliminate(polynomial(builder), Monitor(memory_limit=resident_memory() + 2**29))
 
 

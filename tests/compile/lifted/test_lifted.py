@@ -8,14 +8,14 @@ import pytest
 
 import relac
 from relac import EvidenceError, InputError, LimitError, QueryError
-from relac._monitor import Monitor
-from relac.compile._lifted._entry import try_lifted
-from relac.grounding import _requisite
-from relac.grounding._bayes_ball import bayes_ball
-from relac.grounding._route import grounder_of
-from relac.models._request import Request
-from tests.pbn.models import DATA, chance, read
-from tests.support.graphs import structure_faults
+from relac.compile.lifted.entry import try_lifted
+from relac.fobb import requisite as requisite_module
+from relac.fobb.bayes_ball import bayes_ball
+from relac.languages.route import grounder_of
+from relac.models.request import Request
+from relac.support.monitor import Monitor
+from tests.helpers.graphs import structure_faults
+from tests.languages.pbn.models import DATA, chance, read
 
 
 def exists(size, cause, given=0.6, otherwise=0.3, names="a1, a2", more=""):
@@ -192,8 +192,8 @@ def test_a_variable_is_grounded_as_the_last_resort(factor):
 
 
 def test_lifted_circuits_are_decomposable_and_smooth():
-    model, requisite = grounder_of(relac.read_model(DATA / "workshops.pbn")).prune(Request(), Monitor()).first_order()
-    compiled = try_lifted(model, requisite, Monitor(), required=True)
+    pruned = grounder_of(relac.read_model(DATA / "workshops.pbn")).prune(Request(), Monitor())
+    compiled = try_lifted(pruned, Monitor(), required=True)
     assert structure_faults(compiled.graph, compiled.variables.cardinalities) == []
 
 
@@ -216,7 +216,7 @@ def test_a_few_named_atoms_take_evidence_undeclared_and_atoms_lifted_away_do_not
 
 def test_auto_grounds_a_small_model_and_any_under_families(monkeypatch):
     assert relac.compile_model(exists(5, "X")).evaluate(mpe=True).mpe
-    monkeypatch.setattr("relac.compile._lifted._lift._SMALL_GROUNDING", 50)
+    monkeypatch.setattr("relac.compile.lifted.backend._SMALL_GROUNDING", 50)
     assert relac.compile_model(exists(50, "X"), query="a(a1)").info()["backend"] == "lifted"
     assert relac.compile_model(exists(50, "X"), query="a(a1)", families=True).info()["backend"] != "lifted"
     with pytest.raises(QueryError, match="lifted"):
@@ -258,6 +258,6 @@ def test_an_order_against_a_few_individuals_lifts():
 
 def test_bayes_ball_runs_once_when_lifting_is_declined(monkeypatch):
     runs = []
-    monkeypatch.setattr(_requisite, "bayes_ball", lambda *arguments: runs.append(1) or bayes_ball(*arguments))
+    monkeypatch.setattr(requisite_module, "bayes_ball", lambda *arguments: runs.append(1) or bayes_ball(*arguments))
     circuit = relac.compile_model(exists(3, "X"), query=["a(a1)"])
     assert circuit.info()["backend"] != "lifted" and len(runs) == 1

@@ -8,8 +8,8 @@ import pytest
 
 import relac
 from relac import InputError, LimitError
-from tests.pbn.models import DATA
-from tests.support.rbn import datum, random_rel, rdef, read, rel, rst
+from tests.helpers.rbn import datum, random_rel, rdef, read, rel, rst
+from tests.languages.pbn.models import DATA
 
 SPREAD = """
 season() = 0.3;

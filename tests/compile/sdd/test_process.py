@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 
 from relac import LimitError
-from relac._monitor import Monitor
-from relac.compile._sdd import _process, compile_sdd
-from tests.eliminate.support import grid, polynomial
+from relac.compile.sdd import process as process_module
+from relac.compile.sdd.backend import compile_sdd
+from relac.support.monitor import Monitor
+from tests.compile.helpers import grid, polynomial
 
 
 @pytest.fixture
@@ -44,7 +45,7 @@ def crash(monitor, child):
 )
 def test_the_child_ends_with_the_job(children, monkeypatch, event, error, message):
     monitor = Monitor()
-    monkeypatch.setattr(_process, "resident_memory", lambda _: event(monitor, children[-1]) or 0)
+    monkeypatch.setattr(process_module, "resident_memory", lambda _: event(monitor, children[-1]) or 0)
     with pytest.raises(error, match=message):
         compile_sdd(polynomial(grid(16)), "auto", monitor)
     assert [child.returncode for child in children] == [-signal.SIGKILL]
@@ -75,20 +76,20 @@ def eventually(condition):
 
 
 PARENT = """
-from relac._monitor import Monitor
-from relac.compile import _sdd
-from relac.compile._sdd import _process
-from tests.eliminate.support import grid, polynomial
+from relac.support.monitor import Monitor
+from relac.compile.sdd import backend
+from relac.compile.sdd import process as process_module
+from tests.compile.helpers import grid, polynomial
 
-_process.resident_memory = lambda child: print(child, flush=True) or 0
-_sdd.compile_sdd(polynomial(grid(16)), "auto", Monitor())
+process_module.resident_memory = lambda child: print(child, flush=True) or 0
+backend.compile_sdd(polynomial(grid(16)), "auto", Monitor())
 """
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can tie a child to its parent")
 def test_a_killed_parent_leaves_no_child():
     with subprocess.Popen(
-        [sys.executable, "-c", PARENT], stdout=subprocess.PIPE, cwd=Path(__file__).parents[2]
+        [sys.executable, "-c", PARENT], stdout=subprocess.PIPE, cwd=Path(__file__).parents[3]
     ) as parent:
         try:
             child = int(parent.stdout.readline())

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from pysat.solvers import Minisat22
 
-from relac.encoders._cnf import Clauses, WeightedCnf
-from relac.encoders._leaves import polynomial_of
-from relac.models._compiled import SUM, ZERO
-from relac.models._network import GroundNetworkBuilder
-from relac.models._request import Grounding
-from relac.models._variables import AUXILIARY
-from tests.support.networks import random_distribution, random_network
+from relac.encoders.cnf import Clauses, WeightedCnf
+from relac.encoders.leaves import polynomial_of
+from relac.models.compiled import SUM, ZERO
+from relac.models.network import GroundNetworkBuilder
+from relac.models.request import Grounding
+from relac.models.variables import AUXILIARY
+from tests.helpers.networks import random_distribution, random_network
 
 
 def random_polynomial(seed, max_states=3):

@@ -3,16 +3,16 @@ import random
 import numpy as np
 import pytest
 
-from relac._monitor import Monitor
-from relac.compile._ddnnf._copies import Folded, fold
-from relac.compile._ddnnf._search import Search
-from relac.compile._plan import make_plan
-from relac.compile._simplify import simplify
-from relac.encoders._encode import encode
-from relac.encoders._leaves import polynomial_of
-from relac.models._request import Grounding
-from tests.search.support import cnf_of, plate_network, terms_of_cnf, value_of
-from tests.support.graphs import assert_graph_is_polynomial, terms_of_graph
+from relac.compile.search.copies import Folded, fold
+from relac.compile.search.native_search import Search
+from relac.compile.search.plans import make_plan
+from relac.compile.search.simplify import simplify
+from relac.encoders.encode import encode
+from relac.encoders.leaves import polynomial_of
+from relac.models.request import Grounding
+from relac.support.monitor import Monitor
+from tests.compile.search.helpers import cnf_of, plate_network, terms_of_cnf, value_of
+from tests.helpers.graphs import assert_graph_is_polynomial, terms_of_graph
 
 
 def compile_folded(folded, method="minfill"):
@@ -38,7 +38,7 @@ def test_unfolded_copies_have_the_terms_of_the_polynomial():
 
 @pytest.mark.parametrize(("method", "many_symbols"), [("minfill", 10**9), ("topological", 0)])
 def test_many_copies_compile_to_what_the_whole_does(monkeypatch, method, many_symbols):
-    monkeypatch.setattr("relac.compile._ddnnf._search._MANY_SYMBOLS", many_symbols)
+    monkeypatch.setattr("relac.compile.search.native_search._MANY_SYMBOLS", many_symbols)
     folds = 0
     for seed in range(36):
         polynomial, cnf = simplified(plate_network(seed, copies=6, max_states=3), families=seed % 3 == 0)

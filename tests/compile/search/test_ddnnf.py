@@ -6,20 +6,20 @@ import threading
 import numpy as np
 import pytest
 
-from relac._errors import LimitError
-from relac._monitor import Monitor
-from relac.compile._ddnnf import compile_ddnnf, try_ddnnf
-from relac.compile._ddnnf._race import race
-from relac.compile._eliminate import compile_eliminate
-from relac.compile._simplify import simplify
-from relac.encoders._encode import encode
-from relac.encoders._leaves import polynomial_of
-from relac.models._distributions import Table
-from relac.models._network import GroundNetworkBuilder
-from relac.models._request import Grounding
-from tests.search.support import random_polynomial, value_of
-from tests.support.graphs import assert_graph_is_polynomial
-from tests.support.networks import random_network
+from relac.compile.eliminate.backend import compile_eliminate
+from relac.compile.search.backend import compile_ddnnf, try_ddnnf
+from relac.compile.search.race import race
+from relac.compile.search.simplify import simplify
+from relac.encoders.encode import encode
+from relac.encoders.leaves import polynomial_of
+from relac.models.distributions import Table
+from relac.models.network import GroundNetworkBuilder
+from relac.models.request import Grounding
+from relac.support.errors import LimitError
+from relac.support.monitor import Monitor
+from tests.compile.search.helpers import random_polynomial, value_of
+from tests.helpers.graphs import assert_graph_is_polynomial
+from tests.helpers.networks import random_network
 
 GATES = [Table(np.eye(2)[np.array(outputs)]) for outputs in ([[0, 0], [0, 1]], [[0, 1], [1, 0]], [[0, 1], [1, 1]])]
 
@@ -107,7 +107,7 @@ def test_ctrl_c_stops_the_search():
 
 @pytest.mark.parametrize("many_symbols", [0, 10**9])
 def test_larger_networks_give_the_polynomial_that_elimination_does(monkeypatch, many_symbols):
-    monkeypatch.setattr("relac.compile._ddnnf._search._MANY_SYMBOLS", many_symbols)
+    monkeypatch.setattr("relac.compile.search.native_search._MANY_SYMBOLS", many_symbols)
     for seed in range(6):
         network = random_network(seed, variables=35, max_states=2 + seed % 2, auxiliary=0.3, factors=seed % 3)
         polynomial = polynomial_of(Grounding(network))

@@ -5,16 +5,16 @@ from itertools import product
 import numpy as np
 import pytest
 
-from relac._monitor import Monitor
-from relac.compile._ddnnf._nnf import export_nnf
-from relac.encoders._dimacs import export_cnf
-from relac.encoders._leaves import polynomial_of
-from relac.models._distributions import Table
-from relac.models._network import GroundNetworkBuilder
-from relac.models._request import Grounding
-from tests.search.support import models_of, random_polynomial
-from tests.support.cli import relac
-from tests.support.oracle import joint
+from relac.compile.search.nnf import export_nnf
+from relac.encoders.dimacs import export_cnf
+from relac.encoders.leaves import polynomial_of
+from relac.models.distributions import Table
+from relac.models.network import GroundNetworkBuilder
+from relac.models.request import Grounding
+from relac.support.monitor import Monitor
+from tests.compile.search.helpers import models_of, random_polynomial
+from tests.helpers.cli import relac
+from tests.helpers.oracle import joint
 
 ENCODINGS = [("general", 3), ("primula", 2)]
 

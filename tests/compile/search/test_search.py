@@ -4,13 +4,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from relac._monitor import Monitor
-from relac.compile._ddnnf._copies import Folded
-from relac.compile._ddnnf._search import Search
-from relac.compile._plan import hubs_of, make_plan
-from relac.models._compiled import ZERO
-from tests.search.support import cnf_of, random_cnf, terms_of_cnf, value_of
-from tests.support.graphs import terms_of_graph
+from relac.compile.search.copies import Folded
+from relac.compile.search.native_search import Search
+from relac.compile.search.plans import hubs_of, make_plan
+from relac.models.compiled import ZERO
+from relac.support.monitor import Monitor
+from tests.compile.search.helpers import cnf_of, random_cnf, terms_of_cnf, value_of
+from tests.helpers.graphs import terms_of_graph
 
 
 def searched(cnf, order=None, cache_bytes=2**24, step=10**10):
@@ -71,7 +71,7 @@ def test_pauses_do_not_change_the_circuit():
 
 @pytest.mark.parametrize("many_symbols", [0, 10**9])
 def test_long_products_are_shared(monkeypatch, many_symbols):
-    monkeypatch.setattr("relac.compile._ddnnf._search._MANY_SYMBOLS", many_symbols)
+    monkeypatch.setattr("relac.compile.search.native_search._MANY_SYMBOLS", many_symbols)
     # One of 60 choices is made, and each settles the 60 rungs of a ladder.
     size = 60
     cnf = cnf_of(

@@ -2,15 +2,15 @@ import random
 
 import numpy as np
 
-from relac._monitor import Monitor
-from relac.compile._simplify import simplify
-from relac.encoders._encode import encode
-from relac.encoders._leaves import polynomial_of
-from relac.models._distributions import Table
-from relac.models._network import GroundNetworkBuilder
-from relac.models._request import Grounding
-from relac.models._variables import AUXILIARY
-from tests.search.support import cnf_of, random_cnf, terms_of_cnf
+from relac.compile.search.simplify import simplify
+from relac.encoders.encode import encode
+from relac.encoders.leaves import polynomial_of
+from relac.models.distributions import Table
+from relac.models.network import GroundNetworkBuilder
+from relac.models.request import Grounding
+from relac.models.variables import AUXILIARY
+from relac.support.monitor import Monitor
+from tests.compile.search.helpers import cnf_of, random_cnf, terms_of_cnf
 
 
 class Gates(GroundNetworkBuilder):

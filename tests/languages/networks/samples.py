@@ -3,7 +3,7 @@
 import numpy as np
 
 import relac
-from tests.support.oracle import full_table
+from tests.helpers.oracle import full_table
 
 STATES = {"wind": ("calm", "gale"), "tide": ("low", "mid", "high"), "ferry": ("sails", "stays")}
 # No two rows are alike, so that any mistake in the order of axes shows.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import relac
-from relac.models._distributions import Noisy, Rules
-from tests.formats.network_samples import STATES, TABLES, states_of, tables_of
-from tests.support.oracle import joint
+from relac.models.distributions import Noisy, Rules
+from tests.helpers.oracle import joint
+from tests.languages.networks.samples import STATES, TABLES, states_of, tables_of
 
 FERRY = np.array(TABLES["ferry"][1])
 

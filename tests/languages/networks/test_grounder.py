@@ -4,22 +4,22 @@ import numpy as np
 import pytest
 
 from relac import InputError, RelacWarning
-from relac._monitor import Monitor
-from relac.grounding import _requisite
-from relac.grounding._noisy import decompose_noisy
-from relac.grounding._route import ground
-from relac.models._distributions import Noisy, Table
-from relac.models._model import NetworkModel
-from relac.models._network import GroundNetworkBuilder
-from relac.models._request import Request
-from tests.support.networks import random_network
-from tests.support.oracle import enumerate_answer, joint, sum_to
+from relac.encoders.noisy import decompose_noisy
+from relac.fobb import requisite
+from relac.languages.route import ground
+from relac.models.distributions import Noisy, Table
+from relac.models.model import NetworkModel
+from relac.models.network import GroundNetworkBuilder
+from relac.models.request import Request
+from relac.support.monitor import Monitor
+from tests.helpers.networks import random_network
+from tests.helpers.oracle import enumerate_answer, joint, sum_to
 
 
 @pytest.mark.parametrize("seed", range(300))
 def test_pruning_keeps_every_marginal_that_is_left(seed, monkeypatch):
     rng = random.Random(seed)
-    monkeypatch.setattr(_requisite, "MAX_STARTING_OPTIONAL", rng.choice([0, 100]))
+    monkeypatch.setattr(requisite, "MAX_STARTING_OPTIONAL", rng.choice([0, 100]))
     network = random_network(seed, variables=9, kinds=("table", "rules", "noisy"), factors=rng.choice([0, 0, 2]))
     variables, weights = network.variables, joint(network)
     world = np.unravel_index(rng.choice(np.flatnonzero(weights).tolist() or [0]), weights.shape)

@@ -1,10 +1,10 @@
 from pathlib import Path
 
 import relac
-from relac.formats._pbn import read_pbn
-from relac.formats._text import Source
+from relac.languages.pbn.reader import read_pbn
+from relac.support.text import Source
 
-DATA = Path(__file__).parents[2] / "data"
+DATA = Path(__file__).parents[3] / "data"
 
 
 def read(text):

@@ -4,12 +4,12 @@ import pytest
 
 import relac
 from relac import InputError, LimitError, RelacWarning
-from relac._monitor import Monitor
-from relac.grounding._route import ground, outline
-from relac.models._distributions import Rules
-from relac.models._request import Request
-from tests.pbn.models import chance, read
-from tests.support.fuzz import fuzz
+from relac.languages.route import ground, outline
+from relac.models.distributions import Rules
+from relac.models.request import Request
+from relac.support.monitor import Monitor
+from tests.helpers.fuzz import fuzz
+from tests.languages.pbn.models import chance, read
 
 CLINIC = """
 % A comment, with a full stop. And another.

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import relac
-from tests.pbn.definition import RandomModel
-from tests.pbn.models import read
+from tests.languages.pbn.definition import RandomModel
+from tests.languages.pbn.models import read
 
 ROUNDS = int(os.environ.get("RELAC_FUZZ_ROUNDS", "1"))
 
@@ -78,12 +78,12 @@ def test_lifted_and_ground_agree_on_models_with_binary_predicates():
 
 
 def test_long_decimals_follow_the_definition(monkeypatch):
-    monkeypatch.setattr("relac.compile._lifted._remainder.MAX_TRACED_DEGREE", 0)
+    monkeypatch.setattr("relac.compile.lifted.remainder.MAX_TRACED_DEGREE", 0)
     seeds = range(1000, 1000 + 18 * ROUNDS)
     assert sum(check(seed, "lifted") is not None for seed in seeds) > len(seeds) / 2
 
 
 def test_named_individuals_can_be_counted_rather_than_split_off(monkeypatch):
-    monkeypatch.setattr("relac.compile._lifted._plan._FEW_EXPOSED", 0)
+    monkeypatch.setattr("relac.compile.lifted.planner._FEW_EXPOSED", 0)
     circuits = filter(None, (check(seed, "lifted") for seed in range(2000, 2000 + 24 * ROUNDS)))
     assert sum("counting" in circuit.info()["reason"] for circuit in circuits) >= 3

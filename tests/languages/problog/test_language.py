@@ -6,8 +6,8 @@ import pytest
 
 import relac
 from relac import InputError, LimitError
-from relac.grounding._problog import _prover
-from tests.support.fuzz import fuzz
+from relac.languages.problog import prover
+from tests.helpers.fuzz import fuzz
 
 MEANINGS = {
     "equal facts are separate causes": ("0.5::a. 0.5::a.\nquery(a).", {"a": 0.75}),
@@ -189,7 +189,7 @@ def test_errors_name_the_cause_and_its_line(ask, text, message):
     ],
 )
 def test_what_does_not_end_hits_a_stated_limit(ask, monkeypatch, text, message):
-    monkeypatch.setattr(_prover, "MAX_PROOF_DEPTH", 500)
+    monkeypatch.setattr(prover, "MAX_PROOF_DEPTH", 500)
     with pytest.raises(LimitError, match=f"program.pl:1: .*{message}"):
         ask(f"{text} query(a).")
 
@@ -211,7 +211,7 @@ def test_a_transitive_rule_compiles_as_small_as_a_linear_one(read):
 
 
 def test_mutated_programs_are_answered_or_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(_prover, "MAX_PROOF_DEPTH", 100)
+    monkeypatch.setattr(prover, "MAX_PROOF_DEPTH", 100)
     sample = b"""0.3::a(1). a(2).
         P::b(X); 0.25::c([X,'y z'|_T]) :- a(X), _T = [], P is 1/(X+1), (X > 1 ; \\+ d(_)).
         d(X):0.5 :- between(1,2,X), not a(X). 0.5::\\+d(1) :- a(1).

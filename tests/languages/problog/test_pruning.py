@@ -3,11 +3,11 @@
 import pytest
 
 import relac
-from relac._monitor import Monitor
-from relac.grounding._problog import _selection
-from relac.grounding._problog._requisite import RequisiteAtoms
-from relac.grounding._route import ground, outline
-from relac.models._request import Request
+from relac.languages.problog import selection
+from relac.languages.problog.requisite import RequisiteAtoms
+from relac.languages.route import ground, outline
+from relac.models.request import Request
+from relac.support.monitor import Monitor
 
 CHAIN = """
 0.5::on(0).
@@ -90,9 +90,9 @@ def test_evidence_that_cannot_hold_is_impossible(ask, text):
         ask(f"0.5::a. query(a). {text}")
 
 
-@pytest.mark.parametrize("listing_steps", [_selection.LISTING_STEPS, 0], ids=["listed", "wide"])
+@pytest.mark.parametrize("listing_steps", [selection.LISTING_STEPS, 0], ids=["listed", "wide"])
 def test_one_circuit_serves_many_evidence_sets(read, ask, monkeypatch, listing_steps):
-    monkeypatch.setattr(_selection, "LISTING_STEPS", listing_steps)
+    monkeypatch.setattr(selection, "LISTING_STEPS", listing_steps)
     sets = [{"calls(p3,h3)": one, "calls(p4,h3)": two, "calls(p0,h0)": True} for one in (0, 1) for two in (0, 1)]
     for option in ("observe", "optional"):
         circuit = relac.compile_model(read(street(6)), **{option: "calls(_,_)"})

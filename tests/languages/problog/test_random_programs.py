@@ -6,8 +6,8 @@ import random
 import pytest
 
 import relac
-from relac.grounding._problog import _forward, _selection
-from tests.support.programs import RandomProgram, TableProgram
+from relac.languages.problog import forward, selection
+from tests.helpers.programs import RandomProgram, TableProgram
 
 SEEDS = range(24 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1")))
 pytestmark = pytest.mark.filterwarnings("ignore::relac.RelacWarning")
@@ -48,8 +48,8 @@ def test_whole_programs_agree_with_enumeration(read, cycles):
 @pytest.mark.parametrize("cycles", [None, "positive", "any"])
 def test_pruned_programs_agree_with_enumeration(read, monkeypatch, cycles, wide):
     if wide:
-        monkeypatch.setattr(_selection, "LISTING_STEPS", 0)
-        monkeypatch.setattr(_forward, "_EXACT_STEPS", 1)
+        monkeypatch.setattr(selection, "LISTING_STEPS", 0)
+        monkeypatch.setattr(forward, "_EXACT_STEPS", 1)
     pruned = 0
     for seed in SEEDS:
         rng = random.Random(f"{seed} {wide}")

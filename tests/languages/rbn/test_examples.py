@@ -11,7 +11,7 @@ import pytest
 
 import relac
 from data import generate
-from tests.support.rbn import chances, network_of, read
+from tests.helpers.rbn import chances, network_of, read
 
 DATA = Path(generate.__file__).parent
 

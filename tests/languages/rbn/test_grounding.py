@@ -7,8 +7,8 @@ import pytest
 
 import relac
 from relac import InputError, LimitError
-from relac.grounding._join import Join
-from tests.support.rbn import chances, datum, network_of, random_rel, rdef, read, rel, rst
+from relac.fobb.join import Join
+from tests.helpers.rbn import chances, datum, network_of, random_rel, rdef, read, rel, rst
 
 
 def named(network):
@@ -164,7 +164,7 @@ def weighted(folder, count):
 def test_sums_that_never_coincide(tmp_path, monkeypatch):
     expected = sum(logistic(k / 2**12) for k in range(2**13)) / 2**13
     assert chances(weighted(tmp_path, 13))["p()"] == pytest.approx(expected)
-    monkeypatch.setattr("relac.grounding._rbn._terms.MAX_FORMULA_ROWS", 10_000)
+    monkeypatch.setattr("relac.languages.rbn.terms.MAX_FORMULA_ROWS", 10_000)
     with pytest.raises(LimitError, match=r"rbn:2: p\(\): .* past the limit"):
         network_of(weighted(tmp_path, 40))
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from relac import InputError
-from tests.support.rbn import chances, datum, random_rel, rdef, read, rel
+from tests.helpers.rbn import chances, datum, random_rel, rdef, read, rel
 
 DOMAIN = rdef(
     [

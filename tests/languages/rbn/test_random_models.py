@@ -6,12 +6,12 @@ import random
 import pytest
 
 import relac
-from relac.grounding._bayes_ball import SchemaStructure
-from relac.grounding._constraints import Constraint
-from relac.grounding._rbn._guards import Guards
-from relac.grounding._rbn._schema import schema_of
-from relac.grounding._selection import TypedVocabulary
-from tests.support.rbn import RandomModel, network_of, read
+from relac.fobb.bayes_ball import SchemaStructure
+from relac.fobb.constraints import Constraint
+from relac.fobb.selection import TypedVocabulary
+from relac.languages.rbn.guards import Guards
+from relac.languages.rbn.schema import schema_of
+from tests.helpers.rbn import RandomModel, network_of, read
 
 SEEDS = range(20 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1")))
 

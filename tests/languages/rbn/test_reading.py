@@ -6,12 +6,12 @@ import pytest
 
 import relac
 from relac import InputError, RelacWarning
-from relac._bounds import MAX_NESTING
-from relac.formats._rbn import read_rbn
-from relac.formats._rbn._rdef import read_cases
-from relac.formats._text import Source, decode
-from tests.support.fuzz import fuzz
-from tests.support.rbn import chances, datum, network_of, random_rel, rdef, read, rel, rst
+from relac.languages.rbn.rdef import read_cases
+from relac.languages.rbn.reader import read_rbn
+from relac.support.bounds import MAX_NESTING
+from relac.support.text import Source, decode
+from tests.helpers.fuzz import fuzz
+from tests.helpers.rbn import chances, datum, network_of, random_rel, rdef, read, rel, rst
 
 RELATIONS = [rel("t"), rel("n", valtype="numeric", default="0.25"), random_rel("p"), random_rel("q")]
 DATA = [datum("t", "(a)(b)"), datum("n", "(a)", "0")]

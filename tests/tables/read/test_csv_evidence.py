@@ -7,8 +7,9 @@ import tracemalloc
 import pytest
 
 from relac import NetworkBuilder, compile_model
-from relac.tables import _lines, _stream
-from tests.support.cli import WET, answers, assert_answers, relac, write
+from relac.tables.read import lines
+from relac.tables.run import stream
+from tests.helpers.cli import WET, answers, assert_answers, relac, write
 
 CLEAN = f'rain,soil,"{WET}"\ntrue,NA,false\nfalse,None,\n?,0,true\n'
 SETS = [{"rain": "true", "soil": "NA", WET: "false"}, {"rain": "false", "soil": "None"}, {"soil": "0", WET: "true"}]
@@ -164,21 +165,21 @@ def test_answers_and_lines_do_not_depend_on_where_blocks_and_reads_end(seed, mon
     content = text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))
     whole = answers("rows.csv", content)
     assert [record["id"] for record in whole.records] == [row[0] for row in rows]
-    monkeypatch.setattr(_lines, "_READ_SIZE", rng.randint(5, 60))
-    monkeypatch.setattr(_lines, "MAX_QUOTED_CELL_BYTES", 40)
-    monkeypatch.setattr(_stream, "_MOST_ROWS", 16)
+    monkeypatch.setattr(lines, "_READ_SIZE", rng.randint(5, 60))
+    monkeypatch.setattr(lines, "MAX_QUOTED_CELL_BYTES", 40)
+    monkeypatch.setattr(stream, "_MOST_ROWS", 16)
     assert answers("rows.csv", content, "--threads", 1 + seed % 2) == whole
 
 
 def test_a_row_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(_lines, "_READ_SIZE", 64)
-    monkeypatch.setattr(_lines, "MAX_RECORD_BYTES", 2**20)
+    monkeypatch.setattr(lines, "_READ_SIZE", 64)
+    monkeypatch.setattr(lines, "MAX_RECORD_BYTES", 2**20)
     answers("rows.csv", "rain\ntrue\n" + "x" * 2**21).refused("rows.csv:3: a record is longer than the limit of 1 MB")
 
 
 def test_memory_does_not_grow_with_the_rows(monkeypatch):
-    monkeypatch.setattr(_lines, "_READ_SIZE", 2**12)
-    monkeypatch.setattr(_stream, "_MOST_ROWS", 512)
+    monkeypatch.setattr(lines, "_READ_SIZE", 2**12)
+    monkeypatch.setattr(stream, "_MOST_ROWS", 512)
     peaks = []
     for rows in (100, 3000, 15_000):
         write("rows.csv", "id,rain,soil\n" + "".join(f"{row},true,NA\n" for row in range(rows)))

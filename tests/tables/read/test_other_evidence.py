@@ -7,9 +7,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from relac import NetworkBuilder, RelacError, compile_model
-from relac.tables import _lines, _stream
-from tests.support.cli import DATA, IMPOSSIBLE, WET, answers, assert_answers, relac, write
-from tests.support.fuzz import fuzz
+from relac.tables.read import lines as lines_module
+from relac.tables.run import stream
+from tests.helpers.cli import DATA, IMPOSSIBLE, WET, answers, assert_answers, relac, write
+from tests.helpers.fuzz import fuzz
 
 SETS = [{"rain": "true", "soil": "None"}, {}, {WET: "false", "grade": "a,b", "soil": "0"}]
 LINES = "".join(f"{json.dumps(each)}\n" for each in SETS)
@@ -104,8 +105,8 @@ def test_a_long_json_array_is_read_a_window_at_a_time(monkeypatch):
     content = json.dumps([*SETS * 20, {"rain": "wrong"}, 5], indent=1)
     whole = answers("sets.json", content)
     assert whole.records[-2]["error"].startswith(f"sets.json:{content.count(chr(10)) - 3}: rain has no state")
-    monkeypatch.setattr(_lines, "_READ_SIZE", 7)
-    monkeypatch.setattr(_stream, "_MOST_ROWS", 16)
+    monkeypatch.setattr(lines_module, "_READ_SIZE", 7)
+    monkeypatch.setattr(stream, "_MOST_ROWS", 16)
     assert answers("sets.json", content) == whole
     answers("sets.json", '[{},\n{}\n{"rain": true}]').refused("sets.json:3: not valid JSON")
     answers("sets.json", "[{},\n{}").refused("not valid JSON")
@@ -114,9 +115,9 @@ def test_a_long_json_array_is_read_a_window_at_a_time(monkeypatch):
 def test_a_json_array_on_one_line_may_pass_the_limit_of_a_record(monkeypatch):
     content = json.dumps(SETS * 50)
     whole = answers("sets.json", content).ok()
-    monkeypatch.setattr(_lines, "_READ_SIZE", 7)
-    monkeypatch.setattr(_lines, "_SHORT_LINE", 4)
-    monkeypatch.setattr(_lines, "MAX_RECORD_BYTES", 500)
+    monkeypatch.setattr(lines_module, "_READ_SIZE", 7)
+    monkeypatch.setattr(lines_module, "_SHORT_LINE", 4)
+    monkeypatch.setattr(lines_module, "MAX_RECORD_BYTES", 500)
     assert len(content) > 500 and answers("sets.json", content) == answers("sets.txt", content) == whole
     answers("sets.json", content.replace("}, {", "} {")).refused("not valid JSON")
 
@@ -207,7 +208,7 @@ def test_rdef_cases_observe_unlisted_atoms_that_are_false_by_default():
 
 
 def test_parquet_errors_name_the_row_and_column(monkeypatch):
-    monkeypatch.setattr(_stream, "_MOST_ROWS", 16)
+    monkeypatch.setattr(stream, "_MOST_ROWS", 16)
     table = pa.table({"rain": ["true"] * 45 + ["ture"]})
     answers("rows.parquet", parquet(table, row_group_size=20)).refused("rows.parquet, row 46: rain has no state")
     answers("rows.parquet", parquet(pa.table({"rian": [1]}))).refused("did you mean 'rain'?")

@@ -14,12 +14,13 @@ from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
 
 from relac import EvidenceError, evaluate_frame
-from relac.tables import _dask, _stream
-from relac.tables._blocks import Reading
-from relac.tables._encode import Encoder
-from relac.tables._evidence import Input
-from tests.support.cli import relac as run_relac
-from tests.support.cli import write
+from relac.tables.read.blocks import Reading
+from relac.tables.read.encode import Encoder
+from relac.tables.read.formats import Input
+from relac.tables.run import cluster as cluster_module
+from relac.tables.run import stream
+from tests.helpers.cli import relac as run_relac
+from tests.helpers.cli import write
 
 ROWS = 1500
 FRAME = pd.DataFrame(
@@ -51,7 +52,7 @@ def cluster():
 
 @pytest.fixture(autouse=True)
 def files(circuit, monkeypatch):
-    monkeypatch.setattr(_stream, "_MOST_ROWS", 16)
+    monkeypatch.setattr(stream, "_MOST_ROWS", 16)
     FRAME.to_csv("rows.csv", index=False, encoding="utf-8-sig", lineterminator="\r\n")
     FRAME.to_csv("wide.csv", index=False, encoding="utf-16")
     FRAME.to_parquet("rows.parquet", row_group_size=700)
@@ -111,7 +112,7 @@ def _counter():
     """Defined inside a function so that it is sent by value: the workers cannot import this module."""
 
     def count(dask_worker):
-        from relac.circuits._circuit import Circuit
+        from relac.api.circuit import Circuit
 
         dask_worker.circuits = {}
         original = dask_worker.__dict__.setdefault("evaluate_matrix", Circuit._evaluate_matrix)
@@ -155,7 +156,7 @@ def test_a_worker_killed_in_mid_run_changes_nothing(cluster):
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
-    monkeypatch.setattr(_dask, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 0.2)
     write("out.csv", "old")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -166,8 +167,8 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
 
 def test_a_scheduler_that_goes_away_is_a_clear_error_and_leaves_no_output(monkeypatch):
     with local_cluster(n_workers=1, processes=False, protocol="tcp://") as doomed:
-        add = _stream._Tally.add
-        monkeypatch.setattr(_stream._Tally, "add", lambda *arguments: (doomed.close(), add(*arguments))[1])
+        add = stream._Tally.add
+        monkeypatch.setattr(stream._Tally, "add", lambda *arguments: (doomed.close(), add(*arguments))[1])
         before = os.listdir()
         relac("eval", "garden.ac", "rows.csv", "-o", "out.csv", "--scheduler", doomed.scheduler_address).refused("lost")
     assert os.listdir() == before

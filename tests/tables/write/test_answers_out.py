@@ -12,10 +12,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from relac import NetworkBuilder, compile_model, load_circuit
-from relac.tables import _parquet_writer, _stream
-from relac.tables._sheets import SLOT, Layout, Sheet
-from relac.tables._text_writers import JsonWriter
-from tests.support.cli import IMPOSSIBLE, WET, answers, garden, relac, write
+from relac.tables.run import stream
+from relac.tables.write import parquet_writer
+from relac.tables.write.sheets import SLOT, Layout, Sheet
+from relac.tables.write.text_writers import JsonWriter
+from tests.helpers.cli import IMPOSSIBLE, WET, answers, garden, relac, write
 
 SETS = [{"grade": "-"}, IMPOSSIBLE, {"rain": "wrong"}, {"soil": "NA", WET: "true"}]
 EVERYTHING = ("--families", "--joint", "grade", "--joint", "rain", "--gradient", "--mpe", "--soft", "rain=0.2,0.7")
@@ -106,8 +107,8 @@ def test_an_id_cannot_take_the_name_of_a_result():
 
 
 def test_parquet_keeps_the_type_of_ids_and_the_order_of_row_groups(monkeypatch):
-    monkeypatch.setattr(_stream, "_MOST_ROWS", 16)
-    monkeypatch.setattr(_parquet_writer, "_MOST_GROUP_BYTES", 4000)
+    monkeypatch.setattr(stream, "_MOST_ROWS", 16)
+    monkeypatch.setattr(parquet_writer, "_MOST_GROUP_BYTES", 4000)
     ids = pa.array(range(200), pa.timestamp("ms"))
     pq.write_table(pa.table({"rain": [row % 3 == 0 for row in range(200)], "id": ids}), "in.parquet", row_group_size=70)
     relac("eval", "garden.ac", "in.parquet", "-o", "out.parquet").ok()
@@ -120,7 +121,7 @@ def test_parquet_keeps_the_type_of_ids_and_the_order_of_row_groups(monkeypatch):
 
 
 def test_a_folder_gets_a_file_for_each_partition(monkeypatch):
-    monkeypatch.setattr(_stream, "_MOST_ROWS", 16)
+    monkeypatch.setattr(stream, "_MOST_ROWS", 16)
     write("rows.csv", "id,rain\n" + "".join(f"{row},{row % 2}\n" for row in range(300)))
     for output in ("whole.parquet", "parts.parquet/"):
         relac("eval", "garden.ac", "rows.csv", "-o", output).ok()
@@ -131,7 +132,7 @@ def test_a_folder_gets_a_file_for_each_partition(monkeypatch):
 
 @pytest.mark.parametrize("format", ["csv", "tsv", "jsonl", "json", "parquet"])
 def test_samples_stream_in_any_format_and_read_back_as_evidence(circuit, format, monkeypatch):
-    monkeypatch.setattr(_stream, "_MOST_ROWS", 16)
+    monkeypatch.setattr(stream, "_MOST_ROWS", 16)
     relac("sample", "garden.ac", "-n", 50, "--seed", 3, "--given", "rain=true", "-o", f"samples.{format}").ok()
     records = relac("eval", "garden.ac", f"samples.{format}", "--format", "jsonl").ok().records
     drawn = [[list(states.values()).index(1) for states in record["marginals"].values()] for record in records]
@@ -148,7 +149,7 @@ def test_samples_as_a_readable_table():
 
 
 def test_a_missing_extra_is_named(monkeypatch):
-    for module in ("relac.tables._arrow", "relac.tables._parquet_writer", "relac.tables._dask"):
+    for module in ("relac.tables.arrow", "relac.tables.write.parquet_writer", "relac.tables.run.cluster"):
         monkeypatch.delitem(sys.modules, module, raising=False)
     for package in ("pyarrow", "distributed"):
         monkeypatch.setitem(sys.modules, package, None)

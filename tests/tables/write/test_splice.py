@@ -11,10 +11,13 @@ import pyarrow.parquet as pq
 import pytest
 
 from relac import LimitError, _core
-from relac._monitor import Monitor
-from relac.tables import _parquet_writer, _splice, _stream, _threads
-from relac.tables._splice import Piece, splice
-from tests.support.cli import relac, write
+from relac.support.monitor import Monitor
+from relac.tables.run import stream
+from relac.tables.run import threads as threads_module
+from relac.tables.write import parquet_writer
+from relac.tables.write import splice as splice_module
+from relac.tables.write.splice import Piece, splice
+from tests.helpers.cli import relac, write
 
 
 def random_table(rng, columns):
@@ -49,7 +52,7 @@ def test_the_bytes_are_those_of_one_writer(groups, columns):
 
 
 def test_a_footer_that_no_reader_could_open_is_refused(monkeypatch):
-    monkeypatch.setattr(_splice, "_MAX_FOOTER_BYTES", 5000)
+    monkeypatch.setattr(splice_module, "_MAX_FOOTER_BYTES", 5000)
     with pytest.raises(LimitError, match="write a folder"):
         spliced([random_table(np.random.default_rng(0), 3)] * 20)
 
@@ -62,16 +65,16 @@ def test_a_footer_that_is_not_understood_is_an_error(footer):
 
 @pytest.fixture
 def two_processors(monkeypatch):
-    monkeypatch.setattr(_threads, "processors", lambda: 2)
+    monkeypatch.setattr(threads_module, "processors", lambda: 2)
 
 
 @pytest.mark.parametrize("rows", [0, 1, 500])
 def test_threads_share_the_encoding_and_change_no_byte(rows, two_processors, monkeypatch, tmp_path):
-    monkeypatch.setattr(_stream, "_MOST_ROWS", 16)
-    monkeypatch.setattr(_parquet_writer, "_MOST_GROUP_BYTES", 4000)
-    encoders, encode = set(), _parquet_writer.ParquetWriter._encode
+    monkeypatch.setattr(stream, "_MOST_ROWS", 16)
+    monkeypatch.setattr(parquet_writer, "_MOST_GROUP_BYTES", 4000)
+    encoders, encode = set(), parquet_writer.ParquetWriter._encode
     monkeypatch.setattr(
-        _parquet_writer.ParquetWriter, "_encode", lambda *all: encoders.add(threading.get_ident()) or encode(*all)
+        parquet_writer.ParquetWriter, "_encode", lambda *all: encoders.add(threading.get_ident()) or encode(*all)
     )
     write("rows.csv", "id,rain\n" + "".join(f"{row},{row % 2}\n" for row in range(rows)))
     for threads in (1, 2):
@@ -83,7 +86,7 @@ def test_threads_share_the_encoding_and_change_no_byte(rows, two_processors, mon
 
 def test_threads_take_only_a_few_items_ahead(two_processors):
     items = iter(range(100))
-    with closing(_threads.Threads(2, Monitor())) as threads:
+    with closing(threads_module.Threads(2, Monitor())) as threads:
         results = threads.map(lambda item: -item, items)
         assert [next(results) for _ in range(10)] == [-item for item in range(10)]
         assert next(items) < 16

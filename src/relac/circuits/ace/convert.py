@@ -9,21 +9,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from relac._errors import InputError, warn
-from relac._files import PathLike, write_atomically
-from relac.formats._ace._lmap import LiteralMap, lmap_lines, read_lmap
-from relac.formats._ace._nodes import Nodes, node_lines, read_nodes
-from relac.formats._ace._smoothing import smoothed
-from relac.formats._numbers import rows_sum_to_one
-from relac.formats._spelling import IDENTIFIER, stand_ins
-from relac.formats._text import read_source
-from relac.models._arrays import Floats, starts_of
-from relac.models._compiled import PRODUCT, Compiled, Families, Graph, Parameters
-from relac.models._distributions import Table
-from relac.models._model import NetworkModel
-from relac.models._records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
-from relac.models._roles import Roles
-from relac.models._variables import Variables
+from relac.circuits.ace.lmap import LiteralMap, lmap_lines, read_lmap
+from relac.circuits.ace.nodes import Nodes, node_lines, read_nodes
+from relac.circuits.ace.smoothing import smoothed
+from relac.circuits.file.records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
+from relac.models.compiled import PRODUCT, Compiled, Families, Graph, Parameters
+from relac.models.distributions import Table, rows_sum_to_one
+from relac.models.model import NetworkModel
+from relac.models.roles import Roles
+from relac.models.variables import Variables
+from relac.support.arrays import Floats, starts_of
+from relac.support.errors import InputError, warn
+from relac.support.files import PathLike, write_atomically
+from relac.support.spelling import IDENTIFIER, stand_ins
+from relac.support.text import read_source
 
 
 @dataclass(frozen=True)
@@ -178,7 +177,7 @@ def _meaning_from_network(lmap: LiteralMap, file: str) -> _Meaning:
 
 def _network_beside(lmap_file: str) -> NetworkModel | None:
     """Ace calls the files for x.net x.net.ac and x.net.lmap."""
-    from relac.formats._registry import read_model
+    from relac.languages.registry import read_model
 
     stem = os.path.splitext(lmap_file)[0]
     for file in (stem if os.path.splitext(stem)[1] else "", f"{stem}.net"):

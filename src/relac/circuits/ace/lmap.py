@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from relac._bounds import MAX_STATES
-from relac._errors import InputError
-from relac.formats._text import Source
+from relac.support.bounds import MAX_STATES
+from relac.support.errors import InputError
+from relac.support.text import Source
 
 # Starts the comment in which relac keeps what the format has no place for.
 _NOTE = "c relac "

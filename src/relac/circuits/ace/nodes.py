@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relac._errors import InputError
-from relac.formats._text import Source
-from relac.models._arrays import Bools, Ints, ranges, starts_of
-from relac.models._compiled import PRODUCT, SUM, Graph
+from relac.models.compiled import PRODUCT, SUM, Graph
+from relac.support.arrays import Bools, Ints, ranges, starts_of
+from relac.support.errors import InputError
+from relac.support.text import Source
 
 # Characters read, and nodes written, at a time. It bounds the memory of the temporary arrays.
 _PIECE = 2**22

@@ -7,11 +7,11 @@ from contextlib import suppress
 import numpy as np
 
 from relac import _core
-from relac._bounds import MAX_SMOOTHING_WORK
-from relac._errors import InputError, LimitError
-from relac.models._arrays import starts_of
-from relac.models._compiled import PRODUCT, SUM, Graph
-from relac.models._variables import Variables
+from relac.models.compiled import PRODUCT, SUM, Graph
+from relac.models.variables import Variables
+from relac.support.arrays import starts_of
+from relac.support.bounds import MAX_SMOOTHING_WORK
+from relac.support.errors import InputError, LimitError
 
 
 def smoothed(graph: Graph, variables: Variables, indicators: list[int], file: str) -> Graph:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from relac import _core
-from relac.circuits._layout import fields_of
-from relac.circuits._sets import NOTHING
-from relac.models._arrays import Ints, starts_of
-from relac.models._compiled import PRODUCT, Graph
+from relac.circuits.engines.sets import NOTHING
+from relac.circuits.layout import fields_of
+from relac.models.compiled import PRODUCT, Graph
+from relac.support.arrays import Ints, starts_of
 
 # A level with more operands is cut into several layers, whose temporary arrays then fit the cache.
 _LAYER_OPERANDS = 2**12

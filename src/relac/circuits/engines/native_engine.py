@@ -6,11 +6,11 @@ import os
 from typing import NamedTuple
 
 from relac import _core
-from relac._monitor import current_monitor
-from relac.circuits._layout import fields_of
-from relac.circuits._sets import Sets, Sweep, empty_sweep
-from relac.models._arrays import Ints, starts_of
-from relac.models._compiled import Compiled
+from relac.circuits.engines.sets import Sets, Sweep, empty_sweep
+from relac.circuits.layout import fields_of
+from relac.models.compiled import Compiled
+from relac.support.arrays import Ints, starts_of
+from relac.support.monitor import current_monitor
 
 # The passes use fewer lanes and threads to keep their working memory within this, and this share of what is free.
 _MAX_SCRATCH_BYTES = 2**31

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from relac._monitor import current_monitor
-from relac.circuits._levels import Layer, Levels
-from relac.circuits._sets import Sets, Sweep, empty_sweep
-from relac.circuits._wide import Wide
-from relac.models._arrays import Floats, Ints, ranges, starts_of
-from relac.models._compiled import Compiled
+from relac.circuits.engines.levels import Layer, Levels
+from relac.circuits.engines.sets import Sets, Sweep, empty_sweep
+from relac.circuits.engines.wide import Wide
+from relac.models.compiled import Compiled
+from relac.support.arrays import Floats, Ints, ranges, starts_of
+from relac.support.monitor import current_monitor
 
 # Numbers in the working arrays of one block of sets.
 _BLOCK_NUMBERS = 2**26

@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from relac._errors import EvidenceError
-from relac.circuits._evidence import Atom, Errors, Resolver, is_labelled
-from relac.models._arrays import Floats, Ints
-from relac.models._atoms import find_state
+from relac.circuits.evidence import Atom, Errors, Resolver, is_labelled
+from relac.models.atoms import find_state
+from relac.support.arrays import Floats, Ints
+from relac.support.errors import EvidenceError
 
 NOTHING: Ints = np.zeros(0, dtype=np.int32)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from relac.models._arrays import Floats, Ints
+from relac.support.arrays import Floats, Ints
 
 # Past this a number becomes NaN. Zero's exponent is below every other, and two of them still add up in 64 bits.
 _MAX_EXPONENT = 2**61

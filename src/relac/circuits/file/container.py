@@ -11,13 +11,13 @@ import zlib
 
 import numpy as np
 
-from relac._errors import InputError
-from relac._files import PathLike, open_to_read, read_rest
-from relac.circuits._contents import ARRAY_TYPES, assemble, disassemble
-from relac.circuits._formulas import Formulas
-from relac.models._arrays import Array
-from relac.models._compiled import Compiled
-from relac.models._records import require
+from relac.circuits.file.contents import ARRAY_TYPES, assemble, disassemble
+from relac.circuits.file.records import require
+from relac.circuits.parameters import Formulas
+from relac.models.compiled import Compiled
+from relac.support.arrays import Array
+from relac.support.errors import InputError
+from relac.support.files import PathLike, open_to_read, read_rest
 
 FORMAT_VERSION = 1
 MAGIC = b"\x89RELAC\r\n"

@@ -7,13 +7,13 @@ from dataclasses import fields
 
 import numpy as np
 
-from relac._bounds import MAX_TABLE_ENTRIES
-from relac.circuits._formulas import CODES, Formulas
-from relac.circuits._layout import check_graph
-from relac.models._arrays import Array, Ints
-from relac.models._compiled import ZERO, Compiled, Families, Graph, Parameters
-from relac.models._records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
-from relac.models._variables import Variables
+from relac.circuits.file.records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
+from relac.circuits.layout import check_graph
+from relac.circuits.parameters import CODES, Formulas
+from relac.models.compiled import ZERO, Compiled, Families, Graph, Parameters
+from relac.models.variables import Variables
+from relac.support.arrays import Array, Ints
+from relac.support.bounds import MAX_TABLE_ENTRIES
 
 Arrays = dict[str, Array]
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from relac.models._roles import Pattern, Roles
-from relac.models._variables import Variables
+from relac.models.roles import Pattern, Roles
+from relac.models.variables import Variables
 
 
 def require(condition: object, fault: str) -> None:

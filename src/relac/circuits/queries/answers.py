@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from relac import _core
-from relac.circuits._evidence import Errors
-from relac.models._arrays import Bools, Floats, Ints, starts_of
-from relac.models._variables import Variables
+from relac.circuits.evidence import Errors
+from relac.models.variables import Variables
+from relac.support.arrays import Bools, Floats, Ints, starts_of
 
 Marginals = dict[str, dict[str, float]]
 Record = dict[str, Any]
@@ -187,7 +187,7 @@ class Answer:
         return f"Answer({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
 
     def _repr_html_(self) -> str:
-        from relac.drawing._html import answer_html
+        from relac.circuits.queries.notebook import answer_html
 
         return answer_html(self)
 

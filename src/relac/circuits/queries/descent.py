@@ -8,14 +8,14 @@ from contextlib import contextmanager
 import numpy as np
 
 from relac import _core
-from relac._errors import EvidenceError, ImpossibleEvidenceError, InputError
-from relac._monitor import current_monitor
-from relac.circuits._evidence import UNOBSERVED
-from relac.circuits._layout import fields_of
-from relac.circuits._native_engine import interruptible
-from relac.circuits._sets import IMPOSSIBLE, OUT_OF_RANGE, Sets
-from relac.models._arrays import Floats, Ints, starts_of
-from relac.models._compiled import Compiled
+from relac.circuits.engines.native_engine import interruptible
+from relac.circuits.engines.sets import IMPOSSIBLE, OUT_OF_RANGE, Sets
+from relac.circuits.evidence import UNOBSERVED
+from relac.circuits.layout import fields_of
+from relac.models.compiled import Compiled
+from relac.support.arrays import Floats, Ints, starts_of
+from relac.support.errors import EvidenceError, ImpossibleEvidenceError, InputError
+from relac.support.monitor import current_monitor
 
 
 @contextmanager

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relac._bounds import MAX_JOINT_ENTRIES
-from relac._errors import LimitError, QueryError, warn
-from relac.circuits._answers import Batch, Record, Report, probabilities
-from relac.circuits._evidence import UNOBSERVED, Errors
-from relac.circuits._formulas import Formulas
-from relac.circuits._native_engine import NativeEngine
-from relac.circuits._sets import IMPOSSIBLE, NOTHING, OUT_OF_RANGE, Engine, Sets, Sweep
-from relac.circuits._tables import Sweeper, by_entry, conditioned_tables, entries_of, family_scope, shape_of
-from relac.models._arrays import Floats, Ints
-from relac.models._compiled import ZERO, Compiled
+from relac.circuits.engines.native_engine import NativeEngine
+from relac.circuits.engines.sets import IMPOSSIBLE, NOTHING, OUT_OF_RANGE, Engine, Sets, Sweep
+from relac.circuits.evidence import UNOBSERVED, Errors
+from relac.circuits.parameters import Formulas
+from relac.circuits.queries.answers import Batch, Record, Report, probabilities
+from relac.circuits.queries.joints import Sweeper, by_entry, conditioned_tables, entries_of, family_scope, shape_of
+from relac.models.compiled import ZERO, Compiled
+from relac.support.arrays import Floats, Ints
+from relac.support.bounds import MAX_JOINT_ENTRIES
+from relac.support.errors import LimitError, QueryError, warn
 
 
 class Questions(NamedTuple):
@@ -89,7 +89,7 @@ class Evaluator:
 
     @cached_property
     def _numpy(self) -> Engine:
-        from relac.circuits._numpy_engine import NumpyEngine
+        from relac.circuits.engines.numpy_engine import NumpyEngine
 
         return NumpyEngine(self._compiled)
 
@@ -152,7 +152,7 @@ class Evaluator:
         if questions.gradient is not None:
             batch.gradient = self._gradient(sweep.derivatives, questions.gradient, questions.engine)
         if questions.mpe:
-            from relac.circuits._descent import most_probable
+            from relac.circuits.queries.descent import most_probable
 
             assignment, mantissas, exponents = most_probable(self._compiled, sets)
             probability, log_probability = probabilities(*self._probability(mantissas, exponents, questions.engine))

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from relac.circuits._sets import NOTHING, Sets, Sweep
-from relac.circuits._wide import scaled
-from relac.models._arrays import Floats, Ints, starts_of
-from relac.models._compiled import ZERO, Compiled
+from relac.circuits.engines.sets import NOTHING, Sets, Sweep
+from relac.circuits.engines.wide import scaled
+from relac.models.compiled import ZERO, Compiled
+from relac.support.arrays import Floats, Ints, starts_of
 
 # An engine, with its threads chosen: (sets, reported variables, leaves to differentiate by).
 Sweeper = Callable[[Sets, Ints, Ints], Sweep]

@@ -8,16 +8,16 @@ from itertools import count
 
 import numpy as np
 
-from relac._monitor import Monitor
-from relac.compile._eliminate._factors import Factor, Joiner, sparse
-from relac.compile._eliminate._order import Order, Orders
-from relac.compile._eliminate._partial import partially_evaluate
-from relac.compile._eliminate._selectors import has_compact_rules
-from relac.compile._eliminate._tables import factors_of
-from relac.compile._trace import Trace, edges_of
-from relac.encoders._leaves import Polynomial
-from relac.models._compiled import ONE, ZERO, Graph
-from relac.models._distributions import Rules
+from relac.compile.eliminate.factors import Factor, Joiner, sparse
+from relac.compile.eliminate.order import Order, Orders
+from relac.compile.eliminate.partial import partially_evaluate
+from relac.compile.eliminate.selectors import has_compact_rules
+from relac.compile.eliminate.tables import factors_of
+from relac.compile.trace import Trace, edges_of
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import ONE, ZERO, Graph
+from relac.models.distributions import Rules
+from relac.support.monitor import Monitor
 
 _ADVICE = "try --backend ddnnf, or narrow the job with --query"
 # Partial evaluation handles one rule at a time. It gets about 0.3 s, and more where tables would be slow too.

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relac._monitor import Monitor
-from relac.models._arrays import Bools, Ints, ranges, starts_of
-from relac.models._compiled import ZERO
+from relac.models.compiled import ZERO
+from relac.support.arrays import Bools, Ints, ranges, starts_of
+from relac.support.monitor import Monitor
 
 # Up to this many terms, numpy's overhead outweighs the work of a join, so it is kept for the next one like it.
 _REMEMBERED_TERMS = 512

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relac import _core
-from relac._monitor import Monitor
-from relac.compile._eliminate._factors import Factor
-from relac.encoders._leaves import Polynomial
-from relac.models._arrays import Floats, Ints, starts_of
-from relac.models._compiled import ONE
+from relac.compile.eliminate.factors import Factor
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import ONE
+from relac.support.arrays import Floats, Ints, starts_of
+from relac.support.monitor import Monitor
 
 # The cost model keeps a density for each subset of a family's parents.
 _MAX_MODELLED_SCOPE = 7

@@ -15,12 +15,12 @@ from itertools import chain
 
 import numpy as np
 
-from relac._monitor import Monitor
-from relac.compile._trace import Trace
-from relac.encoders._leaves import Polynomial
-from relac.models._arrays import Ints
-from relac.models._compiled import ONE, Graph
-from relac.models._distributions import Rules
+from relac.compile.trace import Trace
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import ONE, Graph
+from relac.models.distributions import Rules
+from relac.support.arrays import Ints
+from relac.support.monitor import Monitor
 
 # Work is counted in tests and entries. Handling one more rule takes as long as this many of those.
 _WORK_PER_RULE = 50

@@ -13,12 +13,12 @@ from functools import cache
 
 import numpy as np
 
-from relac._monitor import Monitor
-from relac.encoders._leaves import Polynomial
-from relac.models._arrays import Ints
-from relac.models._compiled import ONE, ZERO
-from relac.models._distributions import Rules
-from relac.models._network import GroundNetwork
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import ONE, ZERO
+from relac.models.distributions import Rules
+from relac.models.network import GroundNetwork
+from relac.support.arrays import Ints
+from relac.support.monitor import Monitor
 
 # A smaller table has too little to gain from a selector.
 _MIN_SPLIT_ENTRIES = 64

@@ -7,12 +7,12 @@ from functools import cache
 
 import numpy as np
 
-from relac._monitor import Monitor
-from relac.compile._eliminate._factors import Factor, Support, sparse
-from relac.compile._eliminate._selectors import Part, Placed, parts_of
-from relac.encoders._leaves import Polynomial
-from relac.models._arrays import Ints
-from relac.models._compiled import ONE, ZERO
+from relac.compile.eliminate.factors import Factor, Support, sparse
+from relac.compile.eliminate.selectors import Part, Placed, parts_of
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import ONE, ZERO
+from relac.support.arrays import Ints
+from relac.support.monitor import Monitor
 
 # One byte a state, 1 if it is possible. Hashable, so that work on a table is done once for all its factors.
 _Domain = bytes

@@ -9,10 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from relac.compile._lifted._kernels import Array, power
-from relac.models._arrays import Bools, Ints
-from relac.models._compiled import PRODUCT, SUM
-from relac.models._expressions import Expression, Number
+from relac.compile.lifted.kernels import power
+from relac.models.compiled import PRODUCT, SUM
+from relac.models.expressions import Expression, Number
+from relac.support.arrays import Array, Bools, Ints
 
 # A constant beyond a double's range is a leaf times a power of 2 ** _BLOCK, which squaring builds without rounding.
 _BLOCK = 512

@@ -9,24 +9,22 @@ from functools import partial
 
 import numpy as np
 
-from relac._errors import LimitError, warn
-from relac._monitor import Monitor
-from relac.compile._lifted._clauses import FirstOrderNetwork, cycle_of, parfactors_of, substitutions_for
-from relac.compile._lifted._formulas import network_of
-from relac.compile._lifted._parfactors import Blocked, Parfactor, Parvariable
-from relac.compile._lifted._plan import Plan, plan
-from relac.compile._lifted._remainder import compile_plan
-from relac.compile._lifted._shatter import Budget
-from relac.grounding._bayes_ball import Atoms
-from relac.grounding._constraints import Constraint
-from relac.grounding._cycles import cycle_error
-from relac.grounding._pbn._checks import all_substitutions
-from relac.grounding._requisite import Requisite
-from relac.models._compiled import Compiled, Families
-from relac.models._formulas import RbnModel
-from relac.models._parametrized import Clause, ParametrizedModel
-from relac.models._relational import Point, Predicate
-from relac.models._variables import AUXILIARY
+from relac.compile.lifted.clauses import cycle_of, parfactors_of
+from relac.compile.lifted.parfactors import Parfactor, Parvariable
+from relac.compile.lifted.planner import Plan, plan
+from relac.compile.lifted.remainder import compile_plan
+from relac.compile.lifted.shatter import Budget
+from relac.fobb.bayes_ball import Atoms
+from relac.fobb.constraints import Constraint
+from relac.fobb.cycles import cycle_error
+from relac.fobb.first_order import Blocked, FirstOrderNetwork
+from relac.fobb.requisite import Requisite
+from relac.languages.explicit_domains import Liftable
+from relac.models.compiled import Compiled, Families
+from relac.models.relational import Point, Predicate
+from relac.models.variables import AUXILIARY
+from relac.support.errors import LimitError, warn
+from relac.support.monitor import Monitor
 
 # Parfactors that splitting may make: a minute or two, and about a gigabyte.
 MAX_PARFACTORS = 10**6
@@ -42,50 +40,42 @@ _BYTES_PER_TERM = 100
 _SLOW_GROUNDING = 2 * 10**6
 
 
-def lift(
-    model: ParametrizedModel | RbnModel,
-    requisite: Requisite,
-    parameters: Mapping[str, float],
-    monitor: Monitor,
-    required: bool,
-) -> Compiled | None:
+def lift(pruned: Liftable, monitor: Monitor, required: bool) -> Compiled | None:
+    requisite = pruned.requisite()
     monitor.stage("planning lifted elimination")
     nodes = sum(atoms.count() for atoms in requisite.marks.top.values())
     try:
-        if isinstance(model, RbnModel):
-            network = network_of(model, requisite, parameters)
+        network = pruned.first_order()
+        if network.translated:
             nodes += sum(substitutions.count() for substitutions in network.substitutions.values())
-        else:
-            network = _network_of(model, requisite)
         needed = required or not _fits(requisite, nodes, monitor)
         worthwhile = max(_SMALL_GROUNDING, nodes // _NODES_PER_PARFACTOR)
         budget = Budget(MAX_PARFACTORS if needed else min(MAX_PARFACTORS, worthwhile))
         parfactors = parfactors_of(network, _exposed(requisite), budget)
-        _require_acyclic(model, parfactors)
+        _require_acyclic(network, parfactors, pruned.file)
         chosen = plan(parfactors, budget)
     except Blocked as blocked:
         cause = f"cannot lift the model, because {blocked}, and its grounding has {nodes:,} nodes"
         fits = _fits(requisite, nodes, monitor)
         if required or not fits:
             advice = "use another back end" if fits else "make the domain smaller, or narrow the job with --query"
-            raise LimitError(f"{cause}; {advice}", model.file) from None
+            raise LimitError(f"{cause}; {advice}", pruned.file) from None
         if nodes > _SLOW_GROUNDING:
-            warn(cause, model.file)
+            warn(cause, pruned.file)
         return None
     if not needed and not _is_cheaper(chosen, nodes):
         return None
     reason = "it was asked for" if required else f"the grounding has {nodes:,} nodes"
     used = ", ".join(chosen.operators()) or "no lifted operator"
-    undirected = isinstance(model, ParametrizedModel) and not all(clause.head for clause in model.clauses)
-    return _compiled(chosen, requisite, parameters, undirected, f"{reason}; it used {used}", monitor)
+    return _compiled(chosen, requisite, network.parameters, network.undirected, f"{reason}; it used {used}", monitor)
 
 
-def _require_acyclic(model: ParametrizedModel | RbnModel, parfactors: list[Parfactor]) -> None:
+def _require_acyclic(network: FirstOrderNetwork, parfactors: list[Parfactor], file: str) -> None:
     """The clauses of a formula also have the parents that a known zero cancels, so their cycle may not be real."""
     if not (cycle := cycle_of(parfactors)):
         return
-    if isinstance(model, ParametrizedModel):
-        raise cycle_error(cycle, model.file)
+    if not network.translated:
+        raise cycle_error(cycle, file)
     raise Blocked(f"the formula of {next(filter(None, cycle))} refers to that atom, directly or through others")
 
 
@@ -103,18 +93,6 @@ def _is_cheaper(chosen: Plan, nodes: int) -> bool:
     """Where a population had to be counted, the ground network has a table over all its members."""
     ground = nodes + 2 ** min(chosen.largest_counted, 64) // _WORK_PER_NODE
     return ground > max(_SMALL_GROUNDING, _NODES_PER_PARFACTOR * len(chosen.parfactors) + chosen.work // _WORK_PER_NODE)
-
-
-def _network_of(model: ParametrizedModel, requisite: Requisite) -> FirstOrderNetwork:
-    def substitutions(clause: Clause) -> Constraint:
-        """The marks on a clause say the same, but in the pieces in which the balls came."""
-        if clause.head:
-            return substitutions_for(clause, clause.head, requisite.top(clause.head.predicate))
-        marked, every = requisite.top(clause.node), all_substitutions(clause)
-        return every if every.count() == marked.count() else marked
-
-    combined = {predicate: requisite.top(predicate) for predicate in model.operators}
-    return FirstOrderNetwork({each: substitutions(each) for each in model.clauses}, model.operators, combined)
 
 
 def _exposed(requisite: Requisite) -> Atoms:

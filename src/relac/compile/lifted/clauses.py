@@ -4,45 +4,24 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from relac.compile._lifted import _kernels
-from relac.compile._lifted._parfactors import Cohort, Parfactor, Parvariable, Symbol, equated
-from relac.compile._lifted._shatter import Budget, shatter
-from relac.compile._lifted._tables import dense, step, table_of
-from relac.grounding._bayes_ball import Atoms
-from relac.grounding._cells import Cell, single
-from relac.grounding._constraints import Constraint, merge_cells
-from relac.grounding._cycles import find_cycle
-from relac.grounding._join import Join
-from relac.models._parametrized import Clause, Operator
-from relac.models._relational import EQUAL, LESS, LESS_OR_EQUAL, UNEQUAL, Atom, Predicate
+from relac.compile.lifted import kernels
+from relac.compile.lifted.parfactors import Cohort, Parfactor, Parvariable, Symbol, equated
+from relac.compile.lifted.shatter import Budget, shatter
+from relac.compile.lifted.tables import dense, step, table_of
+from relac.fobb.bayes_ball import Atoms
+from relac.fobb.cells import Cell, single
+from relac.fobb.cycles import find_cycle
+from relac.fobb.first_order import FirstOrderNetwork, widest_cells
+from relac.models.clauses import Clause, Operator
+from relac.models.relational import EQUAL, LESS, LESS_OR_EQUAL, UNEQUAL, Atom, Predicate
 
 # The largest table that is checked for symmetry.
 _SYMMETRY_ENTRIES = 2**16
-
-
-@dataclass(frozen=True, eq=False)
-class FirstOrderNetwork:
-    """The requisite substitutions of each clause, and the requisite atoms of each predicate that combines draws."""
-
-    substitutions: Mapping[Clause, Constraint]
-    operators: Mapping[Predicate, Operator]
-    combined: Atoms
-
-
-def widest_cells(constraint: Constraint) -> Sequence[Cell]:
-    """Undoes the splitting that Bayes-ball did on its way, so that like individuals are eliminated together."""
-    points = [Cell([single(value) for value in point], {}) for point in sorted(constraint.points)]
-    return merge_cells([*sorted(constraint.cells, key=repr), *points])
-
-
-def substitutions_for(clause: Clause, head: Atom, atoms: Constraint) -> Constraint:
-    join = Join(head.arguments, clause.condition, tuple(clause.variables), clause.ranges)
-    return join(Constraint((), widest_cells(atoms)))
 
 
 def parfactors_of(network: FirstOrderNetwork, exposed: Atoms, budget: Budget) -> list[Parfactor]:
@@ -70,7 +49,7 @@ def parfactors_of(network: FirstOrderNetwork, exposed: Atoms, budget: Budget) ->
         for predicate, constraint in atoms.items():
             ranges = {f"X{at + 1}": domain.members for at, domain in enumerate(predicate.domains)}
             atom = parvariable(Atom(predicate, tuple(ranges)))
-            table = step(_kernels.neutral, atom.symbol.operator, shape=(atom.symbol.size,))
+            table = step(kernels.neutral, atom.symbol.operator, shape=(atom.symbol.size,))
             marker = Parfactor(ranges, frozenset(), (atom,), (), table, 0, "exposed")
             marker = replace(marker, atoms=(), heads=(atom,), kind="neutral") if neutral else marker
             parfactors += [piece for cell in widest_cells(constraint) for piece in _within(marker, cell, budget)]

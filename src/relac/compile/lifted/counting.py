@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from relac.compile._lifted import _kernels
-from relac.compile._lifted._histograms import Histograms
-from relac.compile._lifted._operators import affordable, power_work
-from relac.compile._lifted._parfactors import Cohort, Parfactor, Parvariable, Symbol, merged, shape_of
-from relac.compile._lifted._tables import arranged, step
-from relac.models._parametrized import Operator
+from relac.compile.lifted import kernels
+from relac.compile.lifted.histograms import Histograms
+from relac.compile.lifted.operators import affordable, power_work
+from relac.compile.lifted.parfactors import Cohort, Parfactor, Parvariable, Symbol, merged, shape_of
+from relac.compile.lifted.tables import arranged, step
+from relac.models.clauses import Operator
 
 
 class Candidate(NamedTuple):
@@ -79,7 +79,7 @@ def _joined(parfactor: Parfactor, cohorts: tuple[Cohort, ...], joint: Symbol) ->
         if cohort in cohorts:
             atoms[axis] = Parvariable(joint, atoms[axis].variables)
             shape = shape_of([*atoms, *parfactor.heads])
-            table = step(_kernels.widen, table, axis, sizes, cohorts.index(cohort), shape=shape)
+            table = step(kernels.widen, table, axis, sizes, cohorts.index(cohort), shape=shape)
     return merged(replace(parfactor, atoms=tuple(atoms), table=table))
 
 
@@ -89,7 +89,7 @@ def _components(model: Parfactor, joint: Parvariable, cohorts: tuple[Cohort, ...
     for position, cohort in enumerate(cohorts):
         arguments = tuple(term if isinstance(term, int) else joint.arguments[term[0]] for term in cohort.arguments)
         atoms = joint, Parvariable(cohort.symbol, arguments)
-        table = step(_kernels.component, sizes, position, shape=shape_of(atoms))
+        table = step(kernels.component, sizes, position, shape=shape_of(atoms))
         yield replace(model, atoms=atoms, heads=(), table=table, kind="weights")
 
 
@@ -123,7 +123,7 @@ def _converted(
     table = arranged(parfactor.table, axes, (atom.symbol.size, *shape))
     work = power_work(table.size, parfactor, histograms.population)
     arguments = table, histograms, atoms.index(formula), tuple(map(atoms.index, skipped)), parfactor.operators
-    table = step(_kernels.count, *arguments, shape=shape, work=work, times=histograms.population)
+    table = step(kernels.count, *arguments, shape=shape, work=work, times=histograms.population)
     return replace(parfactor.without(variable), atoms=atoms, table=table)
 
 
@@ -132,7 +132,7 @@ def released(tally: Parfactor) -> Parfactor | None:
     variable, histograms = counted_variable(tally), _histograms(tally)
     if variable is None:
         return None
-    table = step(_kernels.multinomials, histograms, shape=(histograms.size,), work=histograms.size * histograms.states)
+    table = step(kernels.multinomials, histograms, shape=(histograms.size,), work=histograms.size * histograms.states)
     return replace(tally.without(variable), atoms=tally.heads, heads=(), table=table, kind="weights")
 
 

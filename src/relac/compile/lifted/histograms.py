@@ -12,7 +12,7 @@ from operator import mul
 import numpy as np
 from numpy.typing import NDArray
 
-from relac.models._arrays import Ints, ranges
+from relac.support.arrays import Ints, ranges
 
 
 @dataclass(frozen=True)

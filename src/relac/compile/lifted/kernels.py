@@ -5,16 +5,14 @@ A table's last axes may hold draws, one for each of `operators`. The product of 
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from relac.compile._lifted._histograms import Histograms
-from relac.models._arrays import Ints
-from relac.models._parametrized import Operator
+from relac.compile.lifted.histograms import Histograms
+from relac.models.clauses import Operator
+from relac.support.arrays import Array, Ints
 
-Array = NDArray[Any]
 Shape = tuple[int, ...]
 
 

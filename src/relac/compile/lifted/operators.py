@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 
-from relac.compile._lifted import _kernels
-from relac.compile._lifted._parfactors import Cohort, Parfactor, Parvariable, Symbol, merged, shape_of
-from relac.compile._lifted._tables import arranged, step
+from relac.compile.lifted import kernels
+from relac.compile.lifted.parfactors import Cohort, Parfactor, Parvariable, Symbol, merged, shape_of
+from relac.compile.lifted.tables import arranged, step
 
 # Entries that one step may touch: some seconds, and at most a gigabyte or two.
 MAX_WORK = 10**8
@@ -29,7 +29,7 @@ def multiplied(left: Parfactor, right: Parfactor) -> Parfactor:
         arranged(each.table, (*map(atoms.index, each.atoms), *range(first, first + len(each.heads))), shape)
         for each, first in ((left, len(atoms)), (right, len(atoms) + len(left.heads)))
     ]
-    return merged(replace(left, atoms=atoms, heads=heads, table=step(_kernels.multiply, *tables, shape=shape)))
+    return merged(replace(left, atoms=atoms, heads=heads, table=step(kernels.multiply, *tables, shape=shape)))
 
 
 def summed_out(cohort: Cohort, parfactors: Sequence[Parfactor]) -> Parfactor | None:
@@ -45,7 +45,7 @@ def summed_out(cohort: Cohort, parfactors: Sequence[Parfactor]) -> Parfactor | N
         product = multiplied(product, other.renamed(other.atoms[other.cohorts.index(cohort)].matching(atom)))
     rest = tuple(each for each in product.atoms if each != atom)
     shape, axis = shape_of(rest + product.heads), product.atoms.index(atom)
-    table = step(_kernels.sum_out, product.table, axis, shape=shape, work=product.table.size)
+    table = step(kernels.sum_out, product.table, axis, shape=shape, work=product.table.size)
     return replace(product, atoms=rest, table=table) if affordable(product) else None
 
 
@@ -60,7 +60,7 @@ def exponentiated(parfactor: Parfactor) -> Parfactor:
         table, times = parfactor.table, parfactor.population(variable)
         if times > 1:
             work = power_work(table.size, parfactor, times)
-            table = step(_kernels.power, table, times, parfactor.operators, shape=table.shape, work=work, times=times)
+            table = step(kernels.power, table, times, parfactor.operators, shape=table.shape, work=work, times=times)
         if times == 1 or affordable(replace(parfactor, table=table)):
             parfactor = replace(parfactor.without(variable), table=table)
     return parfactor
@@ -109,9 +109,9 @@ def _chain(model: Parfactor, head: Parvariable, inputs: list[Parvariable]) -> It
     operator = head.symbol.operator
     links = [*(_fresh(head) for _ in inputs), head]
     model = replace(model, heads=(), kind="weights")
-    yield replace(model, atoms=(links[0],), table=step(_kernels.neutral, operator, shape=(operator.size,)))
+    yield replace(model, atoms=(links[0],), table=step(kernels.neutral, operator, shape=(operator.size,)))
     for atoms in zip(links, inputs, links[1:], strict=False):
-        yield replace(model, atoms=atoms, table=step(_kernels.transition, operator, shape=shape_of(atoms)))
+        yield replace(model, atoms=atoms, table=step(kernels.transition, operator, shape=shape_of(atoms)))
 
 
 def _with_atoms(parfactor: Parfactor, atom_of: dict[Parvariable, Parvariable]) -> Parfactor:

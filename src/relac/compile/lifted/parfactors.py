@@ -8,19 +8,15 @@ from functools import cached_property
 from itertools import combinations
 from typing import Literal, NamedTuple
 
-from relac.compile._lifted import _kernels
-from relac.compile._lifted._histograms import Histograms
-from relac.compile._lifted._kernels import Shape
-from relac.compile._lifted._tables import Table, arranged, step
-from relac.grounding._cells import single
-from relac.models._atoms import spell
-from relac.models._intset import IntSet
-from relac.models._parametrized import Operator
-from relac.models._relational import Predicate, Term
-
-
-class Blocked(Exception):
-    """The model cannot be lifted within limits. The message says what is in the way."""
+from relac.compile.lifted import kernels
+from relac.compile.lifted.histograms import Histograms
+from relac.compile.lifted.kernels import Shape
+from relac.compile.lifted.tables import Table, arranged, step
+from relac.fobb.cells import single
+from relac.models.atoms import spell
+from relac.models.clauses import Operator
+from relac.models.intset import IntSet
+from relac.models.relational import Predicate, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +138,7 @@ def merged(parfactor: Parfactor) -> Parfactor:
     for second in reversed(range(len(heads))):
         if (first := heads.index(heads[second])) < second:
             arguments = len(atoms) + first, len(atoms) + second, heads.pop(second).symbol.operator
-            table = step(_kernels.combine, table, *arguments, shape=shape_of([*atoms, *heads]), work=table.size)
+            table = step(kernels.combine, table, *arguments, shape=shape_of([*atoms, *heads]), work=table.size)
     return replace(parfactor, atoms=atoms, heads=tuple(heads), table=table)
 
 

@@ -8,15 +8,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from relac.compile._lifted import _kernels
-from relac.compile._lifted._counting import Candidate, candidates, counted, released, with_tally
-from relac.compile._lifted._histograms import Histograms
-from relac.compile._lifted._operators import MAX_WORK, closed, exponentiated, summed_out
-from relac.compile._lifted._parfactors import Cohort, Parfactor, split
-from relac.compile._lifted._shatter import Budget, shatter
-from relac.compile._lifted._tables import Table, steps_of
-from relac.grounding._cells import single
-from relac.models._intset import IntSet
+from relac.compile.lifted import kernels
+from relac.compile.lifted.counting import Candidate, candidates, counted, released, with_tally
+from relac.compile.lifted.histograms import Histograms
+from relac.compile.lifted.operators import MAX_WORK, closed, exponentiated, summed_out
+from relac.compile.lifted.parfactors import Cohort, Parfactor, split
+from relac.compile.lifted.shatter import Budget, shatter
+from relac.compile.lifted.tables import Table, steps_of
+from relac.fobb.cells import single
+from relac.models.intset import IntSet
 
 # This many exposed individuals are split off rather than counted: a table over them all is still small.
 _FEW_EXPOSED = 4
@@ -24,10 +24,10 @@ _FEW_EXPOSED = 4
 _TRIALS = 8
 
 _NAMES = {
-    _kernels.sum_out: "summing out",
-    _kernels.power: "exponentiation",
-    _kernels.count: "counting",
-    _kernels.widen: "joint counting",
+    kernels.sum_out: "summing out",
+    kernels.power: "exponentiation",
+    kernels.count: "counting",
+    kernels.widen: "joint counting",
 }
 
 
@@ -57,7 +57,7 @@ class Plan:
     def operators(self) -> list[str]:
         """The names of those that it uses."""
         names = {
-            "square-and-multiply" if table.kernel is _kernels.power and table.arguments[-1] else _NAMES[table.kernel]
+            "square-and-multiply" if table.kernel is kernels.power and table.arguments[-1] else _NAMES[table.kernel]
             for table in self.steps
             if table.kernel in _NAMES
         }

@@ -8,20 +8,19 @@ from functools import cache
 
 import numpy as np
 
-from relac._errors import LimitError, warn
-from relac._monitor import Monitor
-from relac.compile._lifted import _tables
-from relac.compile._lifted._arithmetic import Decimals, Nodes, precision_for, scaled
-from relac.compile._lifted._kernels import Array
-from relac.compile._lifted._parfactors import Parvariable
-from relac.compile._lifted._plan import Plan
-from relac.encoders._leaves import Polynomial
-from relac.models._arrays import Ints, starts_of
-from relac.models._compiled import ONE, SUM, ZERO, Graph, Parameters
-from relac.models._distributions import Rules, Table
-from relac.models._expressions import Expression, value_of
-from relac.models._network import GroundNetwork
-from relac.models._variables import Variables
+from relac.compile.lifted import tables as tables_module
+from relac.compile.lifted.arithmetic import Decimals, Nodes, precision_for, scaled
+from relac.compile.lifted.parfactors import Parvariable
+from relac.compile.lifted.planner import Plan
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import ONE, SUM, ZERO, Graph, Parameters
+from relac.models.distributions import Rules, Table
+from relac.models.expressions import Expression, value_of
+from relac.models.network import GroundNetwork
+from relac.models.variables import Variables
+from relac.support.arrays import Array, Ints, starts_of
+from relac.support.errors import LimitError, warn
+from relac.support.monitor import Monitor
 
 # A term of this many rounded factors is off by a part in a million at worst. Past it, tables are computed in long
 # decimals and enter the circuit as constants.
@@ -68,15 +67,15 @@ def compile_plan(
 def _compiled(polynomial: Polynomial, plan: Plan, monitor: Monitor) -> Graph:
     """Counting formulas have too many states for a CNF."""
     if plan.largest_counted:
-        from relac.compile._eliminate import compile_eliminate
+        from relac.compile.eliminate.backend import compile_eliminate
 
         return compile_eliminate(polynomial, monitor)
-    from relac.compile._auto import compile_auto
+    from relac.compile.auto import compile_auto
 
     return compile_auto(polynomial, "auto", monitor)[0]
 
 
-def _entries(plan: Plan, nodes: Nodes) -> dict[_tables.Table, Array]:
+def _entries(plan: Plan, nodes: Nodes) -> dict[tables_module.Table, Array]:
     """The nodes of each table, or of its rows if it stays as rules."""
     weights = [each for each in plan.parfactors if each.kind == "weights"]
     planned = set(plan.steps)
@@ -88,22 +87,22 @@ def _entries(plan: Plan, nodes: Nodes) -> dict[_tables.Table, Array]:
         warn(f"named parameters are raised to such powers that answers may be off by {drift * _ROUNDING:.0e}")
     try:
         with localcontext(precision_for(degree)):
-            exact = _tables.computed(folded, Decimals())
+            exact = tables_module.computed(folded, Decimals())
             entries = {table: nodes.constants(scaled(exact[table])) for table in folded}
             traced = [table for table in tables if table in planned and table not in entries]
-            values = _tables.computed(traced, nodes)
+            values = tables_module.computed(traced, nodes)
             entries.update({table: values[table] for table in traced})
             for table in tables:
                 if table not in entries and (written := table.rules()):
-                    entries[table] = nodes.constants(_tables.exact_rows(written[0]))
+                    entries[table] = nodes.constants(tables_module.exact_rows(written[0]))
     except (Overflow, Underflow):
         raise LimitError("a weight of this model is beyond 10 to the power of plus or minus 10^18") from None
     return entries
 
 
 def _network(
-    plan: Plan, entries: Mapping[_tables.Table, Array], name_of: Callable[[Parvariable], str]
-) -> tuple[GroundNetwork, list[_tables.Table]]:
+    plan: Plan, entries: Mapping[tables_module.Table, Array], name_of: Callable[[Parvariable], str]
+) -> tuple[GroundNetwork, list[tables_module.Table]]:
     """The network, and the table behind each of its distributions."""
     planned = set(plan.steps)
     atoms = dict.fromkeys(atom for each in plan.parfactors for atom in each.atoms)

@@ -6,17 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 
-from relac.compile._lifted._parfactors import (
-    Blocked,
-    Parfactor,
-    Parvariable,
-    Symbol,
-    normal_form,
-    split,
-    split_on_equality,
-)
-from relac.grounding._cells import single
-from relac.models._intset import IntSet
+from relac.compile.lifted.parfactors import Parfactor, Parvariable, Symbol, normal_form, split, split_on_equality
+from relac.fobb.cells import single
+from relac.fobb.first_order import Blocked
+from relac.models.intset import IntSet
 
 _Occurrence = tuple[Parfactor, Parvariable]
 # A variable to split, and its parts or the variable that it may equal.

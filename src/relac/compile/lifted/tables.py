@@ -10,11 +10,12 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from relac.compile._lifted import _kernels
-from relac.compile._lifted._kernels import Arithmetic, Array, Shape
-from relac.models._contexts import moved_rules
-from relac.models._distributions import Rules, is_deterministic
-from relac.models._parametrized import Clause
+from relac.compile.lifted import kernels
+from relac.compile.lifted.kernels import Arithmetic, Shape
+from relac.models.clauses import Clause
+from relac.models.contexts import moved_rules
+from relac.models.distributions import Rules, is_deterministic
+from relac.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ def arranged(table: Table, axes: Shape, shape: Shape) -> Table:
         case Clause() as clause, tuple() as own, _, False if list(dict.fromkeys(axes)) == list(range(len(shape))):
             if clause.head is None or axes.count(axes[-1]) == 1:
                 return step(_written, clause, tuple(axes[axis] for axis in own), shape, False, shape=shape)
-    return step(_kernels.arrange, table, axes, shape, shape=shape)
+    return step(kernels.arrange, table, axes, shape, shape=shape)
 
 
 def exact_rows(clause: Clause) -> Array:

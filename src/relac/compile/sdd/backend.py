@@ -6,17 +6,17 @@ from functools import reduce
 
 import numpy as np
 
-from relac._monitor import Monitor
-from relac.compile._plan import make_plan
-from relac.compile._sdd._process import TRUE, Sdd, conjoin
-from relac.compile._sdd._vtree import Vtree, vtree_of
-from relac.compile._simplify import simplify
-from relac.compile._trace import Trace
-from relac.encoders._cnf import WeightedCnf, with_parameter_variables
-from relac.encoders._encode import encode
-from relac.encoders._leaves import Polynomial
-from relac.models._arrays import Ints, ranges, starts_of
-from relac.models._compiled import ONE, ZERO, Graph
+from relac.compile.sdd.process import TRUE, Sdd, conjoin
+from relac.compile.sdd.vtree import Vtree, vtree_of
+from relac.compile.search.plans import make_plan
+from relac.compile.search.simplify import simplify
+from relac.compile.trace import Trace
+from relac.encoders.cnf import WeightedCnf, with_parameter_variables
+from relac.encoders.encode import encode
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import ONE, ZERO, Graph
+from relac.support.arrays import Ints, ranges, starts_of
+from relac.support.monitor import Monitor
 
 
 def compile_sdd(polynomial: Polynomial, encoding: str, monitor: Monitor) -> Graph:

@@ -13,12 +13,12 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from relac._monitor import Monitor, resident_memory
-from relac.compile._sdd._vtree import Vtree
-from relac.models._arrays import Ints, starts_of
+from relac.compile.sdd.vtree import Vtree
+from relac.support.arrays import Ints, starts_of
+from relac.support.monitor import Monitor, resident_memory
 
 _POLL_SECONDS = 0.02
-_WORKER = Path(__file__).with_name("_worker.py")
+_WORKER = Path(__file__).with_name("worker.py")
 
 TRUE = 1
 

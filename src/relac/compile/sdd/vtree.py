@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from relac.compile._plan import Plan
+from relac.compile.search.plans import Plan
 
 
 @dataclass(frozen=True, eq=False)

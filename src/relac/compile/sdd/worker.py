@@ -1,4 +1,4 @@
-"""The child process of _process.py: reads a job as JSON, and writes the SDD as 64-bit integers.
+"""The child process of process.py: reads a job as JSON, and writes the SDD as 64-bit integers.
 
 It imports nothing of relac, so that it starts quickly.
 """

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from relac._monitor import Monitor
-from relac.compile._ddnnf._race import race
-from relac.compile._simplify import simplify
-from relac.encoders._encode import encode
-from relac.encoders._leaves import Polynomial
-from relac.models._compiled import Graph
+from relac.compile.search.race import race
+from relac.compile.search.simplify import simplify
+from relac.encoders.encode import encode
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import Graph
+from relac.support.monitor import Monitor
 
 # About what encoding and simplifying cost, for each entry of each factor.
 _WORK_PER_ENTRY = 100

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relac.compile._plan import components_of
-from relac.encoders._cnf import Clauses, WeightedCnf
-from relac.models._arrays import Bools, Ints, ranges, starts_of
-from relac.models._compiled import PRODUCT, Graph
+from relac.compile.search.plans import components_of
+from relac.encoders.cnf import Clauses, WeightedCnf
+from relac.models.compiled import PRODUCT, Graph
+from relac.support.arrays import Bools, Ints, ranges, starts_of
 
 # Colours that have not settled by then only hide copies: every match is checked clause for clause.
 _MAX_REFINEMENTS = 24

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relac.encoders._cnf import WeightedCnf
+from relac.encoders.cnf import WeightedCnf
 
 # A truth table over more inputs than this is not worth building.
 _MAX_INPUTS = 10

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from relac import _core
-from relac._monitor import Monitor
-from relac.compile._ddnnf._copies import Folded, unfold
-from relac.encoders._cnf import Clauses
-from relac.models._arrays import Ints, starts_of
-from relac.models._compiled import ZERO, Graph
+from relac.compile.search.copies import Folded, unfold
+from relac.encoders.cnf import Clauses
+from relac.models.compiled import ZERO, Graph
+from relac.support.arrays import Ints, starts_of
+from relac.support.monitor import Monitor
 
 # What unfolding takes at its peak.
 _BYTES_PER_EDGE = 20

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relac._files import PathLike, write_atomically
-from relac._monitor import Monitor
-from relac.compile._ddnnf._race import race
-from relac.compile._simplify import simplify
-from relac.encoders._cnf import Clauses, WeightedCnf, with_parameter_variables
-from relac.encoders._encode import encode
-from relac.encoders._leaves import Polynomial
-from relac.models._arrays import Ints
-from relac.models._compiled import PRODUCT, Graph
+from relac.compile.search.race import race
+from relac.compile.search.simplify import simplify
+from relac.encoders.cnf import Clauses, WeightedCnf, with_parameter_variables
+from relac.encoders.encode import encode
+from relac.encoders.leaves import Polynomial
+from relac.models.compiled import PRODUCT, Graph
+from relac.support.arrays import Ints
+from relac.support.files import PathLike, write_atomically
+from relac.support.monitor import Monitor
 
 
 def export_nnf(polynomial: Polynomial, encoding: str, monitor: Monitor, path: PathLike) -> None:

@@ -10,8 +10,8 @@ from typing import Any, Literal
 import numpy as np
 
 from relac import _core
-from relac.encoders._cnf import Clauses, WeightedCnf
-from relac.models._arrays import Bools, Ints, ranges, starts_of
+from relac.encoders.cnf import Clauses, WeightedCnf
+from relac.support.arrays import Bools, Ints, ranges, starts_of
 
 Method = Literal["topological", "minfill", "flowcutter"]
 

@@ -11,13 +11,13 @@ import threading
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
-from relac._monitor import Monitor
-from relac.compile._ddnnf._copies import Folded, fold
-from relac.compile._ddnnf._search import Search
-from relac.compile._plan import Method, hubs_of, make_plan
-from relac.encoders._cnf import WeightedCnf
-from relac.models._arrays import Bools, Ints
-from relac.models._compiled import Graph
+from relac.compile.search.copies import Folded, fold
+from relac.compile.search.native_search import Search
+from relac.compile.search.plans import Method, hubs_of, make_plan
+from relac.encoders.cnf import WeightedCnf
+from relac.models.compiled import Graph
+from relac.support.arrays import Bools, Ints
+from relac.support.monitor import Monitor
 
 # A unit of work is about one visit of a clause. This many take some hundredths of a second.
 _SLICE = 2_000_000

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from relac import _core
-from relac._monitor import Monitor
-from relac.compile._definitions import Definitions
-from relac.compile._sweep import sweep
-from relac.encoders._cnf import Clauses, WeightedCnf
-from relac.models._arrays import Bools, Ints
+from relac.compile.search.definitions import Definitions
+from relac.compile.search.sweep import sweep
+from relac.encoders.cnf import Clauses, WeightedCnf
+from relac.support.arrays import Bools, Ints
+from relac.support.monitor import Monitor
 
 # Strengthening stops after this much solver work, which is some tenths of a second.
 _STRENGTHENING_EFFORT = 30_000_000

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from relac import _core
-from relac._monitor import Monitor
-from relac.compile._definitions import Definition, Definitions
-from relac.encoders._cnf import WeightedCnf
-from relac.models._arrays import Bools, Ints
+from relac.compile.search.definitions import Definition, Definitions
+from relac.encoders.cnf import WeightedCnf
+from relac.support.arrays import Bools, Ints
+from relac.support.monitor import Monitor
 
 # Rounds of 512 samples: as many as fit in a number of literal visits, within these bounds.
 _ROUNDS = (4, 32)

@@ -6,13 +6,13 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from relac._bounds import MAX_STATES, MAX_TABLE_AXES, MAX_TABLE_ENTRIES
-from relac._errors import InputError, LimitError, did_you_mean, warn
-from relac.models._arrays import Floats
-from relac.models._contexts import ContextFault, complete_contexts
-from relac.models._distributions import Context, Distribution, Rules, Table
-from relac.models._model import NetworkModel
-from relac.models._network import GroundNetworkBuilder
+from relac.models.contexts import ContextFault, complete_contexts
+from relac.models.distributions import Context, Distribution, Rules, Table
+from relac.models.model import NetworkModel
+from relac.models.network import GroundNetworkBuilder
+from relac.support.arrays import Floats
+from relac.support.bounds import MAX_STATES, MAX_TABLE_AXES, MAX_TABLE_ENTRIES
+from relac.support.errors import InputError, LimitError, did_you_mean, warn
 
 Shape = tuple[int, ...]
 

@@ -9,12 +9,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relac._errors import EvidenceError
-from relac.formats._assembly import Assembly
-from relac.models._arrays import Floats
-from relac.models._atoms import BOOLEAN, find_state
-from relac.models._distributions import Noisy
-from relac.models._model import Model
+from relac.languages.networks.assembly import Assembly
+from relac.models.atoms import BOOLEAN, find_state
+from relac.models.distributions import Noisy
+from relac.models.model import Model
+from relac.support.arrays import Floats
+from relac.support.errors import EvidenceError
 
 
 class NetworkBuilder:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from relac._monitor import Monitor
-from relac.grounding._cycles import check_acyclic
-from relac.grounding._grounder import Grounder, Pruned, refuse_parameters
-from relac.grounding._networks._whole import Whole, find_variable
-from relac.grounding._rows import rescale_rows
-from relac.models._model import NetworkModel
-from relac.models._request import Request
+from relac.fobb.cycles import check_acyclic
+from relac.languages.grounder import Grounder, Pruned, refuse_parameters
+from relac.languages.networks.unpruned import Whole, find_variable
+from relac.languages.rows import rescale_rows
+from relac.models.model import NetworkModel
+from relac.models.request import Request
+from relac.support.monitor import Monitor
 
 
 class NetworkGrounder(Grounder):
@@ -24,10 +24,13 @@ class NetworkGrounder(Grounder):
         if not (request.query or request.observe or request.optional or request.given):
             return Whole(network)
         # Importing Bayes-ball would show in the time of a small job.
-        from relac.grounding._networks._pruning import PrunedNetwork
+        from relac.languages.networks.pruning import PrunedNetwork
 
         return PrunedNetwork(network, request, monitor)
 
     def states(self, atom: str) -> tuple[str, ...]:
         variables = self._model.network.variables
         return variables.states(find_variable(variables, atom))
+
+
+GROUNDER = NetworkGrounder

@@ -7,21 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
-from relac._errors import InputError
-from relac._monitor import Monitor
-from relac.grounding._bayes_ball import Node
-from relac.grounding._constraints import Constraint
-from relac.grounding._grounder import Pruned
-from relac.grounding._networks._whole import find_variable, outline_of
-from relac.grounding._outline import atoms_by_role
-from relac.grounding._requisite import run_request
-from relac.models._arrays import ranges, starts_of
-from relac.models._atoms import WILDCARD, split_atom
-from relac.models._distributions import is_deterministic
-from relac.models._network import GroundNetwork
-from relac.models._outline import Outline
-from relac.models._relational import Point, Predicate
-from relac.models._request import Grounding, Request
+from relac.fobb.bayes_ball import Node
+from relac.fobb.constraints import Constraint
+from relac.fobb.outline import atoms_by_role
+from relac.fobb.requisite import run_request
+from relac.languages.grounder import Pruned
+from relac.languages.networks.unpruned import find_variable, outline_of
+from relac.models.atoms import WILDCARD, split_atom
+from relac.models.distributions import is_deterministic
+from relac.models.network import GroundNetwork
+from relac.models.outline import Outline
+from relac.models.relational import Point, Predicate
+from relac.models.request import Grounding, Request
+from relac.support.arrays import ranges, starts_of
+from relac.support.errors import InputError
+from relac.support.monitor import Monitor
 
 # Each atom's one argument is the number of a variable or of an undirected factor.
 _RANDOM = Predicate("variables", ())

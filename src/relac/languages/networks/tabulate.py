@@ -9,11 +9,11 @@ from itertools import count
 
 import numpy as np
 
-from relac._bounds import MAX_TABLE_AXES, MAX_WRITTEN_ENTRIES
-from relac._errors import LimitError
-from relac.models._arrays import Floats
-from relac.models._distributions import Noisy, Rules, Table
-from relac.models._network import GroundNetwork
+from relac.models.distributions import Noisy, Rules, Table
+from relac.models.network import GroundNetwork
+from relac.support.arrays import Floats
+from relac.support.bounds import MAX_TABLE_AXES, MAX_WRITTEN_ENTRIES
+from relac.support.errors import LimitError
 
 
 @dataclass(frozen=True, eq=False)

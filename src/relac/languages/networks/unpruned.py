@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from itertools import combinations
 
-from relac._errors import InputError, did_you_mean
-from relac.grounding._grounder import Pruned
-from relac.models._network import GroundNetwork
-from relac.models._outline import Group, Outline, Part, Role
-from relac.models._request import Grounding
-from relac.models._variables import Variables
+from relac.languages.grounder import Pruned
+from relac.models.network import GroundNetwork
+from relac.models.outline import Group, Outline, Part, Role
+from relac.models.request import Grounding
+from relac.models.variables import Variables
+from relac.support.errors import InputError, did_you_mean
 
 
 class Whole(Pruned):

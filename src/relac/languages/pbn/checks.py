@@ -5,21 +5,19 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import replace
 
-from relac._errors import InputError
-from relac.grounding._cells import Cell, single
-from relac.grounding._constraints import Constraint
-from relac.grounding._join import Join
-from relac.grounding._rows import rescale_rows
-from relac.models._distributions import Rules
-from relac.models._intset import IntSet
-from relac.models._model import NetworkModel
-from relac.models._network import GroundNetworkBuilder
-from relac.models._parametrized import Clause, ParametrizedModel
-from relac.models._relational import TRUE, Atom, Point, Predicate
-
-
-def all_substitutions(clause: Clause) -> Constraint:
-    return Join((), clause.condition, tuple(clause.variables), clause.ranges)(Constraint([()]))
+from relac.fobb.cells import Cell, single
+from relac.fobb.constraints import Constraint
+from relac.fobb.first_order import all_substitutions
+from relac.fobb.join import Join
+from relac.languages.pbn.model import ParametrizedModel
+from relac.languages.rows import rescale_rows
+from relac.models.clauses import Clause
+from relac.models.distributions import Rules
+from relac.models.intset import IntSet
+from relac.models.model import NetworkModel
+from relac.models.network import GroundNetworkBuilder
+from relac.models.relational import TRUE, Atom, Point, Predicate
+from relac.support.errors import InputError
 
 
 def with_rescaled_rows(model: ParametrizedModel, normalize: bool) -> ParametrizedModel:

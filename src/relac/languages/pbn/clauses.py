@@ -10,16 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from relac._bounds import MAX_LOGICAL_VARIABLES
-from relac._errors import LimitError, did_you_mean
-from relac.formats._pbn._declarations import Declarations, declared, individual
-from relac.formats._pbn._tokens import Statement, is_integer, is_number, is_variable
-from relac.models._atoms import BOOLEAN, spell
-from relac.models._contexts import ContextFault, complete_contexts
-from relac.models._distributions import Context, Rules
-from relac.models._intset import IntSet
-from relac.models._parametrized import Clause
-from relac.models._relational import (
+from relac.languages.pbn.declarations import Declarations, declared, individual
+from relac.languages.pbn.tokens import Statement, is_integer, is_number, is_variable
+from relac.models.atoms import BOOLEAN, spell
+from relac.models.clauses import Clause
+from relac.models.contexts import ContextFault, complete_contexts
+from relac.models.distributions import Context, Rules
+from relac.models.intset import IntSet
+from relac.models.relational import (
     EQUAL,
     LESS,
     LESS_OR_EQUAL,
@@ -35,6 +33,8 @@ from relac.models._relational import (
     Predicate,
     Term,
 )
+from relac.support.bounds import MAX_LOGICAL_VARIABLES
+from relac.support.errors import LimitError, did_you_mean
 
 _COMPARISONS = {"=": EQUAL, "!=": UNEQUAL, "<": LESS, "<=": LESS_OR_EQUAL, ">": ~LESS_OR_EQUAL, ">=": ~LESS}
 

@@ -7,13 +7,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Literal, TypeVar
 
-from relac._bounds import MAX_COMBINED_STATES, MAX_LOGICAL_VARIABLES, MAX_STATES
-from relac._errors import did_you_mean
-from relac.formats._pbn._tokens import NAME, Statement, is_integer, is_variable
-from relac.models._atoms import BOOLEAN
-from relac.models._intset import IntSet
-from relac.models._parametrized import Operator
-from relac.models._relational import Domain, Point, Predicate, Relation
+from relac.languages.pbn.tokens import NAME, Statement, is_integer, is_variable
+from relac.models.atoms import BOOLEAN
+from relac.models.clauses import Operator
+from relac.models.intset import IntSet
+from relac.models.relational import Domain, Point, Predicate, Relation
+from relac.support.bounds import MAX_COMBINED_STATES, MAX_LOGICAL_VARIABLES, MAX_STATES
+from relac.support.errors import did_you_mean
 
 T = TypeVar("T")
 

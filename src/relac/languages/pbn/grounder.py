@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from relac._monitor import Monitor
-from relac.grounding._bayes_ball import SchemaStructure
-from relac.grounding._constraints import Constraint
-from relac.grounding._grounder import Grounder, refuse_parameters
-from relac.grounding._pbn._checks import all_substitutions, check_one_clause_each, with_rescaled_rows
-from relac.grounding._pbn._network import network_of
-from relac.grounding._requisite import Requisite, run_request
-from relac.grounding._selection import TypedVocabulary
-from relac.grounding._typed import TypedPruned
-from relac.models._parametrized import ParametrizedModel
-from relac.models._request import Grounding, Request
+from collections.abc import Iterator
+
+from relac.fobb.bayes_ball import SchemaStructure
+from relac.fobb.constraints import Constraint
+from relac.fobb.first_order import FirstOrderNetwork, all_substitutions
+from relac.fobb.requisite import Requisite, run_request
+from relac.fobb.selection import TypedVocabulary
+from relac.languages.explicit_domains import Liftable
+from relac.languages.grounder import Aggregation, Grounder, refuse_parameters
+from relac.languages.pbn.checks import check_one_clause_each, with_rescaled_rows
+from relac.languages.pbn.model import ParametrizedModel
+from relac.languages.pbn.network import network_of
+from relac.models.request import Grounding, Request
+from relac.support.monitor import Monitor
 
 
 class PbnGrounder(Grounder):
@@ -20,7 +23,7 @@ class PbnGrounder(Grounder):
         self._model = model
         self._vocabulary = TypedVocabulary(model.predicates)
 
-    def prune(self, request: Request, monitor: Monitor) -> TypedPruned:
+    def prune(self, request: Request, monitor: Monitor) -> Liftable:
         refuse_parameters(request, self._model.file)
         monitor.stage("checking the clauses", advice="raise the limit")
         model = with_rescaled_rows(self._model, request.normalize)
@@ -33,13 +36,17 @@ class PbnGrounder(Grounder):
     def could_lift(self, request: Request) -> bool:
         return not request.whole
 
+    def aggregations(self) -> Iterator[Aggregation]:
+        for clause in self._model.clauses:
+            yield clause.variables.keys() - (clause.head.arguments if clause.head else ()), clause.condition
 
-class _Pruned(TypedPruned):
+
+class _Pruned(Liftable):
     def __init__(
         self, model: ParametrizedModel, vocabulary: TypedVocabulary, request: Request, monitor: Monitor
     ) -> None:
         self._model, self._vocabulary = model, vocabulary
-        super().__init__(model, model.file, model.schema, request, monitor)
+        super().__init__(model.file, model.schema, request, monitor)
 
     def _mark(self, request: Request) -> Requisite:
         """With no query, every named atom is wanted."""
@@ -52,7 +59,15 @@ class _Pruned(TypedPruned):
         """Even with no query: those of unnamed individuals on which nothing named depends."""
         return True
 
+    def first_order(self) -> FirstOrderNetwork:
+        from relac.languages.pbn.lifting import first_order_network
+
+        return first_order_network(self._model, self.requisite())
+
     def _instantiate(self, requisite: Requisite) -> Grounding:
         self._monitor.stage("grounding", advice="try --backend lifted, or narrow the job with --query")
         requisite.reserve(self._monitor)
         return Grounding(network_of(self._model, requisite), requisite.roles())
+
+
+GROUNDER = PbnGrounder

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relac.grounding._requisite import Requisite
-from relac.models._contexts import moved_rules
-from relac.models._distributions import Context, Rules, Table
-from relac.models._network import GroundNetwork, GroundNetworkBuilder
-from relac.models._parametrized import Clause, Operator, ParametrizedModel
-from relac.models._relational import Atom, Point, Predicate
-from relac.models._variables import AUXILIARY
+from relac.fobb.requisite import Requisite
+from relac.languages.pbn.model import ParametrizedModel
+from relac.models.clauses import Clause, Operator
+from relac.models.contexts import moved_rules
+from relac.models.distributions import Context, Rules, Table
+from relac.models.network import GroundNetwork, GroundNetworkBuilder
+from relac.models.relational import Atom, Point, Predicate
+from relac.models.variables import AUXILIARY
 
 
 def network_of(model: ParametrizedModel, requisite: Requisite) -> GroundNetwork:

@@ -6,15 +6,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from relac._errors import InputError, did_you_mean
-from relac.formats._pbn._clauses import ClauseReader
-from relac.formats._pbn._declarations import Declarations
-from relac.formats._pbn._tokens import Statement, is_word, statements
-from relac.formats._text import Source
-from relac.models._distributions import Rules
-from relac.models._model import Model
-from relac.models._parametrized import Clause, ParametrizedModel
-from relac.models._relational import TRUE, Atom, Predicate
+from relac.languages.pbn.clauses import ClauseReader
+from relac.languages.pbn.declarations import Declarations
+from relac.languages.pbn.model import ParametrizedModel
+from relac.languages.pbn.tokens import Statement, is_word, statements
+from relac.models.clauses import Clause
+from relac.models.distributions import Rules
+from relac.models.model import Model
+from relac.models.relational import TRUE, Atom, Predicate
+from relac.support.errors import InputError, did_you_mean
+from relac.support.text import Source
 
 
 def read_pbn(source: Source) -> Model:

@@ -7,9 +7,9 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from relac._bounds import MAX_INDIVIDUALS
-from relac._errors import InputError
-from relac.formats._text import Source
+from relac.support.bounds import MAX_INDIVIDUALS
+from relac.support.errors import InputError
+from relac.support.text import Source
 
 T = TypeVar("T")
 

@@ -6,9 +6,9 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 
-from relac._bounds import MAX_INTEGER_BITS
-from relac._errors import InputError, LimitError
-from relac.models._terms import Compound, Real, Term, Var, fold, unquoted
+from relac.languages.problog.terms import Compound, Real, Term, Var, fold, unquoted
+from relac.support.bounds import MAX_INTEGER_BITS
+from relac.support.errors import InputError, LimitError
 
 # ProbLog rounds floats to this many decimals, so that 0.1 + 0.2 is the term 0.3.
 _DECIMALS = 15

@@ -6,11 +6,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from relac._bounds import MAX_PROOF_STEPS
-from relac._errors import InputError, LimitError
-from relac.grounding._problog._unify import Bindings, unify
-from relac.models._arithmetic import evaluate, number_term
-from relac.models._terms import NIL, Compound, Real, Term, Terms, Var, is_ground, items_of
+from relac.languages.problog.arithmetic import evaluate, number_term
+from relac.languages.problog.terms import NIL, Compound, Real, Term, Terms, Var, is_ground, items_of
+from relac.languages.problog.unify import Bindings, unify
+from relac.support.bounds import MAX_PROOF_STEPS
+from relac.support.errors import InputError, LimitError
 
 _Test = Callable[[Any, Any], bool]
 _COMPARISONS: dict[str, _Test] = {

@@ -8,12 +8,12 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
-from relac.grounding._components import components
-from relac.grounding._problog._narrowing import Narrower
-from relac.grounding._problog._theory import Theory, calls
-from relac.grounding._problog._unify import TermIndex, standardise, unify
-from relac.models._program import Goal, Procedure, Rule
-from relac.models._terms import Compound, Terms, Var
+from relac.fobb.components import components
+from relac.languages.problog.model import Goal, Procedure, Rule
+from relac.languages.problog.narrowing import Narrower
+from relac.languages.problog.terms import Compound, Terms, Var
+from relac.languages.problog.theory import Theory, calls
+from relac.languages.problog.unify import TermIndex, standardise, unify
 
 # A predicate, and standardised arguments that may have variables.
 FirstOrder = tuple[Procedure, Terms]

@@ -5,21 +5,21 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cached_property
 
-from relac._errors import RelacError
-from relac._monitor import Monitor
-from relac.grounding._grounder import Grounder, Pruned, refuse_parameters
-from relac.grounding._problog._network import network_of
-from relac.grounding._problog._outline import outline_of
-from relac.grounding._problog._prover import Atom
-from relac.grounding._problog._requisite import RequisiteAtoms
-from relac.grounding._problog._selection import Literal, Vocabulary
-from relac.grounding._problog._translate import Translation
-from relac.grounding._problog._well_founded import UndefinedAtomError
-from relac.models._atoms import BOOLEAN
-from relac.models._outline import Outline
-from relac.models._program import Program
-from relac.models._request import Grounding, Request
-from relac.models._terms import Compound, is_ground
+from relac.languages.grounder import Grounder, Pruned, refuse_parameters
+from relac.languages.problog.model import Program
+from relac.languages.problog.network import network_of
+from relac.languages.problog.outline import outline_of
+from relac.languages.problog.prover import Atom
+from relac.languages.problog.requisite import RequisiteAtoms
+from relac.languages.problog.selection import Literal, Vocabulary
+from relac.languages.problog.terms import Compound, is_ground
+from relac.languages.problog.translate import Translation
+from relac.languages.problog.well_founded import UndefinedAtomError
+from relac.models.atoms import BOOLEAN
+from relac.models.outline import Outline
+from relac.models.request import Grounding, Request
+from relac.support.errors import RelacError
+from relac.support.monitor import Monitor
 
 # An undeclared atom with a larger term stays unnamed: printing all the tails of a list takes the square of its length.
 _MAX_NAMED_TERM = 64
@@ -91,3 +91,6 @@ def _names(requisite: RequisiteAtoms, translation: Translation) -> dict[str, int
 def _is_nameable(atom: Atom) -> bool:
     sizes = (term.size for term in atom.arguments if isinstance(term, Compound))
     return not atom.procedure.auxiliary and is_ground(atom.arguments) and max(sizes, default=0) <= _MAX_NAMED_TERM
+
+
+GROUNDER = ProgramGrounder

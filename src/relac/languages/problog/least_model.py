@@ -10,9 +10,9 @@ from __future__ import annotations
 import heapq
 from collections.abc import Collection, Iterable, Sequence
 
-from relac._bounds import MAX_CYCLE_GATES
-from relac._errors import LimitError
-from relac.grounding._problog._gates import FALSE, Gates
+from relac.languages.problog.gates import FALSE, Gates
+from relac.support.bounds import MAX_CYCLE_GATES
+from relac.support.errors import LimitError
 
 # A product of unknowns.
 Monomial = frozenset[int]

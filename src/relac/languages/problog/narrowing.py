@@ -5,12 +5,12 @@ Any goal that is not easily decided is taken to hold, so the result may cover to
 
 from __future__ import annotations
 
-from relac._errors import RelacError
-from relac.grounding._problog._prover import solve_directly
-from relac.grounding._problog._theory import Theory, shift
-from relac.grounding._problog._unify import Bindings, instance, rename_apart, resolve, standardise, unify
-from relac.models._program import Goal, Procedure
-from relac.models._terms import Terms, Var, is_ground, is_open
+from relac.languages.problog.model import Goal, Procedure
+from relac.languages.problog.prover import solve_directly
+from relac.languages.problog.terms import Terms, Var, is_ground, is_open
+from relac.languages.problog.theory import Theory, shift
+from relac.languages.problog.unify import Bindings, instance, rename_apart, resolve, standardise, unify
+from relac.support.errors import RelacError
 
 # Predicates defined by rules are looked into this deep.
 _DEPTH = 4

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relac.grounding._problog._gates import TRUE, And, Coin, Draw, Gates, Outcome, operands_of
-from relac.models._arrays import Floats
-from relac.models._distributions import Table
-from relac.models._network import GroundNetwork, GroundNetworkBuilder
+from relac.languages.problog.gates import TRUE, And, Coin, Draw, Gates, Outcome, operands_of
+from relac.models.distributions import Table
+from relac.models.network import GroundNetwork, GroundNetworkBuilder
+from relac.support.arrays import Floats
 
 # Gates are merged while their table has at most this many parents, and this many rows.
 _MAX_PARENTS = 3

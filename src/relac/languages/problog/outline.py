@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
-from relac.grounding._components import components
-from relac.grounding._problog._prover import Atom
-from relac.grounding._problog._requisite import RequisiteAtoms
-from relac.grounding._problog._theory import calls
-from relac.models._atoms import spell
-from relac.models._outline import Group, Outline, Part, Role
-from relac.models._program import Procedure
+from relac.fobb.components import components
+from relac.languages.problog.model import Procedure
+from relac.languages.problog.prover import Atom
+from relac.languages.problog.requisite import RequisiteAtoms
+from relac.languages.problog.theory import calls
+from relac.models.atoms import spell
+from relac.models.outline import Group, Outline, Part, Role
 
 _SHOWN_VALUES = 5
 

@@ -10,15 +10,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from relac._bounds import MAX_PROOF_DEPTH, MAX_PROOF_STEPS
-from relac._errors import InputError, LimitError, RelacError, did_you_mean
-from relac._monitor import Monitor
-from relac.grounding._problog._builtins import solve_builtin
-from relac.grounding._problog._theory import Theory
-from relac.grounding._problog._unify import Bindings, rename_apart, resolve, standardise, unify
-from relac.models._arithmetic import probabilities_of
-from relac.models._program import Event, Goal, Procedure, Program, Rule
-from relac.models._terms import Terms, is_ground, is_open, show_atom
+from relac.languages.problog.arithmetic import probabilities_of
+from relac.languages.problog.builtins import solve_builtin
+from relac.languages.problog.model import Event, Goal, Procedure, Program, Rule
+from relac.languages.problog.terms import Terms, is_ground, is_open, show_atom
+from relac.languages.problog.theory import Theory
+from relac.languages.problog.unify import Bindings, rename_apart, resolve, standardise, unify
+from relac.support.bounds import MAX_PROOF_DEPTH, MAX_PROOF_STEPS
+from relac.support.errors import InputError, LimitError, RelacError, did_you_mean
+from relac.support.monitor import Monitor
 
 # The value of each atom, or None for one that is only known to be observed.
 Evidence = Mapping[Procedure, Mapping[Terms, bool | None]]

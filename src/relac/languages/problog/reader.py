@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from relac._bounds import MAX_NESTING
-from relac._errors import InputError, RelacError, warn
-from relac.formats._problog._prolog import Constants, Parser, Plain
-from relac.formats._text import Source
-from relac.models._arithmetic import probabilities_of
-from relac.models._model import Model
-from relac.models._program import BUILTINS, DIRECTIVES, Event, Fact, Goal, Procedure, Program, Rule
-from relac.models._terms import CONS, Term, Terms, Var, flatten, is_ground, operands, parts, variables_of
+from relac.languages.problog.arithmetic import probabilities_of
+from relac.languages.problog.model import BUILTINS, DIRECTIVES, Event, Fact, Goal, Procedure, Program, Rule
+from relac.languages.problog.syntax import Constants, Parser, Plain
+from relac.languages.problog.terms import CONS, Term, Terms, Var, flatten, is_ground, operands, parts, variables_of
+from relac.models.model import Model
+from relac.support.bounds import MAX_NESTING
+from relac.support.errors import InputError, RelacError, warn
+from relac.support.text import Source
 
 _LONGEST_BODY = 256
 _CONSTRUCTS = {

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Set
 
-from relac._errors import ImpossibleEvidenceError, InputError, warn
-from relac._monitor import Monitor
-from relac.grounding._problog._narrowing import Narrower
-from relac.grounding._problog._prover import Atom, Prover
-from relac.grounding._problog._selection import Literal, Selection, instances
-from relac.grounding._problog._structure import ATOM, EVIDENCE, ProofStructure
-from relac.grounding._problog._theory import Theory
-from relac.models._atoms import BOOLEAN
-from relac.models._program import Procedure, Program
-from relac.models._request import Request
-from relac.models._roles import Pattern, Roles
-from relac.models._terms import Terms, Var, is_ground, is_open, show_atom
+from relac.languages.problog.model import Procedure, Program
+from relac.languages.problog.narrowing import Narrower
+from relac.languages.problog.prover import Atom, Prover
+from relac.languages.problog.selection import Literal, Selection, instances
+from relac.languages.problog.structure import ATOM, EVIDENCE, ProofStructure
+from relac.languages.problog.terms import Terms, Var, is_ground, is_open, show_atom
+from relac.languages.problog.theory import Theory
+from relac.models.atoms import BOOLEAN
+from relac.models.request import Request
+from relac.models.roles import Pattern, Roles
+from relac.support.errors import ImpossibleEvidenceError, InputError, warn
+from relac.support.monitor import Monitor
 
 # How hard to look for evidence that facts alone rule out, such as a misspelled name.
 _REFUTING_STEPS = 10_000

@@ -6,17 +6,17 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from relac._errors import InputError, RelacError
-from relac._monitor import Monitor
-from relac.formats._problog._prolog import Constants, read_term
-from relac.grounding._problog._forward import FirstOrder
-from relac.grounding._problog._prover import Prover, undefined_predicate
-from relac.grounding._problog._theory import Theory
-from relac.grounding._problog._unify import standardise
-from relac.models._atoms import BOOLEAN, find_state
-from relac.models._program import Fact, Procedure, Program
-from relac.models._request import Request
-from relac.models._terms import Term, Terms, Var, is_ground, is_open, operands, parts, show_atom, variables_of
+from relac.languages.problog.forward import FirstOrder
+from relac.languages.problog.model import Fact, Procedure, Program
+from relac.languages.problog.prover import Prover, undefined_predicate
+from relac.languages.problog.syntax import Constants, read_term
+from relac.languages.problog.terms import Term, Terms, Var, is_ground, is_open, operands, parts, show_atom, variables_of
+from relac.languages.problog.theory import Theory
+from relac.languages.problog.unify import standardise
+from relac.models.atoms import BOOLEAN, find_state
+from relac.models.request import Request
+from relac.support.errors import InputError, RelacError
+from relac.support.monitor import Monitor
 
 # The atoms of an --observe or --optional pattern are listed if this many steps find them all. Otherwise the pattern
 # is wide, and only those of its atoms that a ball reaches are proved.

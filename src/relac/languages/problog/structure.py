@@ -10,17 +10,17 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from relac.grounding._bayes_ball import Marks, Node, ancestors, bayes_ball
-from relac.grounding._components import components
-from relac.grounding._constraints import Constraint
-from relac.grounding._problog._forward import FirstOrder, Forward
-from relac.grounding._problog._prover import Atom, Choice, Prover
-from relac.grounding._problog._selection import Selection, instances
-from relac.grounding._problog._theory import Theory
-from relac.grounding._problog._unify import GroundIndex, TermIndex, instance, resolve
-from relac.models._program import Procedure
-from relac.models._relational import Predicate
-from relac.models._terms import Terms, is_ground
+from relac.fobb.bayes_ball import Marks, Node, ancestors, bayes_ball
+from relac.fobb.components import components
+from relac.fobb.constraints import Constraint
+from relac.languages.problog.forward import FirstOrder, Forward
+from relac.languages.problog.model import Procedure
+from relac.languages.problog.prover import Atom, Choice, Prover
+from relac.languages.problog.selection import Selection, instances
+from relac.languages.problog.terms import Terms, is_ground
+from relac.languages.problog.theory import Theory
+from relac.languages.problog.unify import GroundIndex, TermIndex, instance, resolve
+from relac.models.relational import Predicate
 
 # The one argument of each is a number: of the prover's atom or choice, or of a first-order atom.
 ATOM = Predicate("atom", (), functional=True)

@@ -7,12 +7,9 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 
-from relac._bounds import MAX_INTEGER_BITS, MAX_NESTING
-from relac._errors import InputError, LimitError, RelacError
-from relac.formats._text import Source
-from relac.models._arithmetic import number_term, probabilities_of
-from relac.models._program import BUILTINS, DIRECTIVES, Fact
-from relac.models._terms import (
+from relac.languages.problog.arithmetic import number_term, probabilities_of
+from relac.languages.problog.model import BUILTINS, DIRECTIVES, Fact
+from relac.languages.problog.terms import (
     ARGUMENT_PRIORITY,
     INFIX,
     NIL,
@@ -26,6 +23,9 @@ from relac.models._terms import (
     operands,
     unquoted,
 )
+from relac.support.bounds import MAX_INTEGER_BITS, MAX_NESTING
+from relac.support.errors import InputError, LimitError, RelacError
+from relac.support.text import Source
 
 _LAYOUT = r"(?:\s++|%[^\n]*+|/\*(?s:.*?)\*/)*+"
 _DECIMAL = r"[0-9]++(?:\.[0-9]++)?+(?:[eE][-+]?[0-9]++)?+"

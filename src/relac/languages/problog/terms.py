@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
-from relac._bounds import MAX_TERM_SIZE
-from relac._errors import LimitError
+from relac.support.bounds import MAX_TERM_SIZE
+from relac.support.errors import LimitError
 
 CONS = "[|]"
 NIL = "[]"

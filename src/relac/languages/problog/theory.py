@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from relac.grounding._components import components
-from relac.grounding._cycles import find_cycle
-from relac.grounding._problog._unify import GroundIndex, TermIndex
-from relac.models._program import Event, Fact, Goal, Procedure, Program, Rule
-from relac.models._terms import Term, Terms, Var, operands
+from relac.fobb.components import components
+from relac.fobb.cycles import find_cycle
+from relac.languages.problog.model import Event, Fact, Goal, Procedure, Program, Rule
+from relac.languages.problog.terms import Term, Terms, Var, operands
+from relac.languages.problog.unify import GroundIndex, TermIndex
 
 
 def calls(procedure: Procedure) -> Iterator[tuple[Rule, Goal, Procedure]]:

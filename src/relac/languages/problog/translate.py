@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from relac._monitor import Monitor
-from relac.grounding._components import components
-from relac.grounding._problog._disjunctions import Disjunctions
-from relac.grounding._problog._gates import FALSE, TRUE, Gates
-from relac.grounding._problog._least_model import least_model
-from relac.grounding._problog._prover import Atom, Body, Choice
-from relac.grounding._problog._requisite import RequisiteAtoms
-from relac.grounding._problog._well_founded import Conjunction, well_founded_model
+from relac.fobb.components import components
+from relac.languages.problog.disjunctions import Disjunctions
+from relac.languages.problog.gates import FALSE, TRUE, Gates
+from relac.languages.problog.least_model import least_model
+from relac.languages.problog.prover import Atom, Body, Choice
+from relac.languages.problog.requisite import RequisiteAtoms
+from relac.languages.problog.well_founded import Conjunction, well_founded_model
+from relac.support.monitor import Monitor
 
 
 class Translation:

@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterable
 from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
-from relac._bounds import MAX_OPEN_TERM_SIZE
-from relac._errors import LimitError
-from relac.grounding._index import Index
-from relac.models._terms import Compound, Term, Terms, Var, fold, is_ground, is_open, variables_of
+from relac.fobb.index import Index
+from relac.languages.problog.terms import Compound, Term, Terms, Var, fold, is_ground, is_open, variables_of
+from relac.support.bounds import MAX_OPEN_TERM_SIZE
+from relac.support.errors import LimitError
 
 # A value may itself hold bound variables.
 Bindings = dict[Var, Term]

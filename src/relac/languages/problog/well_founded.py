@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from relac._errors import InputError
-from relac._monitor import Monitor
-from relac.grounding._components import components
-from relac.grounding._problog._gates import FALSE, And, Draw, Gates, operands_of
-from relac.grounding._problog._least_model import Monomial, least_model
+from relac.fobb.components import components
+from relac.languages.problog.gates import FALSE, And, Draw, Gates, operands_of
+from relac.languages.problog.least_model import Monomial, least_model
+from relac.support.errors import InputError
+from relac.support.monitor import Monitor
 
 _CONFLICTS_PER_POLL = 2000
 _SHOWN = 12

@@ -9,10 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
-from relac.grounding._rbn._operations import Value, value
-from relac.grounding._rbn._terms import Algebra, Local
-from relac.grounding._rbn._values import ValueNodes
-from relac.models._expressions import value_of
+from relac.languages.rbn.operations import Value, value
+from relac.languages.rbn.terms import Algebra, Local
+from relac.languages.rbn.values import ValueNodes
+from relac.models.expressions import value_of
 
 # Up to this many terms, a node for each partial sum is small, and there are fewer nodes than with digits.
 MOST_UNCOUNTED = 48

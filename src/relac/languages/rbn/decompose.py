@@ -13,14 +13,14 @@ from math import prod
 
 import numpy as np
 
-from relac._errors import InputError
-from relac.grounding._rbn._counting import MOST_UNCOUNTED, Counter, most_common_pair
-from relac.grounding._rbn._operations import FOLDS, ONE, ZERO, Bounds, Value, softmax, value
-from relac.grounding._rbn._terms import MAX_PARENTS, Algebra, Compound, Fault, Form, Local, Term, align, scope_of
-from relac.grounding._rbn._values import ValueNodes
-from relac.models._distributions import Table
-from relac.models._expressions import Expression, Number, value_of
-from relac.models._network import GroundNetworkBuilder
+from relac.languages.rbn.counting import MOST_UNCOUNTED, Counter, most_common_pair
+from relac.languages.rbn.operations import FOLDS, ONE, ZERO, Bounds, Value, softmax, value
+from relac.languages.rbn.terms import MAX_PARENTS, Algebra, Compound, Fault, Form, Local, Term, align, scope_of
+from relac.languages.rbn.values import ValueNodes
+from relac.models.distributions import Table
+from relac.models.expressions import Expression, Number, value_of
+from relac.models.network import GroundNetworkBuilder
+from relac.support.errors import InputError
 
 # How far rounding may take a probability outside [0, 1].
 _TOLERANCE = 1e-12

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
-from relac._errors import InputError, LimitError, did_you_mean
-from relac._monitor import Monitor
-from relac.grounding._grounder import Grounder
-from relac.grounding._rbn._decompose import Decomposer
-from relac.grounding._rbn._formulas import Instantiator
-from relac.grounding._rbn._guards import Guards
-from relac.grounding._rbn._schema import schema_of
-from relac.grounding._rbn._terms import Algebra
-from relac.grounding._requisite import Requisite, find_requisite
-from relac.grounding._selection import TypedVocabulary
-from relac.grounding._typed import TypedPruned
-from relac.models._formulas import RbnModel
-from relac.models._network import GroundNetwork, GroundNetworkBuilder
-from relac.models._request import Grounding, Request
+from relac.fobb.first_order import FirstOrderNetwork
+from relac.fobb.requisite import Requisite, find_requisite
+from relac.fobb.selection import TypedVocabulary
+from relac.languages.explicit_domains import Liftable
+from relac.languages.grounder import Aggregation, Grounder
+from relac.languages.rbn.decompose import Decomposer
+from relac.languages.rbn.guards import Guards
+from relac.languages.rbn.instantiate import Instantiator
+from relac.languages.rbn.model import Combination, Formula, RbnModel, subformulas
+from relac.languages.rbn.schema import schema_of
+from relac.languages.rbn.terms import Algebra
+from relac.models.network import GroundNetwork, GroundNetworkBuilder
+from relac.models.request import Grounding, Request
+from relac.support.errors import InputError, LimitError, did_you_mean
+from relac.support.monitor import Monitor
 
 DEFAULT_PARAMETER = 0.5
 _ATOMS_PER_POLL = 1024
@@ -29,7 +30,7 @@ class RbnGrounder(Grounder):
         self._model = model
         self._vocabulary = TypedVocabulary(definition.predicate for definition in model.definitions)
 
-    def prune(self, request: Request, monitor: Monitor) -> TypedPruned:
+    def prune(self, request: Request, monitor: Monitor) -> Liftable:
         return _Pruned(self._model, request, monitor)
 
     def states(self, atom: str) -> tuple[str, ...]:
@@ -39,17 +40,33 @@ class RbnGrounder(Grounder):
         """With no query, every atom is reported."""
         return request.prunes
 
+    def aggregations(self) -> Iterator[Aggregation]:
+        pending = [formula for definition in self._model.definitions for formula in definition.formulas]
+        seen: set[Formula] = set()
+        while pending:
+            formula = pending.pop()
+            if formula not in seen:
+                seen.add(formula)
+                pending += subformulas(formula)
+                if isinstance(formula, Combination) and formula.function in ("n-or", "prod"):
+                    yield formula.variables, formula.condition
 
-class _Pruned(TypedPruned):
+
+class _Pruned(Liftable):
     def __init__(self, model: RbnModel, request: Request, monitor: Monitor) -> None:
         self._model = model
         self._parameters = parameter_values(model, request.parameters)
         monitor.stage("finding the dependencies", advice="raise the limit")
         self._guards = Guards(len(model.objects))
-        super().__init__(model, model.file, schema_of(model, self._guards), request, monitor)
+        super().__init__(model.file, schema_of(model, self._guards), request, monitor)
 
     def _mark(self, request: Request) -> Requisite:
         return find_requisite(self._schema, request, self._monitor)
+
+    def first_order(self) -> FirstOrderNetwork:
+        from relac.languages.rbn.lifting import first_order_network
+
+        return first_order_network(self._model, self.requisite(), self._parameters)
 
     def _instantiate(self, requisite: Requisite) -> Grounding:
         network = _network_of(self._model, requisite, self._guards, self._parameters, self._monitor)
@@ -103,3 +120,6 @@ def parameter_values(model: RbnModel, given: Mapping[str, float]) -> dict[str, f
             raise InputError(f"{names[0]} must be in [0, 1], not {number}; a $ parameter can be any number", model.file)
         values[names[0]] = float(number)
     return values
+
+
+GROUNDER = RbnGrounder

@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable
 from functools import cache
 
-from relac.models._conditions import all_of, any_of, negation, variables_of
-from relac.models._formulas import Combination, Constant, Convex, Equals, Formula, Indicator, KnownAtom, Values
-from relac.models._relational import FALSE, TRUE, And, Condition, Holds, Or, Relation
+from relac.languages.rbn.model import Combination, Constant, Convex, Equals, Formula, Indicator, KnownAtom, Values
+from relac.models.conditions import all_of, any_of, negation, variables_of
+from relac.models.relational import FALSE, TRUE, And, Condition, Holds, Or, Relation
 
 # The argument that a function ignores (mean only counts it), and the one that decides its result.
 NEUTRAL = {"n-or": 0, "prod": 1, "sum": 0, "mean": 0, "esum": 0, "invsum": 0, "l-reg": 0, "ll-reg": 0}

@@ -6,15 +6,10 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, lru_cache
 
-from relac.grounding._constraints import Constraint
-from relac.grounding._join import Join
-from relac.grounding._rbn._guards import Guards
-from relac.grounding._rbn._operations import FOLDS, UNBOUNDED, value
-from relac.grounding._rbn._terms import Algebra, Fault, Local, Term
-from relac.models._atoms import spell
-from relac.models._conditions import all_of, variables_of
-from relac.models._expressions import parameter
-from relac.models._formulas import (
+from relac.fobb.constraints import Constraint
+from relac.fobb.join import Join
+from relac.languages.rbn.guards import Guards
+from relac.languages.rbn.model import (
     Combination,
     Constant,
     Convex,
@@ -27,8 +22,13 @@ from relac.models._formulas import (
     RbnModel,
     subformulas,
 )
-from relac.models._intset import IntSet
-from relac.models._relational import TRUE, Condition, Point, Predicate
+from relac.languages.rbn.operations import FOLDS, UNBOUNDED, value
+from relac.languages.rbn.terms import Algebra, Fault, Local, Term
+from relac.models.atoms import spell
+from relac.models.conditions import all_of, variables_of
+from relac.models.expressions import parameter
+from relac.models.intset import IntSet
+from relac.models.relational import TRUE, Condition, Point, Predicate
 
 # The object that each logical variable stands for.
 Binding = dict[str, int]

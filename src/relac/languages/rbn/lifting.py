@@ -14,17 +14,12 @@ from itertools import product
 
 import numpy as np
 
-from relac.compile._lifted._clauses import FirstOrderNetwork, substitutions_for
-from relac.compile._lifted._kernels import Array
-from relac.compile._lifted._parfactors import Blocked
-from relac.grounding._constraints import Constraint
-from relac.grounding._join import Join
-from relac.grounding._rbn._guards import NEUTRAL, Guards
-from relac.grounding._requisite import Requisite
-from relac.models._conditions import all_of, negation
-from relac.models._distributions import Rules, Table
-from relac.models._expressions import Expression, Number, apply, parameter, value_of
-from relac.models._formulas import (
+from relac.fobb.constraints import Constraint
+from relac.fobb.first_order import Blocked, FirstOrderNetwork, substitutions_for
+from relac.fobb.join import Join
+from relac.fobb.requisite import Requisite
+from relac.languages.rbn.guards import NEUTRAL, Guards
+from relac.languages.rbn.model import (
     Combination,
     Constant,
     Convex,
@@ -38,9 +33,13 @@ from relac.models._formulas import (
     RbnModel,
     Values,
 )
-from relac.models._intset import IntSet
-from relac.models._parametrized import Clause, Operator
-from relac.models._relational import FALSE, TRUE, Atom, Condition, Domain, Holds, Point, Predicate, Relation
+from relac.models.clauses import Clause, Operator
+from relac.models.conditions import all_of, negation
+from relac.models.distributions import Rules, Table
+from relac.models.expressions import Expression, Number, apply, parameter, value_of
+from relac.models.intset import IntSet
+from relac.models.relational import FALSE, TRUE, Atom, Condition, Domain, Holds, Point, Predicate, Relation
+from relac.support.arrays import Array
 
 _OPERATORS = {"n-or": Operator("max", 2), "prod": Operator("min", 2)}
 # Macros can make a formula exponentially large, and a numeric relation can have a value for each object.
@@ -51,13 +50,13 @@ _MAX_VALUES = 12
 _Cases = list[tuple[Condition, Number | Atom]]
 
 
-def network_of(model: RbnModel, requisite: Requisite, parameters: Mapping[str, float]) -> FirstOrderNetwork:
+def first_order_network(model: RbnModel, requisite: Requisite, parameters: Mapping[str, float]) -> FirstOrderNetwork:
     translator = _Translator(model, parameters)
     for definition in model.definitions:
         if atoms := requisite.top(definition.predicate):
             translator.translate(definition, atoms)
     combined = {predicate: translator.atoms[predicate] for predicate in translator.operators}
-    return FirstOrderNetwork(translator.substitutions, translator.operators, combined)
+    return FirstOrderNetwork(translator.substitutions, translator.operators, combined, parameters, translated=True)
 
 
 class _Translator:

@@ -10,8 +10,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from relac.models._model import Model
-from relac.models._relational import Condition, Point, Predicate
+from relac.models.model import Model
+from relac.models.relational import Condition, Point, Predicate
 
 FUNCTIONS = ("n-or", "mean", "esum", "invsum", "l-reg", "ll-reg", "sum", "prod")
 

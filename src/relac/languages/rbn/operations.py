@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import product
 
-from relac.models._expressions import Expression, Number, apply, value_of
+from relac.models.expressions import Expression, Number, apply, value_of
 
 # x and 1 - x.
 Value = tuple[Number, Number]

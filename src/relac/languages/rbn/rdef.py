@@ -10,13 +10,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product, repeat
 
-from relac._bounds import MAX_ARITY, MAX_PRODUCT_TUPLES
-from relac._errors import EvidenceError, InputError, did_you_mean, warn
-from relac.formats._rbn._structure import ALL_OBJECTS, Declaration, Structure
-from relac.formats._text import Source
-from relac.formats._xml import Element, parse_xml
-from relac.models._atoms import find_state, spell
-from relac.models._relational import Point
+from relac.languages.rbn.structure import ALL_OBJECTS, Declaration, Structure
+from relac.models.atoms import find_state, spell
+from relac.models.relational import Point
+from relac.support.bounds import MAX_ARITY, MAX_PRODUCT_TUPLES
+from relac.support.errors import EvidenceError, InputError, did_you_mean, warn
+from relac.support.text import Source
+from relac.support.xml_tree import Element, parse_xml
 
 # The attributes and the child elements that each element may have.
 _LAYOUT: dict[str, tuple[set[str], set[str]]] = {

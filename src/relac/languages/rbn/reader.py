@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from graphlib import CycleError, TopologicalSorter
 
-from relac._bounds import MAX_NESTING, MAX_SUBFORMULAS
-from relac._errors import InputError, did_you_mean, warn
-from relac.formats._rbn._formulas import Macros, Resolver
-from relac.formats._rbn._rdef import read_rdef
-from relac.formats._rbn._rst import read_rst
-from relac.formats._rbn._structure import ALL_OBJECTS, Declaration, Structure
-from relac.formats._rbn._syntax import Statement, Syntax, parse_rbn
-from relac.formats._text import Source
-from relac.models._formulas import Definition, RbnModel, RbnWithoutDomain
-from relac.models._intset import IntSet
-from relac.models._model import Model
-from relac.models._relational import Domain, Predicate
+from relac.languages.rbn.model import Definition, RbnModel, RbnWithoutDomain
+from relac.languages.rbn.rdef import read_rdef
+from relac.languages.rbn.resolve import Macros, Resolver
+from relac.languages.rbn.rst import read_rst
+from relac.languages.rbn.structure import ALL_OBJECTS, Declaration, Structure
+from relac.languages.rbn.syntax import Statement, Syntax, parse_rbn
+from relac.models.intset import IntSet
+from relac.models.model import Model
+from relac.models.relational import Domain, Predicate
+from relac.support.bounds import MAX_NESTING, MAX_SUBFORMULAS
+from relac.support.errors import InputError, did_you_mean, warn
+from relac.support.text import Source
 
 
 def read_rbn(source: Source, domain_source: Source | None) -> Model:

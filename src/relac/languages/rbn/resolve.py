@@ -6,12 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from relac._bounds import MAX_NESTING
-from relac._errors import InputError, did_you_mean, warn
-from relac.formats._rbn._structure import Declaration, Structure
-from relac.formats._rbn._syntax import Statement, Syntax
-from relac.models._conditions import all_of, any_of, negation
-from relac.models._formulas import (
+from relac.languages.rbn.model import (
     Combination,
     Constant,
     Convex,
@@ -23,8 +18,11 @@ from relac.models._formulas import (
     RandomAtom,
     Values,
 )
-from relac.models._intset import IntSet
-from relac.models._relational import (
+from relac.languages.rbn.structure import Declaration, Structure
+from relac.languages.rbn.syntax import Statement, Syntax
+from relac.models.conditions import all_of, any_of, negation
+from relac.models.intset import IntSet
+from relac.models.relational import (
     EQUAL,
     FALSE,
     LESS,
@@ -38,6 +36,8 @@ from relac.models._relational import (
     Predicate,
     Relation,
 )
+from relac.support.bounds import MAX_NESTING
+from relac.support.errors import InputError, did_you_mean, warn
 
 Macros = Mapping[tuple[str, int], Statement]
 

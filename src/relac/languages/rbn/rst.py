@@ -6,11 +6,11 @@ import re
 import unicodedata
 from collections import Counter
 
-from relac._bounds import MAX_ARITY
-from relac._errors import InputError, did_you_mean
-from relac.formats._rbn._structure import ALL_OBJECTS, Declaration, Structure
-from relac.formats._text import Source
-from relac.models._relational import Point
+from relac.languages.rbn.structure import ALL_OBJECTS, Declaration, Structure
+from relac.models.relational import Point
+from relac.support.bounds import MAX_ARITY
+from relac.support.errors import InputError, did_you_mean
+from relac.support.text import Source
 
 _KEYWORDS = ("DOMAIN", "COORDINATES", "RELATION")
 _COMMENT = re.compile(r"%[^\n]*")

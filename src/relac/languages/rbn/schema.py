@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from math import prod
 
-from relac.grounding._rbn._guards import ABSORBING, Guards
-from relac.models._conditions import all_of, variables_of
-from relac.models._formulas import Combination, Convex, Definition, Equals, Formula, RandomAtom, RbnModel
-from relac.models._intset import IntSet
-from relac.models._relational import FALSE, TRUE, And, Atom, Condition, Dependency, Or, Schema
+from relac.languages.rbn.guards import ABSORBING, Guards
+from relac.languages.rbn.model import Combination, Convex, Definition, Equals, Formula, RandomAtom, RbnModel
+from relac.models.conditions import all_of, variables_of
+from relac.models.intset import IntSet
+from relac.models.relational import FALSE, TRUE, And, Atom, Condition, Dependency, Or, Schema
 
 # A join may have to try every way through the disjunctions of a condition, so guards stop being added past this.
 _MAX_ALTERNATIVES = 64

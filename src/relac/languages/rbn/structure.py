@@ -6,8 +6,8 @@ from collections.abc import Set
 from dataclasses import dataclass, field
 from typing import Literal
 
-from relac.models._atoms import BOOLEAN
-from relac.models._relational import Point
+from relac.models.atoms import BOOLEAN
+from relac.models.relational import Point
 
 ALL_OBJECTS = "Domain"
 

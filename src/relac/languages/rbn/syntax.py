@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from relac._bounds import MAX_ARITY, MAX_NESTING
-from relac._errors import InputError, did_you_mean
-from relac.formats._text import Source
-from relac.models._formulas import FUNCTIONS
+from relac.languages.rbn.model import FUNCTIONS
+from relac.support.bounds import MAX_ARITY, MAX_NESTING
+from relac.support.errors import InputError, did_you_mean
+from relac.support.text import Source
 
 _TOKEN = re.compile(
     r"(?P<skip>\s+|%[^\n]*)|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"

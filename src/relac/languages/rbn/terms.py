@@ -10,10 +10,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from relac._bounds import MAX_FORMULA_ROWS
-from relac._errors import LimitError
-from relac.grounding._rbn._guards import ABSORBING, NEUTRAL
-from relac.grounding._rbn._operations import (
+from relac.languages.rbn.guards import ABSORBING, NEUTRAL
+from relac.languages.rbn.operations import (
     FOLDS,
     MULTILINEAR,
     ONE,
@@ -26,7 +24,9 @@ from relac.grounding._rbn._operations import (
     hull,
     value,
 )
-from relac.models._expressions import Expression, value_of
+from relac.models.expressions import Expression, value_of
+from relac.support.bounds import MAX_FORMULA_ROWS
+from relac.support.errors import LimitError
 
 MAX_PARENTS = 3
 

@@ -7,15 +7,15 @@ from math import prod
 
 import numpy as np
 
-from relac._bounds import MAX_PARTIAL_VALUES, MAX_TABLE_ENTRIES
-from relac._errors import LimitError
-from relac._monitor import current_monitor
-from relac.grounding._rbn._operations import Equality, Value, value
-from relac.grounding._rbn._terms import MAX_PARENTS, Algebra, Form, Local
-from relac.models._atoms import BOOLEAN
-from relac.models._distributions import Table
-from relac.models._expressions import value_of
-from relac.models._network import GroundNetworkBuilder
+from relac.languages.rbn.operations import Equality, Value, value
+from relac.languages.rbn.terms import MAX_PARENTS, Algebra, Form, Local
+from relac.models.atoms import BOOLEAN
+from relac.models.distributions import Table
+from relac.models.expressions import value_of
+from relac.models.network import GroundNetworkBuilder
+from relac.support.bounds import MAX_PARTIAL_VALUES, MAX_TABLE_ENTRIES
+from relac.support.errors import LimitError
+from relac.support.monitor import current_monitor
 
 # Joint states kept while finding which rows of a table can occur.
 _MAX_SEARCH_STATES = 2**16

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import chain
 
-from relac._errors import EvidenceError, RelacError
-from relac.circuits._evidence import UNOBSERVED
-from relac.tables._blocks import Block, EvidenceFile, Reading, state_in_cell
+from relac.circuits.evidence import UNOBSERVED
+from relac.support.errors import EvidenceError, RelacError
+from relac.tables.read.blocks import Block, EvidenceFile, Reading, state_in_cell
 
 
 def single_set(file: EvidenceFile, reading: Reading) -> tuple[dict[str, str] | None, Iterable[Block]]:

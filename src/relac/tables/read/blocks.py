@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from relac._errors import EvidenceError, RelacError, did_you_mean, without_suggestions
-from relac._record import record
-from relac.circuits._evidence import UNOBSERVED
-from relac.models._arrays import Ints, starts_of
-from relac.models._atoms import canonical, find_state
+from relac.circuits.evidence import UNOBSERVED
+from relac.models.atoms import canonical, find_state
+from relac.support.arrays import Ints, starts_of
+from relac.support.errors import EvidenceError, RelacError, did_you_mean, without_suggestions
+from relac.support.record import record
 
 DEFAULT_ID = "id"
 # How people, R, pandas, spreadsheets and databases write a missing value.

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from relac._errors import EvidenceError
-from relac.models._arrays import Ints
-from relac.tables._blocks import Block
+from relac.support.arrays import Ints
+from relac.support.errors import EvidenceError
+from relac.tables.read.blocks import Block
 
 # A column's distinct values, and the position among them of each row's.
 Factored = tuple[Ints, list[Any]]

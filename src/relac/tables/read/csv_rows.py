@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from relac import _core
-from relac._bounds import MAX_QUOTED_CELL_BYTES
-from relac._errors import EvidenceError, warn
-from relac.tables._blocks import DEFAULT_ID, Block, EvidenceFile, Reading
-from relac.tables._lines import Lines, split_cells
+from relac.support.bounds import MAX_QUOTED_CELL_BYTES
+from relac.support.errors import EvidenceError, warn
+from relac.tables.read.blocks import DEFAULT_ID, Block, EvidenceFile, Reading
+from relac.tables.read.lines import Lines, split_cells
 
 _DELIMITERS = ",;\t|"
 # The first line with which a file tells Excel its delimiter.

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from relac import _core
-from relac._errors import EvidenceError, without_suggestions
-from relac.circuits._circuit import Circuit
-from relac.circuits._evidence import UNOBSERVED, Atom, Errors
-from relac.models._arrays import Ints
-from relac.tables._blocks import DEFAULT_ID, Block, state_in_cell
+from relac.circuits.evidence import UNOBSERVED, Atom, Errors
+from relac.circuits.online import OnlineCircuit
+from relac.support.arrays import Ints
+from relac.support.errors import EvidenceError, without_suggestions
+from relac.tables.read.blocks import DEFAULT_ID, Block, state_in_cell
 
 _REFUSED = -2
 # A column of free text could otherwise make memory grow with the rows.
@@ -24,7 +24,7 @@ _MOST_SUGGESTED = 200
 
 
 class Encoder:
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: OnlineCircuit) -> None:
         self._resolver = circuit._resolver
         self._width = len(circuit.variables)
         self._atom = lru_cache(_MOST_REMEMBERED)(self._find_atom)

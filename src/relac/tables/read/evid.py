@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
-from relac._errors import EvidenceError
-from relac.formats._text import Source
-from relac.tables._blocks import Pairs
+from relac.support.errors import EvidenceError
+from relac.support.text import Source
+from relac.tables.read.blocks import Pairs
 
 _COMMENT = re.compile(r"#.*")
 _NOT_A_NUMBER = re.compile(r"(?<!\S)(?![0-9]{1,18}(?!\S))\S+")

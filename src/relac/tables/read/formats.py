@@ -7,11 +7,11 @@ import os
 import re
 from collections.abc import Sequence
 
-from relac._errors import EvidenceError, InputError
-from relac._files import open_to_read, read_rest
-from relac.formats._text import decode, marked_encoding
-from relac.tables._blocks import EvidenceFile, Pairs, Reading, ReadPart, block_of
-from relac.tables._lines import Lines
+from relac.support.errors import EvidenceError, InputError
+from relac.support.files import open_to_read, read_rest
+from relac.support.text import decode, marked_encoding
+from relac.tables.read.blocks import EvidenceFile, Pairs, Reading, ReadPart, block_of
+from relac.tables.read.lines import Lines
 
 STANDARD_INPUT = "-"
 
@@ -98,15 +98,15 @@ class Input:
 
     def _read(self, stream: io.BufferedReader, format: str, reading: Reading) -> EvidenceFile:
         if format == "parquet":
-            from relac.tables._parquet_evidence import read_parquet
+            from relac.tables.read.parquet_rows import read_parquet
 
             return read_parquet(stream, self.name, self._path, reading)
         if format == "csv":
-            from relac.tables._csv import read_csv
+            from relac.tables.read.csv_rows import read_csv
 
             return read_csv(Lines(stream, self.name, self._path, reading.text_encoding), reading)
         if format in ("json", "jsonl"):
-            from relac.tables._json import read_json, read_json_lines
+            from relac.tables.read.json_rows import read_json, read_json_lines
 
             read = read_json if format == "json" else read_json_lines
             return read(Lines(stream, self.name, self._path, reading.text_encoding, format == "jsonl"), reading)
@@ -119,14 +119,14 @@ class Input:
 def _read_whole(data: bytes, file: str, format: str, reading: Reading) -> tuple[list[Pairs], Sequence[int]]:
     source = decode(data, file, reading.text_encoding)
     if format == "inst":
-        from relac.tables._inst import read_inst
+        from relac.tables.read.inst import read_inst
 
         return [read_inst(source)], [0]
     if format == "evid":
-        from relac.tables._evid import read_evid
+        from relac.tables.read.evid import read_evid
 
         sets = read_evid(source, reading.evid_layout)
         return sets, range(1, len(sets) + 1) if len(sets) > 1 else [0]
-    from relac.tables._cases import read_rdef_sets
+    from relac.tables.read.rdef_cases import read_rdef_sets
 
     return read_rdef_sets(source)

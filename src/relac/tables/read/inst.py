@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 
-from relac._errors import EvidenceError
-from relac.formats._text import Source
-from relac.formats._xml import parse_xml
-from relac.tables._blocks import Pairs
+from relac.support.errors import EvidenceError
+from relac.support.text import Source
+from relac.support.xml_tree import parse_xml
+from relac.tables.read.blocks import Pairs
 
 # Files that tools wrote are this plain, and matching them is several times faster than building their tree.
 _VALUE = r'"([^"<&\t\n]*+)"'

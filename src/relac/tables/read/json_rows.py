@@ -12,10 +12,10 @@ from itertools import chain, islice
 import numpy as np
 
 from relac import _core
-from relac._bounds import MAX_QUOTED_CELL_BYTES, MAX_RECORD_BYTES
-from relac._errors import EvidenceError
-from relac.tables._blocks import Block, EvidenceFile, Pairs, Part, Reading, ReadPart, block_of
-from relac.tables._lines import Lines, split_cells
+from relac.support.bounds import MAX_QUOTED_CELL_BYTES, MAX_RECORD_BYTES
+from relac.support.errors import EvidenceError
+from relac.tables.read.blocks import Block, EvidenceFile, Pairs, Part, Reading, ReadPart, block_of
+from relac.tables.read.lines import Lines, split_cells
 
 # Objects are read as tuples of pairs, so that a repeated key is not lost.
 _DECODER = json.JSONDecoder(object_pairs_hook=tuple)

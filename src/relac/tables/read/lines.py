@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO, NamedTuple
 
 from relac import _core
-from relac._bounds import MAX_QUOTED_CELL_BYTES, MAX_RECORD_BYTES
-from relac._errors import InputError
-from relac._files import open_to_read
-from relac.formats._text import decode, marked_encoding
-from relac.models._arrays import Ints
-from relac.tables._blocks import Block, Part
+from relac.support.arrays import Ints
+from relac.support.bounds import MAX_QUOTED_CELL_BYTES, MAX_RECORD_BYTES
+from relac.support.errors import InputError
+from relac.support.files import open_to_read
+from relac.support.text import decode, marked_encoding
+from relac.tables.read.blocks import Block, Part
 
 # Large enough that the work done once a read does not show, and small beside a block of answers.
 _READ_SIZE = 2**21

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
-from relac._errors import EvidenceError
-from relac._files import read_rest
-from relac.tables._arrow import pa, pq
-from relac.tables._blocks import Block, EvidenceFile, Part, Reading
-from relac.tables._columns import block_of_table
+from relac.support.errors import EvidenceError
+from relac.support.files import read_rest
+from relac.tables.arrow import pa, pq
+from relac.tables.read.blocks import Block, EvidenceFile, Part, Reading
+from relac.tables.read.columns import block_of_table
 
 _READ_BUFFER_BYTES = 2**16
 # pandas stores an index that has no name under this one.

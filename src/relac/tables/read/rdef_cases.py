@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from itertools import product
 
-from relac._bounds import MAX_PRODUCT_TUPLES
-from relac._errors import EvidenceError, warn
-from relac.formats._rbn._rdef import read_cases, read_rdef
-from relac.formats._rbn._structure import ALL_OBJECTS
-from relac.formats._text import Source
-from relac.models._atoms import BOOLEAN, spell
-from relac.tables._blocks import Pairs
+from relac.languages.rbn.rdef import read_cases, read_rdef
+from relac.languages.rbn.structure import ALL_OBJECTS
+from relac.models.atoms import BOOLEAN, spell
+from relac.support.bounds import MAX_PRODUCT_TUPLES
+from relac.support.errors import EvidenceError, warn
+from relac.support.text import Source
+from relac.tables.read.blocks import Pairs
 
 
 def read_rdef_sets(source: Source) -> tuple[list[Pairs], list[int]]:

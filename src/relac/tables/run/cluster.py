@@ -11,8 +11,8 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from relac._errors import InputError, LimitError
-from relac.tables._job import Job, Outcome, Task
+from relac.support.errors import InputError, LimitError
+from relac.tables.run.job import Job, Outcome, Task
 
 try:
     import distributed

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relac._errors import RelacError
-from relac._files import write_atomically
-from relac._record import record
-from relac.circuits._circuit import Circuit
-from relac.circuits._evidence import Errors
-from relac.models._arrays import Ints, starts_of
-from relac.tables._blocks import Block, Part
-from relac.tables._encode import Encoder
-from relac.tables._results import answer_groups
-from relac.tables._sheets import Sheet, Writer
+from relac.circuits.evidence import Errors
+from relac.circuits.online import OnlineCircuit
+from relac.support.arrays import Ints, starts_of
+from relac.support.errors import RelacError
+from relac.support.files import write_atomically
+from relac.support.record import record
+from relac.tables.read.blocks import Block, Part
+from relac.tables.read.encode import Encoder
+from relac.tables.write.results import answer_groups
+from relac.tables.write.sheets import Sheet, Writer
 
 # Parts, each with the name of its id.
 Task = Sequence[tuple[Part, str | None]]
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
 
 @record
 class Job:
-    circuit: Circuit
+    circuit: OnlineCircuit
     # The options of `Circuit.evaluate`, without `threads`.
     options: Mapping[str, Any]
     writer: Writer

@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relac._errors import EvidenceError, warn
-from relac._files import write_atomically
-from relac._monitor import Monitor
-from relac.circuits._circuit import Circuit
-from relac.tables._blocks import EvidenceFile, Part, ReadPart, block_of
-from relac.tables._job import Job, Outcome, Task
-from relac.tables._output import Output
-from relac.tables._results import answer_layout, sample_layout
-from relac.tables._sheets import Layout, Sheet
-from relac.tables._threads import Threads, at_most, in_order
+from relac.circuits.online import OnlineCircuit
+from relac.support.errors import EvidenceError, warn
+from relac.support.files import write_atomically
+from relac.support.monitor import Monitor
+from relac.tables.read.blocks import EvidenceFile, Part, ReadPart, block_of
+from relac.tables.run.job import Job, Outcome, Task
+from relac.tables.run.threads import Threads, at_most, in_order
+from relac.tables.write.output import Output
+from relac.tables.write.results import answer_layout, sample_layout
+from relac.tables.write.sheets import Layout, Sheet
 
 # Values in a block of answers: enough that Python's share of the time is small, few enough to stay near the cache.
 _BLOCK_CELLS = 2**20
@@ -38,7 +38,7 @@ class Running(NamedTuple):
     threads: int | None = None
     scheduler: str | None = None
 
-    def rows(self, circuit: Circuit, layout: Layout) -> int:
+    def rows(self, circuit: OnlineCircuit, layout: Layout) -> int:
         cells = max(len(layout.names), len(circuit.variables), 1)
         rows = min(_BLOCK_CELLS // cells, _BLOCK_WORK // max(1, len(circuit._compiled.graph.children)), _MOST_ROWS)
         rows = rows // _LANES * _LANES or max(1, min(_LANES, _LANES * _BLOCK_CELLS // cells))
@@ -46,7 +46,7 @@ class Running(NamedTuple):
 
 
 def answer_files(
-    circuit: Circuit,
+    circuit: OnlineCircuit,
     options: Mapping[str, Any],
     given: Mapping[str, object],
     open_files: Callable[[int], Sequence[EvidenceFile]],
@@ -81,7 +81,7 @@ def answer_files(
 
 
 def write_samples(
-    circuit: Circuit,
+    circuit: OnlineCircuit,
     atoms: Sequence[str],
     draw: Callable[[int], Iterator[Any]],
     output: Output,
@@ -109,7 +109,7 @@ def write_samples(
             writer.write(stream, rendered())
 
 
-def _given_states(circuit: Circuit, given: Mapping[str, object]) -> dict[int, int]:
+def _given_states(circuit: OnlineCircuit, given: Mapping[str, object]) -> dict[int, int]:
     (matrix,), errors = circuit._resolver.encode([given])
     if errors:
         raise EvidenceError(f"--given: {errors[0]}")
@@ -136,7 +136,7 @@ def _outcomes(
     job: Job, tasks: Iterator[tuple[Task, str | None]], scheduler: str | None, threads: Threads, monitor: Monitor
 ) -> Iterator[Iterator[Outcome]]:
     if scheduler:
-        from relac.tables._dask import cluster
+        from relac.tables.run.cluster import cluster
 
         with cluster(job, scheduler) as (submit, ahead):
             yield in_order(starmap(submit, tasks), ahead, monitor)

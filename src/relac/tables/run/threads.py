@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import TYPE_CHECKING, TypeVar
 
-from relac._monitor import Monitor
-from relac.circuits._native_engine import processors
+from relac.circuits.engines.native_engine import processors
+from relac.support.monitor import Monitor
 
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor

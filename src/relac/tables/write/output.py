@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import BinaryIO, NamedTuple
 
-from relac._errors import InputError
-from relac._files import write_atomically
-from relac.circuits._circuit import Circuit
-from relac.tables._sheets import Layout, Writer
+from relac.circuits.online import OnlineCircuit
+from relac.support.errors import InputError
+from relac.support.files import write_atomically
+from relac.tables.write.sheets import Layout, Writer
 
 
 class Output(NamedTuple):
@@ -27,16 +27,16 @@ class Output(NamedTuple):
     def open(self) -> AbstractContextManager[BinaryIO]:
         return self.standard() if self.path is None else write_atomically(self.path)
 
-    def writer(self, layout: Layout, circuit: Circuit) -> Writer:
+    def writer(self, layout: Layout, circuit: OnlineCircuit) -> Writer:
         if self.format == "parquet":
-            from relac.tables._parquet_writer import ParquetWriter
+            from relac.tables.write.parquet_writer import ParquetWriter
 
             return ParquetWriter(layout)
         if self.format == "table":
-            from relac.tables._terminal import AnswerTableWriter, SampleTableWriter
+            from relac.tables.write.terminal import AnswerTableWriter, SampleTableWriter
 
             return AnswerTableWriter(layout, circuit.states) if layout.has_errors else SampleTableWriter(layout)
-        from relac.tables._text_writers import CsvWriter, JsonWriter
+        from relac.tables.write.text_writers import CsvWriter, JsonWriter
 
         if self.format in ("json", "jsonl"):
             return JsonWriter(layout, as_array=self.format == "json")

@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from relac._errors import EvidenceError
-from relac.models._arrays import Floats
-from relac.tables._arrow import pa, pq
-from relac.tables._sheets import ERROR, Layout, Sheet, Spread, id_texts, packed
-from relac.tables._splice import Piece, splice
+from relac.support.arrays import Floats
+from relac.support.errors import EvidenceError
+from relac.tables.arrow import pa, pq
+from relac.tables.write.sheets import ERROR, Layout, Sheet, Spread, id_texts, packed
+from relac.tables.write.splice import Piece, splice
 
 # A row group ends when it has this many bytes and rows, or the most bytes. Small groups keep the threads evenly busy,
 # but the footer describes every column of every group.

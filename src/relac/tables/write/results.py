@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from relac._errors import InputError
-from relac.circuits._answers import Batch, Record
-from relac.circuits._circuit import Circuit
-from relac.models._arrays import Floats
-from relac.tables._sheets import ERROR, SLOT, Layout
+from relac.circuits.online import OnlineCircuit
+from relac.circuits.queries.answers import Batch, Record
+from relac.support.arrays import Floats
+from relac.support.errors import InputError
+from relac.tables.write.sheets import ERROR, SLOT, Layout
 
 _LIKELIHOODS = ("probability", "log_probability")
 _EXTRAS = ("families", "joint", "gradient", "mpe")
 
 
-def answer_layout(circuit: Circuit, batch: Batch, id_name: str | None, id_type: Any = "string") -> Layout:
+def answer_layout(circuit: OnlineCircuit, batch: Batch, id_name: str | None, id_type: Any = "string") -> Layout:
     """The columns of any batch that answers the same questions as this one."""
     states = circuit.states
     names = [*_LIKELIHOODS, *(f"{atom}={state}" for atom, state in batch.columns)]
@@ -52,7 +52,7 @@ def answer_groups(batch: Batch) -> list[Floats]:
     return groups
 
 
-def sample_layout(circuit: Circuit, atoms: Sequence[str]) -> Layout:
+def sample_layout(circuit: OnlineCircuit, atoms: Sequence[str]) -> Layout:
     states = {column: circuit.states[atom] for column, atom in enumerate(atoms)}
     return Layout(atoms, states, dict.fromkeys(atoms, SLOT), has_errors=False)
 
@@ -71,11 +71,11 @@ def _arrays(part: Any) -> Iterator[Any]:
         yield part
 
 
-def _family_columns(kind: str, families: Record, circuit: Circuit) -> list[str]:
+def _family_columns(kind: str, families: Record, circuit: OnlineCircuit) -> list[str]:
     scopes = ([*family["parents"], child] for child, family in families.items())
     return [name for scope in scopes for name in _table_columns(kind, scope, circuit)]
 
 
-def _table_columns(kind: str, scope: Sequence[str], circuit: Circuit) -> list[str]:
+def _table_columns(kind: str, scope: Sequence[str], circuit: OnlineCircuit) -> list[str]:
     choices = ([f"{atom}={state}" for state in circuit.states[atom]] for atom in scope)
     return [f"{kind}:{'&'.join(entry)}" for entry in product(*choices)]

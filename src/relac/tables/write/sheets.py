@@ -8,9 +8,9 @@ from typing import Any, BinaryIO, NamedTuple, Protocol
 
 import numpy as np
 
-from relac._record import record
-from relac.circuits._answers import Batch
-from relac.models._arrays import Floats, Ints, starts_of
+from relac.circuits.queries.answers import Batch
+from relac.support.arrays import Floats, Ints, starts_of
+from relac.support.record import record
 
 ERROR = "error"
 

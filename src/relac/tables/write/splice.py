@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import BinaryIO, NamedTuple
 
 from relac import _core
-from relac._errors import LimitError
+from relac.support.errors import LimitError
 
 _MAGIC = b"PAR1"
 # The length of the footer, and the magic number.

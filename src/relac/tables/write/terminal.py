@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from relac._printable import printable
-from relac.circuits._answers import Answer, Record
-from relac.tables._sheets import Layout, Sheet, Spread, write_below
+from relac.circuits.queries.answers import Answer, Record
+from relac.support.printable import printable
+from relac.tables.write.sheets import Layout, Sheet, Spread, write_below
 
 _BAR_CELLS = 20
 _EIGHTHS = " ▏▎▍▌▋▊▉"

@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from relac import _core
-from relac._printable import json_text, printable
-from relac.models._arrays import Floats, Ints
-from relac.tables._sheets import ERROR, SLOT, Layout, Sheet, Spread, id_texts, packed, write_below
+from relac.support.arrays import Floats, Ints
+from relac.support.printable import json_text, printable
+from relac.tables.write.sheets import ERROR, SLOT, Layout, Sheet, Spread, id_texts, packed, write_below
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 # What makes a spreadsheet run a cell.

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import relac
-from relac.formats import _numbers
-from relac.models._distributions import Noisy, Rules
-from tests.formats.network_samples import (
+from relac.languages.networks.formats import numbers
+from relac.models.distributions import Noisy, Rules
+from tests.helpers.fuzz import fuzz
+from tests.languages.networks.samples import (
     BNLEARN,
     JAVABAYES,
     NAMED_SAMPLES,
@@ -19,7 +20,6 @@ from tests.formats.network_samples import (
     states_of,
     tables_of,
 )
-from tests.support.fuzz import fuzz
 
 NOISY_XDSL = XDSL.replace(
     "</nodes>",
@@ -169,9 +169,9 @@ def test_rounded_rows_leave_a_uai_network_directed(tmp_path):
 
 
 def test_long_lists_of_numbers_are_read_in_pieces(monkeypatch):
-    monkeypatch.setattr(_numbers, "_PIECE", 600)
+    monkeypatch.setattr(numbers, "_PIECE", 600)
     values = np.random.default_rng(0).random(100).tolist()
-    assert _numbers.parse_numbers(" \n".join(map(repr, values)), "file", 1).tolist() == values
+    assert numbers.parse_numbers(" \n".join(map(repr, values)), "file", 1).tolist() == values
 
 
 FAULTS = [

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import relac
-from relac.formats._registry import write_network
-from relac.models._distributions import Table
-from relac.models._network import GroundNetworkBuilder
-from tests.formats.network_samples import NET, TABLES, read, states_of, tables_of
-from tests.support.networks import random_network
-from tests.support.oracle import joint
+from relac.languages.registry import write_network
+from relac.models.distributions import Table
+from relac.models.network import GroundNetworkBuilder
+from tests.helpers.networks import random_network
+from tests.helpers.oracle import joint
+from tests.languages.networks.samples import NET, TABLES, read, states_of, tables_of
 
 ODD_NAMES = [
     "calls(a,b)",

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from relac.formats._assembly import Assembly
-from relac.formats._bif_entries import Entries
-from relac.formats._numbers import parse_numbers
-from relac.formats._spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted
-from relac.formats._text import Source
-from relac.models._arrays import Floats
-from relac.models._model import NetworkModel
+from relac.languages.networks.assembly import Assembly
+from relac.languages.networks.formats.bif_entries import Entries
+from relac.languages.networks.formats.numbers import parse_numbers
+from relac.models.model import NetworkModel
+from relac.support.arrays import Floats
+from relac.support.spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted
+from relac.support.text import Source
 
 # A property is free text up to its semicolon or the end of the line: braces and slashes mean nothing in it.
 _PROPERTY = rf'(?<![^\s{{;])property[ \t"](?:[^;"\n]++|{STRING})*+'

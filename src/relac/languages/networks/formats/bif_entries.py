@@ -8,10 +8,10 @@ from itertools import product
 
 import numpy as np
 
-from relac._errors import warn
-from relac.formats._assembly import Assembly
-from relac.models._arrays import Floats
-from relac.models._distributions import Noisy
+from relac.languages.networks.assembly import Assembly
+from relac.models.distributions import Noisy
+from relac.support.arrays import Floats
+from relac.support.errors import warn
 
 # Where `default` stands for more rows than this, the family is kept as rules and no table is made.
 _MOST_DEFAULT_ROWS = 1024

@@ -6,15 +6,15 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from relac._bounds import MAX_NESTING
-from relac._errors import InputError
-from relac.formats._assembly import Assembly, Shape
-from relac.formats._numbers import parse_numbers
-from relac.formats._spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted
-from relac.formats._text import Source
-from relac.models._atoms import BOOLEAN
-from relac.models._distributions import Table
-from relac.models._model import NetworkModel
+from relac.languages.networks.assembly import Assembly, Shape
+from relac.languages.networks.formats.numbers import parse_numbers
+from relac.models.atoms import BOOLEAN
+from relac.models.distributions import Table
+from relac.models.model import NetworkModel
+from relac.support.bounds import MAX_NESTING
+from relac.support.errors import InputError
+from relac.support.spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted
+from relac.support.text import Source
 
 # A whole block is one match, so Python does no work per token.
 _STRING_OR_COMMENT = re.compile(rf"({STRING})|%[^\n]*+", re.DOTALL)

@@ -1,4 +1,4 @@
-"""Reads lists of numbers in bulk, and tells whether they are distributions."""
+"""Reads lists of numbers in bulk."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ import re
 
 import numpy as np
 
-from relac._errors import InputError
-from relac.models._arrays import Floats
-from relac.models._distributions import ROW_TOLERANCE
+from relac.support.arrays import Floats
+from relac.support.errors import InputError
 
 # Characters converted at a time, because converting takes many times the memory of the text.
 _PIECE = 2**20
@@ -32,11 +31,6 @@ def parse_numbers(text: str, file: str, line: int) -> Floats:
     raise InputError(
         f"expected a number, found {word[0][:40]!r}{advice}", file, line + text.count("\n", 0, word.start())
     )
-
-
-def rows_sum_to_one(values: Floats) -> bool:
-    with np.errstate(all="ignore"):
-        return bool(np.abs(values.sum(axis=-1) - 1).max() <= ROW_TOLERANCE)
 
 
 def _convert(text: str) -> Floats:

@@ -8,13 +8,14 @@ from bisect import bisect_right
 
 import numpy as np
 
-from relac._bounds import MAX_STATES
-from relac._errors import warn
-from relac.formats._assembly import Assembly
-from relac.formats._numbers import parse_numbers, rows_sum_to_one
-from relac.formats._text import Source
-from relac.models._arrays import Floats
-from relac.models._model import NetworkModel
+from relac.languages.networks.assembly import Assembly
+from relac.languages.networks.formats.numbers import parse_numbers
+from relac.models.distributions import rows_sum_to_one
+from relac.models.model import NetworkModel
+from relac.support.arrays import Floats
+from relac.support.bounds import MAX_STATES
+from relac.support.errors import warn
+from relac.support.text import Source
 
 _AGRUM_SCOPE = re.compile(r"   # (?<=\d   # )")
 _KIND = re.compile(r"\s*+(BAYES|MARKOV)\b", re.IGNORECASE)

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator
 from itertools import product
 
-from relac._errors import InputError
-from relac.formats._numbers import rows_sum_to_one
-from relac.formats._spelling import EXACT_NAME, EXACT_STATES, IDENTIFIER, escaped, stand_ins
-from relac.formats._tabulate import Tabulated, rows_as_text
+from relac.languages.networks.tabulate import Tabulated, rows_as_text
+from relac.models.distributions import rows_sum_to_one
+from relac.support.errors import InputError
+from relac.support.spelling import EXACT_NAME, EXACT_STATES, IDENTIFIER, escaped, stand_ins
 
 _NET_STATE = re.compile(r'[^"\\\x00-\x1f\x7f\ud800-\udfff]+')
 # What the readers of bnlearn, pgmpy and pyAgrum all take. None of them takes every quoted name.

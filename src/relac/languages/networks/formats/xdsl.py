@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from relac.formats._assembly import Assembly
-from relac.formats._numbers import parse_numbers
-from relac.formats._text import Source
-from relac.formats._xml import Element, parse_xml
-from relac.models._arrays import Floats, starts_of
-from relac.models._distributions import Noisy
-from relac.models._model import NetworkModel
+from relac.languages.networks.assembly import Assembly
+from relac.languages.networks.formats.numbers import parse_numbers
+from relac.models.distributions import Noisy
+from relac.models.model import NetworkModel
+from relac.support.arrays import Floats, starts_of
+from relac.support.text import Source
+from relac.support.xml_tree import Element, parse_xml
 
 
 def read_xdsl(source: Source) -> NetworkModel:

@@ -6,11 +6,11 @@ import re
 
 import numpy as np
 
-from relac.formats._assembly import Assembly
-from relac.formats._numbers import parse_numbers
-from relac.formats._text import Source
-from relac.formats._xml import Element, parse_xml
-from relac.models._model import NetworkModel
+from relac.languages.networks.assembly import Assembly
+from relac.languages.networks.formats.numbers import parse_numbers
+from relac.models.model import NetworkModel
+from relac.support.text import Source
+from relac.support.xml_tree import Element, parse_xml
 
 # aGrUM has written `<!- comments ->`. The first branch passes over real comments.
 _COMMENT = re.compile(r"<!--.*?(?:-->|\Z)|(<!-.*?(?:->|\Z))", re.DOTALL)

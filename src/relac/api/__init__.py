@@ -1,0 +1,1 @@
+"""What users hold. The only room that knows every part."""

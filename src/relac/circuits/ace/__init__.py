@@ -1,0 +1,1 @@
+"""Ace's .ac and .lmap files."""

@@ -1,0 +1,57 @@
+"""What the commands that start from a model share: reading it, the request, and compiling."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from relac.api.circuit import Circuit
+from relac.api.compile import compile_request
+from relac.cli.arguments import UsageError
+from relac.cli.evidence import Known, by_name, known_values
+from relac.cli.memory import capped_memory
+from relac.languages.registry import read_model
+from relac.languages.route import grounder_of
+from relac.models.model import Model
+from relac.models.request import Request
+from relac.support.errors import warn
+from relac.support.monitor import Monitor
+from relac.tables.read.formats import is_named_as_evidence
+
+
+def model_of(options: Namespace) -> Model:
+    if options.domain and is_named_as_evidence(options.domain):
+        raise UsageError(f"{options.domain} is evidence and not a DOMAIN, so write --evidence before it")
+    with capped_memory():
+        return read_model(options.file, options.domain, text_encoding=options.text_encoding)
+
+
+def read_request(options: Namespace) -> tuple[Model, Request]:
+    model = model_of(options)
+    return model, request_of(options, known_evidence(model, options, several=False))
+
+
+def compiled(model: Model, request: Request, options: Namespace, monitor: Monitor, families: bool = False) -> Circuit:
+    choices = {"backend": options.backend, "encoding": options.encoding, "families": families or options.families}
+    return compile_request(model, request, monitor, **choices)
+
+
+def known_evidence(model: Model, options: Namespace, several: bool) -> Known:
+    if options.evidence:
+        return known_values(options, grounder_of(model).states, several)
+    if options.domain and (cases := model._summary().get("cases")):
+        later = "" if several else ", or later to `relac eval`"
+        warn(f"its {cases} evidence case(s) are not used; give the file to --evidence too{later}", options.domain)
+    return Known(by_name(options.given, "--given"), [], [])
+
+
+def request_of(options: Namespace, known: Known) -> Request:
+    return Request(
+        query=tuple(options.query),
+        observe=tuple(options.observe),
+        optional=tuple(options.optional),
+        given=known.given,
+        likelihood=options.likelihood,
+        parameters=by_name(options.param, "--param"),
+        normalize=options.normalize,
+        whole=getattr(options, "mpe", False),
+    )

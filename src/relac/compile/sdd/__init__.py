@@ -1,0 +1,1 @@
+"""The SDD back end."""

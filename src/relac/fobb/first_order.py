@@ -1,0 +1,45 @@
+"""A requisite network as clauses: a language's way into lifting."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from relac.fobb.bayes_ball import Atoms
+from relac.fobb.cells import Cell, single
+from relac.fobb.constraints import Constraint, merge_cells
+from relac.fobb.join import Join
+from relac.models.clauses import Clause, Operator
+from relac.models.relational import Atom, Predicate
+
+
+class Blocked(Exception):
+    """The model cannot be lifted within limits. The message says what is in the way."""
+
+
+@dataclass(frozen=True, eq=False)
+class FirstOrderNetwork:
+    """The requisite substitutions of each clause, and the requisite atoms of each predicate that combines draws."""
+
+    substitutions: Mapping[Clause, Constraint]
+    operators: Mapping[Predicate, Operator]
+    combined: Atoms
+    parameters: Mapping[str, float]
+    undirected: bool = False
+    # Made from formulas: the marks do not count its substitutions, and a known zero may cancel a clause's parent.
+    translated: bool = False
+
+
+def widest_cells(constraint: Constraint) -> Sequence[Cell]:
+    """Undoes the splitting that Bayes-ball did on its way, so that like individuals are eliminated together."""
+    points = [Cell([single(value) for value in point], {}) for point in sorted(constraint.points)]
+    return merge_cells([*sorted(constraint.cells, key=repr), *points])
+
+
+def substitutions_for(clause: Clause, head: Atom, atoms: Constraint) -> Constraint:
+    join = Join(head.arguments, clause.condition, tuple(clause.variables), clause.ranges)
+    return join(Constraint((), widest_cells(atoms)))
+
+
+def all_substitutions(clause: Clause) -> Constraint:
+    return Join((), clause.condition, tuple(clause.variables), clause.ranges)(Constraint([()]))

@@ -1,0 +1,1 @@
+"""Parametrized Bayesian networks."""

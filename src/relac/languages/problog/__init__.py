@@ -1,0 +1,1 @@
+"""ProbLog programs and LPADs."""

@@ -1,0 +1,1 @@
+"""Primula's relational Bayesian networks."""

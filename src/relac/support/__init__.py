@@ -1,0 +1,1 @@
+"""Errors, limits, files, text, XML and arrays, which every room uses."""

@@ -1,0 +1,1 @@
+"""Evidence from files and data frames, in blocks."""

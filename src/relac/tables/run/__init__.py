@@ -1,0 +1,1 @@
+"""Streams blocks through a circuit, on threads or on a cluster."""

@@ -1,0 +1,1 @@
+"""Answers and samples in each output format."""
