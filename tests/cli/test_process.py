@@ -44,27 +44,9 @@ def test_eval_of_csv_imports_no_compiler_parser_or_optional_package():
     assert not modules & {
         "shutil",
         "decimal",
-        "numpy.linalg",
         "relac.circuits.queries.descent",
         "relac.circuits.reweight",
     }
-
-
-@pytest.mark.parametrize("known", ["numpy_import._EARLY_FUNCTIONS", "()"])
-def test_numpy_as_the_command_imports_it_lacks_only_docstrings(known):
-    script = f"""
-import sys
-from relac.cli import numpy_import
-early = numpy_import._EARLY_FUNCTIONS = {known}
-numpy_import.import_numpy()
-import numpy as np
-assert ("numpy.linalg" in sys.modules) == (not early) and np.ndarray.sum.__doc__ is None
-assert np.allclose(np.polyfit([0, 1], [1, 3], 1), [2, 1]) and np.allclose(np.roots([1, -3]), 3)
-assert np.linalg.norm([3, 4]) == 5 and np.matrix([[2]]) ** 3 == 8
-if early:
-    import pandas, pyarrow.parquet, distributed, matplotlib.figure
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_other_exit_handlers_run_before_the_process_ends():

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from relac.models.compiled import Parameters
 from relac.models.expressions import OPERATIONS, Expression, Number
 from relac.support.arrays import Floats, Ints
-from relac.support.record import record
 
 # A step's code is its position here, so the order is part of the file format.
 CODES = ("add", "subtract", "multiply", "divide", "maximum", "exp", "logistic")
@@ -28,7 +28,7 @@ _PARTIALS: dict[str, Callable[[float, float, float], tuple[float, float]]] = {
 }
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Formulas:
     """Registers hold the named parameters, then `constants`, then the result of each step.
 

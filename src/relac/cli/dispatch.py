@@ -8,7 +8,6 @@ from importlib import import_module
 
 from relac.cli.arguments import UsageError
 from relac.cli.console import Console
-from relac.cli.numpy_import import import_numpy
 from relac.support.errors import InputError
 from relac.support.monitor import Monitor
 
@@ -17,8 +16,6 @@ def run(options: Namespace, monitor: Monitor, console: Console) -> None:
     if getattr(options, "output", None) is not None:
         check_output(options.output, options)
     monitor.stage("reading", advice="raise the limit")
-    if options.command != "examples":
-        import_numpy()
     command = getattr(import_module(f"relac.cli.{options.command}"), f"run_{options.command}")
     command(options, monitor, console)
 

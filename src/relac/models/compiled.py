@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 
 from relac.models.expressions import Expression
 from relac.models.roles import Roles
 from relac.models.variables import Variables
 from relac.support.arrays import Bools, Floats, Ints
-from relac.support.record import record
 
 SUM = 0
 PRODUCT = 1
@@ -19,7 +18,7 @@ ONE = -1
 ZERO = -2
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Graph:
     """Sums and products over leaves.
 
@@ -37,7 +36,7 @@ class Graph:
     root: int
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Parameters:
     """The leaves that follow the indicators. Values are finite and not negative."""
 
@@ -47,7 +46,7 @@ class Parameters:
     named: Mapping[str, float] = field(default_factory=dict)
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Families:
     """Each variable's named parents, found by looking through auxiliary nodes.
 
@@ -63,7 +62,7 @@ class Families:
     entries: Ints
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Compiled:
     """The leaves of `graph` are one indicator for each state of each of `variables` in turn, then `parameters`."""
 

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Set
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import NamedTuple
-
-from relac.support.record import record
 
 
 class Pattern(NamedTuple):
@@ -17,7 +15,7 @@ class Pattern(NamedTuple):
     states: tuple[str, ...]
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Roles:
     """How evidence and answers treat each atom, by its exact name.
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import codecs
 import os
 import re
+from dataclasses import dataclass
 
 from relac.support.errors import InputError, warn
 from relac.support.files import PathLike, open_to_read, read_rest
-from relac.support.record import record
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -21,7 +21,7 @@ _MARKS = (
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.:-]+)["']""", re.IGNORECASE)
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Source:
     """A file's text, with every line ending in "\\n"."""
 

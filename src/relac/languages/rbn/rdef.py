@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import math
 import re
 import unicodedata
@@ -47,14 +46,7 @@ class Cases:
 
 
 def read_rdef(source: Source) -> Structure:
-    # A large domain is a million objects without cycles, which the collector would scan over and over.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        return _Reader(source).structure()
-    finally:
-        if collecting:
-            gc.enable()
+    return _Reader(source).structure()
 
 
 def read_cases(source: Source) -> Cases:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,7 +12,6 @@ from relac.circuits.evidence import UNOBSERVED
 from relac.models.atoms import canonical, find_state
 from relac.support.arrays import Ints, starts_of
 from relac.support.errors import EvidenceError, RelacError, did_you_mean, without_suggestions
-from relac.support.record import record
 
 DEFAULT_ID = "id"
 # How people, R, pandas, spreadsheets and databases write a missing value.
@@ -21,7 +20,7 @@ _MISSING = frozenset({"", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan",
 Pairs = Sequence[tuple[str, object]]
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Block:
     """Set r holds the cells `codes[starts[r]:starts[r + 1]]`, and cell c says that `atoms[c]` is `values[c]`."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,7 +14,6 @@ from relac.circuits.online import OnlineCircuit
 from relac.support.arrays import Ints, starts_of
 from relac.support.errors import RelacError
 from relac.support.files import write_atomically
-from relac.support.record import record
 from relac.tables.read.blocks import Block, Part
 from relac.tables.read.encode import Encoder
 from relac.tables.write.results import answer_groups
@@ -34,7 +33,7 @@ class Outcome(NamedTuple):
     notes: Sequence[str]
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Job:
     circuit: OnlineCircuit
     # The options of `Circuit.evaluate`, without `threads`.

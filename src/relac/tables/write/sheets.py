@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any, BinaryIO, NamedTuple, Protocol
 
 import numpy as np
 
 from relac.circuits.queries.answers import Batch
 from relac.support.arrays import Floats, Ints, starts_of
-from relac.support.record import record
 
 ERROR = "error"
 
@@ -37,7 +36,7 @@ class Layout(NamedTuple):
     id_type: Any = "string"
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """Side by side, `groups` hold the layout's columns. A value that is not finite is missing."""
 
