@@ -7,7 +7,7 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TypeVar
@@ -15,6 +15,7 @@ from typing import TypeVar
 from relac.support.errors import InputError, LimitError
 
 Result = TypeVar("Result")
+Item = TypeVar("Item")
 
 _TICK_SECONDS = 0.05
 # Finalisers and some libraries swallow any exception, so it is thrown again, after time enough to clean up.
@@ -49,6 +50,8 @@ class Monitor:
         self._unit = ""
         self._advice = ""
         self._progress = 0.0
+        # The limit that the watching thread has seen pass.
+        self._passed: str | None = None
 
     def stage(self, name: str, unit: str = "", advice: str = "") -> None:
         """Begin a stage such as "grounding". `unit` is what `poll` counts; `advice` is what to try if it stops."""
@@ -94,6 +97,7 @@ class Monitor:
                 if self._show:
                     self._show(self._status())
                 if cause := causes[0] if causes else self._overrun():
+                    self._passed = cause
                     with lock:
                         if not done.is_set():
                             causes.append(cause)
@@ -141,6 +145,22 @@ class Monitor:
 def current_monitor() -> Monitor:
     """For code that takes no monitor: the one that is watching this thread, or one with the default limits."""
     return _watching.get() or Monitor()
+
+
+def check_limits() -> None:
+    """Raise LimitError if this thread's job has passed a limit. It only reads a flag, so any loop can afford it."""
+    monitor = _watching.get()
+    if monitor is not None and monitor._passed:
+        raise monitor.error(monitor._passed)
+
+
+def polled(items: Iterable[Item]) -> Iterator[Item]:
+    """The items, with `check_limits` before each."""
+    monitor = _watching.get()
+    for item in items:
+        if monitor is not None and monitor._passed:
+            raise monitor.error(monitor._passed)
+        yield item
 
 
 def _throw_into(thread: int, exception: type[BaseException]) -> None:
