@@ -1,4 +1,17 @@
-"""First-order Bayes-ball (Meert, Taghipour and Blockeel), for every model language."""
+"""First-order Bayes-ball, for every model language.
+
+Bayes-ball finds what a query needs by bouncing a ball from it. A hidden atom passes a ball from a child to its parents
+and its children, and one from a parent to its children only. An observed atom bounces a ball from a parent back to its
+parents, and stops one from a child. An atom is marked on top when it has sent balls up, and just those need their
+distributions. In burglary -> alarm -> calls, a query on burglary marks all three if calls is observed, and only itself
+if not.
+
+Here a ball carries a whole set of atoms of one predicate. It is split on the evidence and on earlier marks, and only
+the new part travels on. So each atom leaves at most once in each direction, and the marks equal those of ground
+Bayes-ball. The cost follows the number of such parts, not of atoms.
+
+Meert, Taghipour and Blockeel, *First-Order Bayes-Ball*, algorithm 1.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +23,7 @@ from typing import Protocol
 from relac.fobb.constraints import Constraint
 from relac.fobb.join import Join
 from relac.models.relational import And, Atom, Dependency, Member, Predicate, Schema
+from relac.support.monitor import check_limits
 
 # A first-order node.
 Node = tuple[Predicate, Constraint]
@@ -97,6 +111,7 @@ def bayes_ball(structure: Structure, query: Atoms, evidence: Atoms, optional: At
     schedule.push(query.items(), from_child=True)
     while schedule:
         predicate, hidden, from_child = schedule.pop()
+        check_limits()
         marks.visits += 1
         if predicate in evidence and (observed := hidden & evidence[predicate]):
             hidden = hidden - evidence[predicate]
@@ -119,6 +134,7 @@ def ancestors(structure: Structure, starts: Iterable[Node], evidence: Atoms) -> 
     schedule.push([*starts, *evidence.items()], from_child=True)
     while schedule:
         predicate, constraint, _ = schedule.pop()
+        check_limits()
         marks.visits += 1
         if new := marks.top[predicate].add(constraint):
             schedule.push(structure.parents(predicate, new), from_child=True)

@@ -1,7 +1,17 @@
-"""Cells: a product of sets, cut down by equalities, inequalities and orders between positions.
+"""Cells: sets of tuples described without listing them.
 
-Each of those is a set of allowed differences, which keeps cells closed under intersection, difference and
-projection. No operation but `points` takes time that depends on the sizes of the sets' intervals.
+A cell is a product of sets of integers, cut down by links. A link allows some differences between two positions:
+{0} is equality, everything but 0 is inequality, and 1 upward is an order. For example, all calls(X,Y) among a billion
+people with X != Y are two intervals and one link.
+
+A link's complement is a link, so cells are closed under intersection and, as disjoint pieces, under difference:
+`minus` peels off what fails each of the other cell's tests in turn. Projection removes one position at a time by
+Fourier-Motzkin elimination, which again leaves links. A cell is never empty, so a ball that carries one always stands
+for some atom.
+
+Only `points` takes time that depends on the length of an interval. The rest grows with the number of intervals, and at
+worst exponentially with the number of linked positions, which is that of a clause's variables. Cells do the work of
+the constraint trees of Meert, Taghipour and Blockeel, *First-Order Bayes-Ball*, section 3.
 """
 
 from __future__ import annotations
@@ -12,6 +22,7 @@ from math import comb, prod
 
 from relac.models.intset import INFINITY, IntSet
 from relac.models.relational import UNEQUAL, Point
+from relac.support.monitor import check_limits, polled
 
 # (i, j, allowed): the value at j minus the value at i is in `allowed`.
 Link = tuple[int, int, IntSet]
@@ -87,7 +98,7 @@ class Cell:
         elif free:
             position = positions[free[0]]
             groups: dict[int, list[Point]] = {}
-            for row in rows:
+            for row in polled(rows):
                 groups.setdefault(row[free[0]], []).append(row)
             if rest := self.restricted(position, ~IntSet.of(groups)):
                 yield rest
@@ -111,7 +122,7 @@ class Cell:
     def points(self) -> Iterator[Point]:
         """In lexicographic order."""
         if not self.gaps:
-            yield from product(*self.sets)
+            yield from polled(product(*self.sets))
             return
         position = self.fixed.index(None)
         for value in self.sets[position]:
@@ -144,6 +155,7 @@ def make_cell(sets: Sequence[IntSet], links: Iterable[Link] = ()) -> Cell | None
 
 def _simplified(sets: Sequence[IntSet], links: Iterable[Link]) -> Cell | None:
     """Turns links to a fixed position into sets, and drops links that always hold."""
+    check_limits()
     gaps: dict[tuple[int, int], IntSet] = {}
     for i, j, allowed in links:
         if i > j:

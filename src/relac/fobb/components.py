@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 
 from relac.fobb.cycles import Vertex
+from relac.support.monitor import check_limits
 
 
 def components(starts: Iterable[Vertex], parents: Callable[[Vertex], Iterable[Vertex]]) -> Iterator[list[Vertex]]:
@@ -16,6 +17,7 @@ def components(starts: Iterable[Vertex], parents: Callable[[Vertex], Iterable[Ve
     path: list[tuple[int, Iterator[Vertex]]] = [(-1, iter(starts))]
     lows = [-1]
     while path:
+        check_limits()
         for vertex in path[-1][1]:
             if vertex not in places:
                 places[vertex] = len(stack)

@@ -9,6 +9,7 @@ from relac.fobb.cells import Cell, make_cell, single
 from relac.fobb.index import Index, Values
 from relac.models.intset import IntSet
 from relac.models.relational import Point
+from relac.support.monitor import polled
 
 # Fewer cells than this stay apart: a cell with a fixed position is found by hashing, a merged one only by scanning.
 _MERGE_FROM = 32
@@ -68,7 +69,9 @@ class Constraint:
         return len(self.points) + sum(cell.count() for cell in self.cells)
 
     def __and__(self, other: Constraint) -> Constraint:
-        points = [point for point in self.points if point in other] if other.cells else [*self.points & other.points]
+        points = (
+            [point for point in polled(self.points) if point in other] if other.cells else [*self.points & other.points]
+        )
         cells: list[Cell] = []
         for cell in self.cells:
             points += other._points_in(cell)
@@ -76,7 +79,11 @@ class Constraint:
         return Constraint(points, cells)
 
     def __sub__(self, other: Constraint) -> Constraint:
-        points = [point for point in self.points if point not in other] if other.cells else self.points - other.points
+        points = (
+            [point for point in polled(self.points) if point not in other]
+            if other.cells
+            else self.points - other.points
+        )
         return Constraint(points, [piece for cell in self.cells for piece in other._outside(cell)])
 
     def __or__(self, other: Constraint) -> Constraint:
@@ -120,7 +127,7 @@ class Constraint:
             return [point for point in cell.points() if point in self.points]
         if not self._point_index:
             self._point_index = Index()
-            for point in self.points:
+            for point in polled(self.points):
                 self._point_index.insert(point, point)
         near = self._point_index.agreeing(cell.fixed)
         if not cell.gaps and cell.count() < len(near):
@@ -156,7 +163,7 @@ def merge_cells(cells: Sequence[Cell], at_least: int = 2) -> Sequence[Cell]:
     """Unites each group of `at_least` cells that differ at one position only."""
     for position in range(len(cells[0].sets)) if len(cells) >= at_least else ():
         groups: dict[object, list[Cell]] = {}
-        for cell in cells:
+        for cell in polled(cells):
             rest = (cell.sets[:position], cell.sets[position + 1 :], *cell.links())
             groups.setdefault(rest, []).append(cell)
         merged: list[Cell] = []

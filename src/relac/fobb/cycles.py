@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from relac.models.network import GroundNetwork
 from relac.support.errors import InputError
+from relac.support.monitor import check_limits, polled
 
 Vertex = TypeVar("Vertex", bound=Hashable)
 
@@ -16,11 +17,12 @@ _SHOWN = 12
 def find_cycle(starts: Iterable[Vertex], parents: Callable[[Vertex], Iterable[Vertex]]) -> list[Vertex] | None:
     """The vertices of one cycle among the ancestors of `starts`, each a parent of the next."""
     finished: set[Vertex] = set()
-    for start in starts:
+    for start in polled(starts):
         if start in finished:
             continue
         path, on_path = [(start, iter(parents(start)))], {start}
         while path:
+            check_limits()
             for parent in path[-1][1]:
                 if parent in on_path:
                     vertices = [vertex for vertex, _ in path]

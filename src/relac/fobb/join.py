@@ -1,4 +1,16 @@
-"""Carries a constraint through a condition: a natural join followed by a projection."""
+"""Carries a constraint through a condition: a natural join followed by a projection.
+
+This is how a ball crosses a clause. Take `calls(X,Y)` with the parent `alarm(Y)` where `neighbour(X,Y)`. A ball at
+alarm(holmes) binds Y, the index of `neighbour` on its second column gives each X, and calls(X,holmes) comes out as a
+few points. With `X != Y` as the condition nothing binds X, so it stays symbolic, and one cell comes out.
+
+A join is planned once for each pattern of bound variables, as a chain of steps: test what is fully bound, then bind
+more by the cheapest means, which is an equality, then an indexed relation, then a branch on a disjunction. The last
+step puts what is left into a cell. So a variable is enumerated only along listed tuples, or to avoid a larger number of
+branches, and the cost follows the tuples that are met, not the size of a domain.
+
+Meert, Taghipour and Blockeel, *First-Order Bayes-Ball*, section 3.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +29,7 @@ from relac.models.intset import EVERYTHING, IntSet
 from relac.models.relational import And, Condition, Gap, Holds, Member, Not, Or, Point, Term
 from relac.support.bounds import MAX_SELECTED
 from relac.support.errors import LimitError
+from relac.support.monitor import check_limits, polled
 
 # Past this many ways through the disjunctions, a variable with fewer values than that is enumerated instead.
 _FEW_BRANCHES = 64
@@ -67,10 +80,10 @@ class Join:
 
     def __call__(self, constraint: Constraint) -> Constraint:
         search = _Search(self._initial.copy())
-        for point in constraint.points:
+        for point in polled(constraint.points):
             if self._bind_source(point, search.values):
                 self._from_point()(search)
-        for cell in constraint.cells:
+        for cell in polled(constraint.cells):
             search.source = cell
             if self._bind_source(cell.fixed, search.values):
                 self._from_cell(cell)(search)
@@ -147,14 +160,14 @@ class Join:
         plans = cache(lambda: [self._plan([*_conjuncts(each), *rest], bound, from_cell) for each in options.operands])
 
         def branch(search: _Search) -> None:
-            for plan in plans():
+            for plan in polled(plans()):
                 plan(search)
 
         return branch
 
     def _enumerate(self, slot: int, then: _Step) -> _Step:
         def try_each(search: _Search) -> None:
-            for value in self._ranges[slot]:
+            for value in polled(self._ranges[slot]):
                 search.values[slot] = value
                 then(search)
 
@@ -180,6 +193,7 @@ class Join:
         repeats, row_of = len(set(slots)) < len(slots), _getter(slots)
 
         def scan(search: _Search) -> None:
+            check_limits()
             values = search.values
             for row in rows_for(values):
                 for column, slot, allowed in binds:

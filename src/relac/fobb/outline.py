@@ -13,6 +13,7 @@ from relac.models.atoms import spell
 from relac.models.intset import IntSet
 from relac.models.outline import Group, Outline, Part, Role
 from relac.models.relational import EQUAL, LESS, LESS_OR_EQUAL, UNEQUAL, Domain, Predicate, Schema
+from relac.support.monitor import polled
 
 _SHOWN_CELLS = 4
 _SHOWN_VALUES = 5
@@ -57,7 +58,9 @@ def parts_of(predicate: Predicate, requisite: Requisite) -> tuple[Part, ...]:
 
 
 def _parts(predicate: Predicate, role: Role, atoms: Constraint) -> Iterator[Part]:
-    cells = merge_cells([*atoms.cells, *(Cell([single(v) for v in point], {}) for point in sorted(atoms.points))])
+    cells = merge_cells(
+        [*atoms.cells, *(Cell([single(v) for v in point], {}) for point in polled(sorted(atoms.points)))]
+    )
     counted = sorted(((cell.count(), cell) for cell in cells), key=lambda pair: -pair[0])
     for count, cell in counted[:_SHOWN_CELLS]:
         yield Part(role, count, _describe(predicate, cell))

@@ -1,4 +1,9 @@
-"""Looks for a cycle in the recursive relations of a model, including the parts that a query leaves out."""
+"""Looks for a cycle in the recursive relations of a model, including the parts that a query leaves out.
+
+A cycle of atoms lies within a cycle of predicates, so only those predicates are searched, depth first and atom by atom.
+`wet(T)` with the parent `wet(T - 1)` is recursive and has no cycle; `wet(X)` with the parents `wet(Y)`, `X != Y`, has
+one. The cost is linear in the atoms that are met, and the search gives up after MAX_CYCLE_SEARCH of them.
+"""
 
 from __future__ import annotations
 

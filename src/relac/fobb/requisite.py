@@ -14,7 +14,7 @@ from relac.models.relational import Point, Predicate, Schema
 from relac.models.request import Request
 from relac.models.roles import Roles
 from relac.support.errors import InputError
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 # A wider --optional pattern would ground most of a large model, so its atoms join only where a ball reaches them.
 MAX_STARTING_OPTIONAL = 10_000
@@ -118,14 +118,14 @@ def _resolve_given(vocabulary: Vocabulary, request: Request, monitor: Monitor) -
     """A pattern gives its value to each atom that has none of its own."""
     exact: dict[tuple[Predicate, Point], int] = {}
     by_pattern: dict[tuple[Predicate, Point], int] = {}
-    for text, value in request.given.items():
+    for text, value in polled(request.given.items()):
         if WILDCARD in text and WILDCARD in split_atom(text)[1]:
             selected = _union(vocabulary.select(text))
             monitor.reserve(sum(each.count() for each in selected.values()) * _BYTES_PER_ATOM, f"the atoms {text}")
             given, atoms = by_pattern, list(_each(selected))
         else:
             given, atoms = exact, [vocabulary.find(text)]
-        for atom in atoms if value is not None else ():
+        for atom in polled(atoms) if value is not None else ():
             state = find_state(text, vocabulary.states(*atom), value)
             if given.setdefault(atom, state) != state:
                 raise InputError(f"{vocabulary.name(*atom)} is given two different values")
@@ -144,4 +144,4 @@ def _union(nodes: Iterable[Node]) -> dict[Predicate, Constraint]:
 
 
 def _each(atoms: Atoms) -> Iterator[tuple[Predicate, Point]]:
-    return ((predicate, point) for predicate, constraint in atoms.items() for point in constraint)
+    return ((predicate, point) for predicate, constraint in atoms.items() for point in polled(constraint))

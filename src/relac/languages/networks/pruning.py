@@ -21,7 +21,7 @@ from relac.models.relational import Point, Predicate
 from relac.models.request import Grounding, Request
 from relac.support.arrays import ranges, starts_of
 from relac.support.errors import InputError
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 # Each atom's one argument is the number of a variable or of an undirected factor.
 _RANDOM = Predicate("variables", ())
@@ -43,7 +43,7 @@ class _Atoms:
     @cached_property
     def _children(self) -> list[list[tuple[Predicate, int]]]:
         children: list[list[tuple[Predicate, int]]] = [[] for _ in self._kinds]
-        for factor, scope in enumerate(self._network.scope_lists):
+        for factor, scope in polled(enumerate(self._network.scope_lists)):
             directed = self._network.directed[factor]
             for parent in scope[:-1] if directed else scope:
                 children[parent].append((self._kinds[scope[-1]], scope[-1]) if directed else (_FACTOR, factor))
@@ -93,7 +93,7 @@ class _Atoms:
 
 def _grouped(atoms: Iterable[tuple[Predicate, int]]) -> list[Node]:
     groups: dict[Predicate, list[Point]] = {}
-    for predicate, number in atoms:
+    for predicate, number in polled(atoms):
         groups.setdefault(predicate, []).append((number,))
     return [(predicate, Constraint(points)) for predicate, points in groups.items()]
 
