@@ -1,4 +1,8 @@
 // Runs the passes over many evidence sets: picks the lanes, shares blocks among threads, and keeps their memory.
+//
+// A block is as many sets as there are SIMD lanes. It is first run in plain doubles, which almost always suffice. The
+// processor's flags tell for free whether anything underflowed or overflowed, and then the block is run again in wide
+// numbers, at a few times the cost. So a value of zero always means that the evidence is impossible.
 #include "passes.hpp"
 
 #include <sys/mman.h>

@@ -1,4 +1,10 @@
-// Turns a graph into a Program.
+// Turns a graph into a Program, in three scans of its nodes.
+//
+// The first finds the bundles. The second marks each node as constant, as a product to fuse into its only parent, or
+// as needing a slot. The third emits the steps, a window at a time: a step's level is one more than that of the steps
+// in the window that it reads, and sorting the window by level and then by shape gives the runs. So x = a * b,
+// y = x + c, z = c * d is run as (x, z), then y. Slots are numbered after the sort, so a run writes
+// consecutive ones. The cost is linear in the edges, since a window's size is bounded.
 #include "program.hpp"
 
 #include <algorithm>

@@ -1,11 +1,23 @@
-// A circuit as the passes run it.
+// A circuit as the passes run it: a straight-line program over an array of slots.
 //
-// Each step is a sum of terms, and each term a coefficient times a few earlier slots. So a product with one parent
-// is never stored, and constants are not copied into every lane. Steps of one shape that do not depend on each other
-// come in runs, which keeps branches predictable.
+// Walking a graph node by node spends its time on loads, stores and mispredicted branches, and little on arithmetic.
+// So the graph is rewritten once into steps. A step is a sum of terms, and a term is a coefficient times up to
+// MAX_FACTORS earlier slots. Take a variable with indicators a0 and a1 and a child's subcircuits b and c:
+//
+//     graph:    n1 = a0 * 0.3 * b,  n2 = a1 * 0.7 * c,  n3 = n1 + n2
+//     program:  slot = 0.3 * (a0 * b) + 0.7 * (a1 * c)
+//
+// A product whose only parent is a sum is never stored, and a constant is not copied into every SIMD lane. A step's
+// shape is its number of terms, its factors a term, and whether it has coefficients. Steps of one shape come in runs,
+// and one loop without branches does a whole run.
 //
 // Indicators that occur only in one product are a bundle, and share a slot that holds their product. So do those that
 // occur nowhere. Relational models have thousands of atoms that are constant or equal to another, and few bundles.
+//
+// Invariant: a step reads only slots that were written before its run began. So the upward pass takes the runs in
+// order, the downward pass takes them in reverse, and within a run any order will do. Each pass is linear in the
+// circuit's edges, and needs one number a slot for each evidence set.
+// The two passes are those of Darwiche, A Differential Approach to Inference in Bayesian Networks (2003).
 #pragma once
 
 #include <vector>

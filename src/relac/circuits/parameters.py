@@ -11,6 +11,7 @@ import numpy as np
 from relac.models.compiled import Parameters
 from relac.models.expressions import OPERATIONS, Expression, Number
 from relac.support.arrays import Floats, Ints
+from relac.support.monitor import check_limits, polled
 
 # A step's code is its position here, so the order is part of the file format.
 CODES = ("add", "subtract", "multiply", "divide", "maximum", "exp", "logistic")
@@ -53,6 +54,7 @@ class Formulas:
         derivatives = np.zeros((len(registers), len(by_leaf)))
         np.add.at(derivatives, self.sources, by_leaf.T)
         for register, (operation, left, right) in zip(range(len(registers))[::-1], self._steps()[::-1], strict=False):
+            check_limits()
             by_left, by_right = _PARTIALS[operation](registers[left], registers[right], registers[register])
             derivatives[left] += by_left * derivatives[register]
             derivatives[right] += by_right * derivatives[register]
@@ -64,7 +66,7 @@ class Formulas:
 
     def _registers(self, named: Sequence[float]) -> list[float]:
         registers = [*named, *self.constants.tolist()]
-        for operation, left, right in self._steps():
+        for operation, left, right in polled(self._steps()):
             operands = (registers[left],) if operation in _UNARY else (registers[left], registers[right])
             registers.append(OPERATIONS[operation](*operands))
         return registers
@@ -99,6 +101,7 @@ def _operands_first(roots: Sequence[Expression]) -> list[Number]:
     done: dict[Number, None] = {}
     stack: list[Number] = list(reversed(roots))
     while stack:
+        check_limits()
         number = stack[-1]
         operands = number.operands if isinstance(number, Expression) else ()
         waiting = [operand for operand in operands if not isinstance(operand, str) and operand not in done]

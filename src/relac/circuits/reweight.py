@@ -14,6 +14,7 @@ from relac.circuits.queries.joints import entries_of, family_scope, shape_of
 from relac.models.compiled import ZERO, Compiled, Parameters
 from relac.support.arrays import Floats
 from relac.support.errors import InputError, QueryError, did_you_mean
+from relac.support.monitor import polled
 
 # How far a new row may be from summing to 1, and a computed probability from its range, through rounding alone.
 _ROW_TOLERANCE = 1e-4
@@ -28,7 +29,7 @@ def reweight(compiled: Compiled, formulas: Formulas, changes: Mapping[str, objec
     indicators = compiled.graph.leaves - len(values)
     tabled = np.zeros(len(values), dtype=bool)
     numbers = {}
-    for key, change in changes.items():
+    for key, change in polled(changes.items()):
         name, child = _find_name(str(key), named), compiled.variables.index.find(str(key))
         if child is not None and (name is None or isinstance(change, list | tuple | np.ndarray)):
             entries = entries_of(compiled, child)

@@ -1,4 +1,11 @@
-"""A circuit as layers, each of which numpy computes at once."""
+"""A circuit as layers, each of which numpy computes at once.
+
+A node's level is one more than its highest child's, so the nodes of one level do not depend on each other. Those with
+the same operation and about as many children are a layer: the sums a + b + c and d + e + f + g, the first padded with
+a zero, are one gather of a 4 x 2 matrix and two additions of its halves.
+
+Widths are powers of two, so padding at most doubles the edges, and a pass makes a few numpy calls for each level.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +20,7 @@ from relac.circuits.engines.sets import NOTHING
 from relac.circuits.layout import fields_of
 from relac.models.compiled import PRODUCT, Graph
 from relac.support.arrays import Ints, starts_of
+from relac.support.monitor import polled
 
 # A level with more operands is cut into several layers, whose temporary arrays then fit the cache.
 _LAYER_OPERANDS = 2**12
@@ -58,7 +66,7 @@ class Levels:
         """Layers for the nodes with several parents. One with a single parent shares the row of that edge."""
         children: list[Ints] = [NOTHING]
         rows: list[Ints] = [NOTHING]
-        for _, nodes, operands, edge_row in self.upward:
+        for _, nodes, operands, edge_row in polled(self.upward):
             children.append(operands.ravel())
             rows.append(edge_row + np.arange(operands.size) if edge_row else np.tile(nodes, len(operands)))
         child = np.concatenate(children)
@@ -87,5 +95,5 @@ def _layers(nodes: Ints, levels: Ints, firsts: Ints, counts: Ints, operands: Int
         padded[present] = operands[(firsts[chosen] + positions)[present]]
         cuts = np.arange(0, len(chosen), max(_LAYER_OPERANDS >> power, 1))
         bounds = np.union1d(cuts, np.flatnonzero(np.diff(levels[chosen])) + 1).tolist()
-        for low, high in pairwise([*bounds, len(chosen)]):
+        for low, high in polled(pairwise([*bounds, len(chosen)])):
             yield Layer(int(levels[chosen[low]]), nodes[chosen[low:high]], np.ascontiguousarray(padded[:, low:high]))

@@ -10,7 +10,7 @@ from relac.circuits.engines.sets import Sets, Sweep, empty_sweep
 from relac.circuits.layout import fields_of
 from relac.models.compiled import Compiled
 from relac.support.arrays import Ints, starts_of
-from relac.support.monitor import current_monitor
+from relac.support.monitor import check_limits, current_monitor
 
 # The passes use fewer lanes and threads to keep their working memory within this, and this share of what is free.
 _MAX_SCRATCH_BYTES = 2**31
@@ -26,7 +26,8 @@ class _Reading(NamedTuple):
 
 
 def interruptible(progress: float) -> None:
-    """The poll of native code. Running any Python is enough for Ctrl-C and a Monitor's limits to take effect."""
+    """The poll of native code. Running any Python is enough for Ctrl-C to take effect."""
+    check_limits()
 
 
 def processors() -> int:

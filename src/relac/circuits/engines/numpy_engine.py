@@ -12,7 +12,7 @@ from relac.circuits.engines.sets import Sets, Sweep, empty_sweep
 from relac.circuits.engines.wide import Wide
 from relac.models.compiled import Compiled
 from relac.support.arrays import Floats, Ints, ranges, starts_of
-from relac.support.monitor import current_monitor
+from relac.support.monitor import current_monitor, polled
 
 # Numbers in the working arrays of one block of sets.
 _BLOCK_NUMBERS = 2**26
@@ -41,7 +41,7 @@ class NumpyEngine:
         count = len(sets.states)
         result = empty_sweep(count, int(self._sizes[reported].sum()), len(leaves))
         plain: tuple[Numbers, Numbers] | None = None
-        for first in range(0, count, self._width):
+        for first in polled(range(0, count, self._width)):
             rows = slice(first, first + self._width)
             indicators = self._indicators(sets.take(rows))
             width = indicators.shape[1]
@@ -74,9 +74,9 @@ class NumpyEngine:
     def _block(self, values: Numbers, derivatives: Numbers, indicators: Numbers, reported: Ints, leaves: Ints) -> Sweep:
         levels = self._levels
         values[: len(indicators)] = indicators
-        for layer in levels.upward:
+        for layer in polled(levels.upward):
             _combine(layer, values)
-        for layer in levels.downward if len(reported) or len(leaves) else ():
+        for layer in polled(levels.downward) if len(reported) or len(leaves) else ():
             if layer.edge_row:
                 _differentiate(layer, values, derivatives, levels.row_of)
             else:
