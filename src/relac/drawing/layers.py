@@ -1,10 +1,21 @@
-"""Layered placement of a graph (Sugiyama's method), so that drawing needs no Graphviz."""
+"""Layered placement of a graph, for where Graphviz is not installed.
+
+Each vertex gets a layer below its parents'. An edge that skips layers gets a vertex of no width in each one that it
+crosses, so a -> b -> c with a -> c has three layers, and a -> c bends beside b. Sweeps down and up then sort each
+layer by the mean position of its neighbours, which removes most crossings, and move each vertex as near to that mean
+as it can go without touching the next.
+
+Within a layer, boxes never overlap. A sweep is about linear in the vertices and bends. Sugiyama, Tagawa and Toda,
+Methods for visual understanding of hierarchical system structures, 1981.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 from statistics import fmean
+
+from relac.support.monitor import check_limits, polled
 
 _SWEEPS = 8
 _GAP = 18.0
@@ -14,7 +25,7 @@ def place(widths: Sequence[float], edges: Sequence[tuple[int, int]]) -> tuple[li
     """Each vertex's layer and centre, and each edge's path. Paths bend at new vertices, one in each layer crossed."""
     layers = _layers(len(widths), edges)
     paths = []
-    for start, end in edges:
+    for start, end in polled(edges):
         step = 1 if layers[end] > layers[start] else -1
         crossed = range(layers[start] + step, layers[end], step)
         paths.append([start, *range(len(layers), len(layers) + len(crossed)), end])
@@ -47,6 +58,7 @@ def _ranks(count: int, pairs: set[tuple[int, int]]) -> dict[int, int]:
     waiting = dict(enumerate(map(len, parents)))
     rank: dict[int, int] = {}
     while waiting:
+        check_limits()
         vertex = min(waiting, key=waiting.__getitem__)
         rank[vertex] = len(rank)
         del waiting[vertex]
@@ -70,7 +82,7 @@ def _centres(rows: list[list[int]], widths: list[float], above: list[list[int]],
     centres = [0.0] * len(widths)
     both = [upper + lower for upper, lower in zip(above, below, strict=True)]
     for sweep, neighbours in enumerate([above, below] * _SWEEPS + [both] * _SWEEPS):
-        for row in reversed(rows) if sweep % 2 else rows:
+        for row in polled(reversed(rows) if sweep % 2 else rows):
             wanted = {v: fmean([centres[n] for n in neighbours[v]]) if neighbours[v] else centres[v] for v in row}
             if neighbours is not both:
                 row.sort(key=wanted.__getitem__)
@@ -85,7 +97,7 @@ def _centres(rows: list[list[int]], widths: list[float], above: list[list[int]],
 def _rising(values: list[float]) -> list[float]:
     """The nearest sequence that never falls, by pooling adjacent violators."""
     pools: list[list[float]] = []
-    for value in values:
+    for value in polled(values):
         pools.append([value])
         while len(pools) > 1 and fmean(pools[-2]) > fmean(pools[-1]):
             pools[-2:] = [pools[-2] + pools[-1]]

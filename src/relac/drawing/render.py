@@ -8,6 +8,7 @@ from html import escape
 from relac.drawing.picture import Picture
 from relac.drawing.scene import XY, scene_of
 from relac.support.errors import InputError
+from relac.support.monitor import polled
 
 _CORNER = 7
 _PNG_SCALE = 2
@@ -54,17 +55,17 @@ def to_png(picture: Picture) -> bytes:
     figure = Figure(figsize=(scene.width / 72, scene.height / 72))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, scene.width), ylim=(scene.height, 0))
     axes.set_axis_off()
-    for curve in scene.curves:
+    for curve in polled(scene.curves):
         path = Path(curve.points, [Path.MOVETO, *[Path.CURVE4] * (len(curve.points) - 1)])
         axes.add_artist(PathPatch(path, fill=False, edgecolor=curve.colour))
         if curve.head:
             axes.add_artist(Polygon(curve.head, facecolor=curve.colour))
-    for frame in scene.frames:
+    for frame in polled(scene.frames):
         patch = FancyBboxPatch((frame.x, frame.y), frame.width, frame.height, f"round,pad=0,rounding_size={_CORNER}")
         style = frame.style
         patch.set(facecolor=style.fill, edgecolor=style.stroke, lw=style.thickness, ls="--" if style.dashed else "-")
         axes.add_artist(patch)
-    for text in scene.texts:
+    for text in polled(scene.texts):
         axes.text(
             text.x, text.y, text.text, size=text.size, color=text.colour, ha="center", parse_math=False, usetex=False
         )

@@ -10,6 +10,7 @@ from itertools import pairwise
 
 from relac.drawing.layers import place
 from relac.drawing.picture import Box, Picture, Style
+from relac.support.monitor import polled
 
 NAME_SIZE = 13.0
 DETAIL_SIZE = 10.5
@@ -98,7 +99,7 @@ def scene_of(picture: Picture) -> Scene:
     for box, spot in zip(picture.boxes, spots, strict=False):
         scene.add_box(box, *spot)
     seen: Counter[frozenset[int]] = Counter()
-    for edge, path in zip(picture.edges, paths, strict=True):
+    for edge, path in polled(zip(picture.edges, paths, strict=True)):
         if edge.upper == edge.lower:
             points = _loop(spots[edge.upper], sizes[edge.upper][0])
         else:

@@ -11,6 +11,7 @@ from relac.models.model import Model, NetworkModel
 from relac.models.network import GroundNetwork
 from relac.support.errors import InputError
 from relac.support.files import PathLike, name_of, open_to_read, read_rest, write_atomically
+from relac.support.monitor import polled
 from relac.support.text import Source, decode, read_source
 
 _BY_EXTENSION = {extension: name for name, format in FORMATS.items() for extension in format.extensions}
@@ -84,7 +85,7 @@ def write_network(network: GroundNetwork, path: PathLike, format: str | None = N
         raise InputError("the network has no variables, so there is nothing to write", file)
     lines = writer(tabulated(network))
     with write_atomically(path) as stream:
-        stream.writelines(f"{line}\n".encode() for line in lines)
+        stream.writelines(f"{line}\n".encode() for line in polled(lines))
 
 
 def _extension(file: str) -> str:

@@ -12,6 +12,7 @@ from relac.models.model import NetworkModel
 from relac.models.network import GroundNetwork
 from relac.support.arrays import Floats
 from relac.support.errors import InputError, warn
+from relac.support.monitor import polled
 
 _WARNED_PAST = 1e-4
 # Rescaling a row that is off by rounding alone would only make equal entries unequal.
@@ -25,7 +26,7 @@ def rescale_rows(model: NetworkModel, normalize: bool) -> GroundNetwork:
     distributions = list(network.distributions)
     rounded: list[tuple[float, str, int | None]] = []
 
-    for number, factor in zip(used.tolist(), families[first].tolist(), strict=True):
+    for number, factor in polled(zip(used.tolist(), families[first].tolist(), strict=True)):
 
         def rescale(values: Floats, factor: int = factor) -> Floats:
             sums = values.sum(axis=-1, keepdims=True)

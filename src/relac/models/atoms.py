@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from relac.support.errors import EvidenceError, did_you_mean
+from relac.support.monitor import polled
 
 BOOLEAN = ("false", "true")
 WILDCARD = "_"
@@ -82,7 +83,7 @@ class NameIndex:
     @cached_property
     def _canonical(self) -> dict[str, int | None]:
         found: dict[str, int | None] = {}
-        for name, index in self.exact.items():
+        for name, index in polled(self.exact.items()):
             key = canonical(name)
             found[key] = None if key in found else index
         return found

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from relac.support.monitor import polled
+
 # The attributes, or properties, that hold the escaped copies.
 EXACT_NAME = "relac_name"
 EXACT_STATES = "relac_states"
@@ -49,7 +51,7 @@ def stand_ins(names: Sequence[str], legal: re.Pattern[str]) -> list[str]:
     taken = {name for name in names if legal.fullmatch(name)}
     tried: dict[str, int] = {}
     result = []
-    for name in names:
+    for name in polled(names):
         if not legal.fullmatch(name):
             stem = _NOT_IDENTIFIER.sub("_", name).strip("_")
             name = stem = stem if stem[:1].isalpha() and legal.fullmatch(stem) else f"x_{stem}"

@@ -9,6 +9,7 @@ from xml.parsers import expat
 
 from relac.support.bounds import MAX_NESTING, MAX_XML_ATTRIBUTES, MAX_XML_DEFAULTS
 from relac.support.errors import InputError
+from relac.support.monitor import check_limits
 from relac.support.text import Source
 
 # The text is decoded already, and JavaBayes writes a declaration that is not well formed.
@@ -45,6 +46,7 @@ def parse_xml(source: Source) -> Element:
     defaults: Counter[str] = Counter()
 
     def start(tag: str, attributes: dict[str, str]) -> None:
+        check_limits()
         if len(open_elements) > MAX_NESTING:
             raise InputError(
                 f"elements nest deeper than the limit of {MAX_NESTING}", source.file, parser.CurrentLineNumber

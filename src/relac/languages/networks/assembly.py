@@ -13,8 +13,12 @@ from relac.models.network import GroundNetworkBuilder
 from relac.support.arrays import Floats
 from relac.support.bounds import MAX_STATES, MAX_TABLE_AXES, MAX_TABLE_ENTRIES
 from relac.support.errors import InputError, LimitError, did_you_mean, warn
+from relac.support.monitor import check_limits, current_monitor
 
 Shape = tuple[int, ...]
+
+# Entries of a table from which asking for the free memory is worth its cost.
+_RESERVED_FROM = 2**20
 
 
 class Assembly:
@@ -52,6 +56,7 @@ class Assembly:
         warn(cause, self.file)
 
     def variable(self, name: str, states: tuple[str, ...]) -> int:
+        check_limits()
         if not name:
             raise self.error("a variable has no name")
         if name in self._numbers:
@@ -107,6 +112,8 @@ class Assembly:
             raise self.too_large(f"{title} has more variables", MAX_TABLE_AXES)
         if self._entries + math.prod(shape) > MAX_TABLE_ENTRIES:
             raise self.too_large(f"with {title}, the network has more table entries", MAX_TABLE_ENTRIES)
+        if math.prod(shape) > _RESERVED_FROM:
+            current_monitor().reserve(8 * math.prod(shape), title)
 
     def numbers(self, values: Floats, shape: Shape, title: str) -> Floats:
         """`values` in `shape`, once they are known to be as many as that takes, finite and not negative."""
@@ -145,6 +152,7 @@ class Assembly:
 
     def factor(self, scope: Sequence[int], distribution: Distribution, directed: bool = True) -> None:
         """Add a factor whose entries have been through `numbers`."""
+        check_limits()
         if not directed:
             self._undirected = True
         elif scope[-1] in self._children:

@@ -14,6 +14,7 @@ from relac.models.network import GroundNetwork
 from relac.support.arrays import Floats
 from relac.support.bounds import MAX_TABLE_AXES, MAX_WRITTEN_ENTRIES
 from relac.support.errors import LimitError
+from relac.support.monitor import polled
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +30,11 @@ def tabulated(network: GroundNetwork) -> Tabulated:
     """In a directed network, a variable that is cut off from its parents gets a uniform table."""
     variables, directed = network.variables, bool(network.directed.all())
     names = _with_generated_names(network)
-    shapes = [tuple(variables.cardinalities[scope].tolist()) for scope in network.scope_lists]
+    shapes = [tuple(variables.cardinalities[scope].tolist()) for scope in polled(network.scope_lists)]
     _check_size(network, names, shapes)
     expanded: dict[tuple[int, tuple[int, ...]], Floats] = {}
     tables = []
-    for factor, key in enumerate(zip(network.distribution_of.tolist(), shapes, strict=True)):
+    for factor, key in polled(enumerate(zip(network.distribution_of.tolist(), shapes, strict=True))):
         if key not in expanded:
             expanded[key] = _table(network, factor, key[1])
         tables.append((network.scope_lists[factor], expanded[key]))
@@ -78,7 +79,7 @@ def _table(network: GroundNetwork, factor: int, shape: tuple[int, ...]) -> Float
 
 def _table_of_rules(rules: Rules, shape: tuple[int, ...]) -> Floats:
     table = np.zeros(shape)
-    for context, row in zip(rules.contexts, rules.rows, strict=True):
+    for context, row in polled(zip(rules.contexts, rules.rows, strict=True)):
         states = dict(context)
         table[tuple(states.get(at, slice(None)) for at in range(len(shape)))] = rules.values[row].squeeze()
     return table
@@ -88,7 +89,7 @@ def _table_of_noisy(noisy: Noisy) -> Floats:
     """Takes in one cause at a time without subtracting, so that zeros stay exact and small entries accurate."""
     rising = slice(None, None, 1 if noisy.operator == "max" else -1)
     table = noisy.leak[rising]
-    for effect in noisy.effects:
+    for effect in polled(noisy.effects):
         table, draws = table[..., None, :], effect[:, rising]
         below = np.zeros_like(table)
         below[..., 1:] = np.cumsum(table[..., :-1], axis=-1)

@@ -11,6 +11,7 @@ from relac.models.outline import Group, Outline, Part, Role
 from relac.models.request import Grounding
 from relac.models.variables import Variables
 from relac.support.errors import InputError, did_you_mean
+from relac.support.monitor import polled
 
 
 class Whole(Pruned):
@@ -29,9 +30,11 @@ def outline_of(network: GroundNetwork, roles: Mapping[int, Role]) -> Outline:
     names = network.variables.names
     scopes = list(zip(network.scope_lists, network.directed.tolist(), strict=True))
     return Outline(
-        tuple(Group(name, 1, (Part(roles[v], 1, name),) if v in roles else ()) for v, name in enumerate(names)),
+        tuple(Group(name, 1, (Part(roles[v], 1, name),) if v in roles else ()) for v, name in polled(enumerate(names))),
         tuple((parent, scope[-1]) for scope, directed in scopes if directed for parent in scope[:-1]),
-        tuple(dict.fromkeys(pair for scope, directed in scopes if not directed for pair in combinations(scope, 2))),
+        tuple(
+            dict.fromkeys(pair for scope, directed in scopes if not directed for pair in polled(combinations(scope, 2)))
+        ),
     )
 
 

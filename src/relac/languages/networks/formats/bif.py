@@ -10,6 +10,7 @@ from relac.languages.networks.formats.bif_entries import Entries
 from relac.languages.networks.formats.numbers import parse_numbers
 from relac.models.model import NetworkModel
 from relac.support.arrays import Floats
+from relac.support.monitor import check_limits, polled
 from relac.support.spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted
 from relac.support.text import Source
 
@@ -36,8 +37,13 @@ Statements = list[tuple[str, int]]
 def read_bif(source: Source) -> NetworkModel:
     text = source.text
     if "//" in text or "/*" in text:
-        text = _KEPT_OR_COMMENT.sub(lambda match: " " + "\n" * match[1].count("\n") if match[1] else match[0], text)
+        text = _KEPT_OR_COMMENT.sub(_without_comment, text)
     return _Reader(Source(source.file, text)).read()
+
+
+def _without_comment(match: re.Match[str]) -> str:
+    check_limits()
+    return " " + "\n" * match[1].count("\n") if match[1] else match[0]
 
 
 class _Reader:
@@ -67,11 +73,13 @@ class _Reader:
     def blocks(self) -> Iterator[tuple[str, str, Statements]]:
         text, at, line, counted = self.source.text.rstrip(), 0, 1, 0
         while at < len(text):
+            check_limits()
             if not (head := _HEAD.match(text, at)):
                 raise self.unexpected("'variable NAME {' or 'probability (...) {'", at)
             line += text.count("\n", counted, head.start(1))
             self.assembly.line, counted, at, statements = line, head.start(1), head.end(), []
             while statement := _STATEMENT.match(text, at):
+                check_limits()
                 group = statement.lastindex or 0
                 line += text.count("\n", counted, statement.start(group))
                 counted, at = statement.start(group), statement.end()
@@ -123,7 +131,7 @@ class _Reader:
     def probability(self, head: str, statements: Statements) -> None:
         assembly, line = self.assembly, self.assembly.line
         entries = Entries(assembly, self.scope(head))
-        for statement, assembly.line in statements:
+        for statement, assembly.line in polled(statements):
             if statement[0] == "(":
                 labels, _, numbers = statement[1:].rpartition(")")
                 entries.add_row(self.row_states(entries.scope, labels), self.numbers(numbers))

@@ -12,6 +12,7 @@ from relac.languages.networks.assembly import Assembly
 from relac.models.distributions import Noisy
 from relac.support.arrays import Floats
 from relac.support.errors import warn
+from relac.support.monitor import check_limits, polled
 
 # Where `default` stands for more rows than this, the family is kept as rules and no table is made.
 _MOST_DEFAULT_ROWS = 1024
@@ -74,7 +75,7 @@ class Entries:
         self.assembly.check_room(self.shape, self.title)
         table = np.empty(self.shape)
         table[...] = self.whole.get("table", self.whole.get("default", 0.0))
-        for states, values in self.rows.items():
+        for states, values in polled(self.rows.items()):
             table[states] = values
         return table
 
@@ -101,6 +102,7 @@ class Entries:
 
     def _effect(self, states: tuple[int, ...], leak: Floats) -> Floats:
         """What a cause draws by itself. As everywhere in BIF, its row is the child's distribution, leak and all."""
+        check_limits()
         if states not in self.rows:
             raise self._missing(states)
         row = self.assembly.numbers(self.rows[states], leak.shape, self.title)

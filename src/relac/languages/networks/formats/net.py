@@ -13,6 +13,7 @@ from relac.models.distributions import Table
 from relac.models.model import NetworkModel
 from relac.support.bounds import MAX_NESTING
 from relac.support.errors import InputError
+from relac.support.monitor import check_limits
 from relac.support.spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted
 from relac.support.text import Source
 
@@ -76,6 +77,7 @@ class _Reader:
         start = len(text) - len(text.lstrip())
         assembly.line = self.source.line_at(start)
         while block := _BLOCK.match(text, start):
+            check_limits()
             yield block.groups()
             assembly.line += text.count("\n", start, start := block.end())
         if start < len(text):

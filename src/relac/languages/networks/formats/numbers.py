@@ -8,6 +8,7 @@ import numpy as np
 
 from relac.support.arrays import Floats
 from relac.support.errors import InputError
+from relac.support.monitor import check_limits, polled
 
 # Characters converted at a time, because converting takes many times the memory of the text.
 _PIECE = 2**20
@@ -26,7 +27,7 @@ def parse_numbers(text: str, file: str, line: int) -> Floats:
             return _convert(text)
         except ValueError:
             pass
-    word = next(word for word in _WORD.finditer(text) if not _NUMBER.fullmatch(word[0]))
+    word = next(word for word in polled(_WORD.finditer(text)) if not _NUMBER.fullmatch(word[0]))
     advice = "; write decimals with a point, and separate numbers with spaces" if "," in word[0] else ""
     raise InputError(
         f"expected a number, found {word[0][:40]!r}{advice}", file, line + text.count("\n", 0, word.start())
@@ -36,6 +37,7 @@ def parse_numbers(text: str, file: str, line: int) -> Floats:
 def _convert(text: str) -> Floats:
     pieces, start = [], 0
     while space := _SPACE.search(text, start + _PIECE):
+        check_limits()
         pieces.append(_convert_piece(text[start : space.start()]))
         start = space.start()
     last = _convert_piece(text[start:])

@@ -15,6 +15,7 @@ from relac.models.model import NetworkModel
 from relac.support.arrays import Floats
 from relac.support.bounds import MAX_STATES
 from relac.support.errors import warn
+from relac.support.monitor import check_limits, polled
 from relac.support.text import Source
 
 _AGRUM_SCOPE = re.compile(r"   # (?<=\d   # )")
@@ -36,7 +37,7 @@ def read_uai(source: Source) -> NetworkModel:
     assembly.line = header
     _declare(assembly, sizes, scopes)
     directed = kind[1].upper() == "BAYES"
-    for scope, (values, line) in zip(scopes, tables, strict=True):
+    for scope, (values, line) in polled(zip(scopes, tables, strict=True)):
         if directed and not (scope and rows_sum_to_one(values.reshape(-1, sizes[scope[-1]]))):
             cause = "this table's rows do not sum to 1, so the network is read as a plain product of its tables"
             warn(cause, source.file, line)
@@ -71,6 +72,7 @@ class _Tokens:
         self.line_ends = np.searchsorted(starts, np.flatnonzero(data[1:] == ord("\n"))).tolist()
 
     def whole(self, what: str) -> int:
+        check_limits()
         if self.at == len(self.numbers):
             raise self.assembly.error(f"the file ends before {what}")
         value = self.numbers.item(self.at)
