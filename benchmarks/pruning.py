@@ -12,8 +12,8 @@ from pathlib import Path
 import relac
 from benchmarks.measure import DATA, GB, MB, RELAC, markdown_table, run
 from data import generate
+from relac.languages.model import NetworkModel
 from relac.languages.route import ground
-from relac.models.model import NetworkModel
 from relac.models.request import Request
 from relac.support.monitor import Monitor
 

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from relac.api.circuit import Circuit, load_circuit
     from relac.api.compile import compile_model
     from relac.circuits.queries.answers import Answer, Batch
+    from relac.languages.model import Model
     from relac.languages.networks.builder import NetworkBuilder
     from relac.languages.networks.converters import from_pgmpy, from_pyagrum
     from relac.languages.registry import read_model, write_model
-    from relac.models.model import Model
     from relac.support.errors import (
         EvidenceError,
         ImpossibleEvidenceError,
@@ -59,7 +59,7 @@ _MODULES = {
     "Circuit": "relac.api.circuit",
     "load_circuit": "relac.api.circuit",
     "compile_model": "relac.api.compile",
-    "Model": "relac.models.model",
+    "Model": "relac.languages.model",
     "from_pyagrum": "relac.languages.networks.converters",
     "from_pgmpy": "relac.languages.networks.converters",
     "NetworkBuilder": "relac.languages.networks.builder",

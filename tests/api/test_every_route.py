@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import relac
-from relac.models.model import NetworkModel
+from relac.languages.model import NetworkModel
 from tests.helpers import programs, rbn
 from tests.helpers.networks import random_network
 from tests.helpers.oracle import sum_to

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from relac import NetworkBuilder, write_model
-from relac.models.model import NetworkModel
+from relac.languages.model import NetworkModel
 from relac.support.monitor import Monitor
 from tests.compile.helpers import grid
 from tests.helpers.cli import relac

@@ -11,8 +11,8 @@ from relac.drawing.draw import draw_circuit, draw_model
 from relac.drawing.picture import Box, Edge, Picture, Style
 from relac.drawing.scene import scene_of
 from relac.drawing.subjects import circuit_picture
+from relac.languages.model import NetworkModel
 from relac.models.distributions import Table
-from relac.models.model import NetworkModel
 from relac.models.network import GroundNetworkBuilder
 from relac.models.request import Request
 from relac.support.monitor import Monitor

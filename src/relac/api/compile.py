@@ -9,8 +9,8 @@ from numbers import Real
 
 from relac.api.circuit import Circuit, circuit_of
 from relac.compile.route import compile_grounding
+from relac.languages.model import Model
 from relac.languages.route import grounder_of
-from relac.models.model import Model
 from relac.models.request import Request
 from relac.support.errors import InputError, did_you_mean
 from relac.support.monitor import Monitor, parse_size

@@ -10,7 +10,7 @@ from relac.cli.arguments import EXPORT_FORMATS, UsageError
 from relac.cli.console import Console
 from relac.cli.dispatch import check_output, lmap_of
 from relac.cli.online import circuit_in_file
-from relac.models.model import NetworkModel
+from relac.languages.model import NetworkModel
 from relac.models.request import Request
 from relac.support.errors import InputError
 from relac.support.monitor import Monitor

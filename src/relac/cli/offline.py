@@ -9,9 +9,9 @@ from relac.api.compile import compile_request
 from relac.cli.arguments import UsageError
 from relac.cli.evidence import Known, by_name, known_values
 from relac.cli.memory import capped_memory
+from relac.languages.model import Model
 from relac.languages.registry import read_model
 from relac.languages.route import grounder_of
-from relac.models.model import Model
 from relac.models.request import Request
 from relac.support.errors import warn
 from relac.support.monitor import Monitor

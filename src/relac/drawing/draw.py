@@ -9,8 +9,8 @@ from relac.circuits.online import OnlineCircuit
 from relac.drawing.picture import Picture
 from relac.drawing.render import to_dot, to_png, to_svg
 from relac.drawing.subjects import circuit_picture, network_picture
+from relac.languages.model import Model
 from relac.languages.route import outline
-from relac.models.model import Model
 from relac.models.request import Request
 from relac.support.errors import InputError
 from relac.support.files import PathLike, write_atomically

@@ -7,7 +7,7 @@ import re
 from importlib import import_module
 
 from relac.languages.formats import FORMATS
-from relac.models.model import Model, NetworkModel
+from relac.languages.model import Model, NetworkModel
 from relac.models.network import GroundNetwork
 from relac.support.errors import InputError
 from relac.support.files import PathLike, name_of, open_to_read, read_rest, write_atomically

@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 
 from relac.languages.grounder import Grounder
-from relac.models.model import Model
+from relac.languages.model import Model
 from relac.models.outline import Outline
 from relac.models.request import Grounding, Request
 from relac.support.errors import InputError

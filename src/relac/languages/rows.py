@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from relac.languages.model import NetworkModel
 from relac.models.distributions import ROW_TOLERANCE, Distribution, Noisy, Table
-from relac.models.model import NetworkModel
 from relac.models.network import GroundNetwork
 from relac.support.arrays import Floats
 from relac.support.errors import InputError, warn

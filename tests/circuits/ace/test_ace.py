@@ -6,7 +6,7 @@ import pytest
 import relac
 from relac.circuits.ace import nodes
 from relac.circuits.ace.convert import read_ace, write_ace
-from relac.models.model import NetworkModel
+from relac.languages.model import NetworkModel
 from tests.helpers.fuzz import fuzz
 from tests.helpers.graphs import structure_faults
 from tests.helpers.networks import random_evidence, random_network

@@ -6,9 +6,9 @@ import pytest
 from relac import InputError, RelacWarning
 from relac.encoders.noisy import decompose_noisy
 from relac.fobb import requisite
+from relac.languages.model import NetworkModel
 from relac.languages.route import ground
 from relac.models.distributions import Noisy, Table
-from relac.models.model import NetworkModel
 from relac.models.network import GroundNetworkBuilder
 from relac.models.request import Request
 from relac.support.monitor import Monitor

@@ -13,9 +13,9 @@ from relac.circuits.ace.lmap import LiteralMap, lmap_lines, read_lmap
 from relac.circuits.ace.nodes import Nodes, node_lines, read_nodes
 from relac.circuits.ace.smoothing import smoothed
 from relac.circuits.file.records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
+from relac.languages.model import NetworkModel
 from relac.models.compiled import PRODUCT, Compiled, Families, Graph, Parameters
 from relac.models.distributions import Table, rows_sum_to_one
-from relac.models.model import NetworkModel
 from relac.models.roles import Roles
 from relac.models.variables import Variables
 from relac.support.arrays import Floats, starts_of

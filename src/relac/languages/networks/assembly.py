@@ -6,9 +6,9 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from relac.languages.model import NetworkModel
 from relac.models.contexts import ContextFault, complete_contexts
 from relac.models.distributions import Context, Distribution, Rules, Table
-from relac.models.model import NetworkModel
 from relac.models.network import GroundNetworkBuilder
 from relac.support.arrays import Floats
 from relac.support.bounds import MAX_STATES, MAX_TABLE_AXES, MAX_TABLE_ENTRIES

@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from relac.languages.model import Model
 from relac.languages.networks.assembly import Assembly
 from relac.models.atoms import BOOLEAN, find_state
 from relac.models.distributions import Noisy
-from relac.models.model import Model
 from relac.support.arrays import Floats
 from relac.support.errors import EvidenceError
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from relac.languages.model import Model
 from relac.languages.networks.assembly import Assembly
-from relac.models.model import Model
 
 
 def from_pgmpy(network: Any) -> Model:

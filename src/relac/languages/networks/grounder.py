@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from relac.fobb.cycles import check_acyclic
 from relac.languages.grounder import Grounder, Pruned, refuse_parameters
+from relac.languages.model import NetworkModel
 from relac.languages.networks.unpruned import Whole, find_variable
 from relac.languages.rows import rescale_rows
-from relac.models.model import NetworkModel
 from relac.models.request import Request
 from relac.support.monitor import Monitor
 

@@ -9,12 +9,12 @@ from relac.fobb.cells import Cell, single
 from relac.fobb.constraints import Constraint
 from relac.fobb.first_order import all_substitutions
 from relac.fobb.join import Join
+from relac.languages.model import NetworkModel
 from relac.languages.pbn.model import ParametrizedModel
 from relac.languages.rows import rescale_rows
 from relac.models.clauses import Clause
 from relac.models.distributions import Rules
 from relac.models.intset import IntSet
-from relac.models.model import NetworkModel
 from relac.models.network import GroundNetworkBuilder
 from relac.models.relational import TRUE, Atom, Point, Predicate
 from relac.support.errors import InputError

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from relac.languages.model import Model
 from relac.models.clauses import Clause, Operator
-from relac.models.model import Model
 from relac.models.relational import Domain, Predicate, Schema
 
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from relac.languages.model import Model
 from relac.languages.pbn.clauses import ClauseReader
 from relac.languages.pbn.declarations import Declarations
 from relac.languages.pbn.model import ParametrizedModel
 from relac.languages.pbn.tokens import Statement, is_word, statements
 from relac.models.clauses import Clause
 from relac.models.distributions import Rules
-from relac.models.model import Model
 from relac.models.relational import TRUE, Atom, Predicate
 from relac.support.errors import InputError, did_you_mean
 from relac.support.text import Source

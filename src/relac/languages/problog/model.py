@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from relac.languages.model import Model
 from relac.languages.problog.terms import Terms, Var
-from relac.models.model import Model
 
 # The predicates that the prover computes.
 _BINARY = r"= \= == \== @< @=< @> @>= is =:= =\= < =< > >= length"

@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from relac.models.model import Model
+from relac.languages.model import Model
 from relac.models.relational import Condition, Point, Predicate
 
 FUNCTIONS = ("n-or", "mean", "esum", "invsum", "l-reg", "ll-reg", "sum", "prod")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from graphlib import CycleError, TopologicalSorter
 
+from relac.languages.model import Model
 from relac.languages.rbn.model import Definition, RbnModel, RbnWithoutDomain
 from relac.languages.rbn.rdef import read_rdef
 from relac.languages.rbn.resolve import Macros, Resolver
@@ -11,7 +12,6 @@ from relac.languages.rbn.rst import read_rst
 from relac.languages.rbn.structure import ALL_OBJECTS, Declaration, Structure
 from relac.languages.rbn.syntax import Statement, Syntax, parse_rbn
 from relac.models.intset import IntSet
-from relac.models.model import Model
 from relac.models.relational import Domain, Predicate
 from relac.support.bounds import MAX_NESTING, MAX_SUBFORMULAS
 from relac.support.errors import InputError, did_you_mean, warn

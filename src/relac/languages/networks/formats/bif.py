@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from relac.languages.model import NetworkModel
 from relac.languages.networks.assembly import Assembly
 from relac.languages.networks.formats.bif_entries import Entries
 from relac.languages.networks.formats.numbers import parse_numbers
-from relac.models.model import NetworkModel
 from relac.support.arrays import Floats
 from relac.support.monitor import check_limits, polled
 from relac.support.spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
+from relac.languages.model import NetworkModel
 from relac.languages.networks.assembly import Assembly, Shape
 from relac.languages.networks.formats.numbers import parse_numbers
 from relac.models.atoms import BOOLEAN
 from relac.models.distributions import Table
-from relac.models.model import NetworkModel
 from relac.support.bounds import MAX_NESTING
 from relac.support.errors import InputError
 from relac.support.monitor import check_limits

@@ -8,10 +8,10 @@ from bisect import bisect_right
 
 import numpy as np
 
+from relac.languages.model import NetworkModel
 from relac.languages.networks.assembly import Assembly
 from relac.languages.networks.formats.numbers import parse_numbers
 from relac.models.distributions import rows_sum_to_one
-from relac.models.model import NetworkModel
 from relac.support.arrays import Floats
 from relac.support.bounds import MAX_STATES
 from relac.support.errors import warn

@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
+from relac.languages.model import NetworkModel
 from relac.languages.networks.assembly import Assembly
 from relac.languages.networks.formats.numbers import parse_numbers
-from relac.models.model import NetworkModel
 from relac.support.text import Source
 from relac.support.xml_tree import Element, parse_xml
 
