@@ -9,6 +9,7 @@ from relac.models.compiled import Families
 from relac.models.network import GroundNetwork
 from relac.support.arrays import starts_of
 from relac.support.bounds import MAX_JOINT_ENTRIES
+from relac.support.monitor import check_limits
 
 
 def families_of(polynomial: Polynomial) -> Families:
@@ -37,6 +38,7 @@ def _named_parents(network: GroundNetwork) -> dict[int, list[int] | None]:
     found: dict[int, list[int] | None] = {}
     pending = network.variables.named.nonzero()[0].tolist()
     while pending:
+        check_limits()
         variable = pending[-1]
         parents = scopes[families[variable]][:-1] if families[variable] >= 0 else []
         hidden = [parent for parent in parents if not named[parent]]

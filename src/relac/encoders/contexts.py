@@ -13,6 +13,7 @@ from relac.encoders.leaves import Polynomial
 from relac.models.compiled import ONE, ZERO
 from relac.models.distributions import Rules
 from relac.support.arrays import Bools, Ints, ranges, starts_of
+from relac.support.monitor import polled
 
 # Finding prime implicants takes one pass over a table for each subset of its axes.
 _MAX_PRIME_AXES = 6
@@ -41,7 +42,7 @@ def contexts_of(polynomial: Polynomial, merge: bool) -> Contexts:
     child_of[network.distribution_of] = np.where(network.directed, np.diff(network.scope_starts) - 1, -1)
     rules: list[tuple[int, int, tuple[tuple[int, int], ...]]] = []
     by_shape: dict[tuple[int, ...], list[int]] = defaultdict(list)
-    for number, distribution in enumerate(network.distributions):
+    for number, distribution in polled(enumerate(network.distributions)):
         entries = polynomial.entries[number]
         if isinstance(distribution, Rules):
             rules += ((number, *rule) for rule in _rule_contexts(distribution, entries, int(child_of[number])))
@@ -52,7 +53,7 @@ def contexts_of(polynomial: Polynomial, merge: bool) -> Contexts:
     parts = [(*heads.T, *tests.T)]
     for numbers in by_shape.values():
         tables = np.stack([polynomial.entries[number] for number in numbers])
-        for chosen, free in _table_contexts(tables, merge):
+        for chosen, free in polled(_table_contexts(tables, merge)):
             found = np.argwhere(chosen)
             states = np.where(free[chosen][:, None] >> np.arange(tables.ndim - 1) & 1, _ANY, found[:, 1:])
             tested = states != _ANY
@@ -66,7 +67,7 @@ def contexts_of(polynomial: Polynomial, merge: bool) -> Contexts:
 
 def _rule_contexts(rules: Rules, entries: Ints, child: int) -> Iterator[tuple[int, tuple[tuple[int, int], ...]]]:
     rows = entries.tolist()
-    for context, row in zip(rules.contexts, rules.rows, strict=True):
+    for context, row in polled(zip(rules.contexts, rules.rows, strict=True)):
         for state, leaf in enumerate(rows[row]):
             if leaf != ONE:
                 yield leaf, context if child < 0 else (*context, (child, state))
@@ -86,7 +87,7 @@ def _table_contexts(tables: Ints, merge: bool) -> Iterator[tuple[Bools, Ints]]:
 def _disjoint_cover(tables: Ints, wanted: Bools) -> tuple[Bools, Ints]:
     """Axis by axis, joins contexts that have one leaf and differ only there."""
     chosen, free = wanted.copy(), np.zeros(tables.shape, dtype=np.int64)
-    for axis in range(1, tables.ndim):
+    for axis in polled(range(1, tables.ndim)):
         leaves, alive, axes = (np.moveaxis(array, axis, 0) for array in (tables, chosen, free))
         joined = (alive & (leaves == leaves[0]) & (axes == axes[0])).all(axis=0)
         alive[1:] &= ~joined
@@ -100,9 +101,11 @@ def _prime_cover(zero: Bools) -> Iterator[tuple[Bools, Ints]]:
     No context is kept that the others cover: it would tie together variables that the search could have separated.
     """
     axes = range(1, zero.ndim)
-    inside = {free: zero.all(axis=free, keepdims=True) for n in range(zero.ndim) for free in combinations(axes, n)}
+    inside = {
+        free: zero.all(axis=free, keepdims=True) for n in range(zero.ndim) for free in polled(combinations(axes, n))
+    }
     primes, covers = {}, np.zeros(zero.shape, dtype=np.int8)
-    for free, prime in inside.items():
+    for free, prime in polled(inside.items()):
         if prime.any():
             for axis in set(axes) - set(free):
                 prime = prime & ~inside[tuple(sorted((*free, axis)))]

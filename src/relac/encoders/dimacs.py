@@ -11,7 +11,7 @@ from relac.encoders.cnf import Clauses, with_parameter_variables
 from relac.encoders.encode import encode
 from relac.encoders.leaves import Polynomial
 from relac.support.files import PathLike, write_atomically
-from relac.support.monitor import current_monitor
+from relac.support.monitor import current_monitor, polled
 
 # As Python lists, clauses take ten times their size.
 _CLAUSES_AT_ONCE = 2**14
@@ -27,7 +27,7 @@ def export_cnf(polynomial: Polynomial, encoding: str, path: PathLike) -> None:
         file.write(f"c t wmc\np cnf {cnf.variables} {len(hard)}\n".encode())
         file.writelines(map(str.encode, _indicator_lines(polynomial, soft)))
         file.writelines(map(str.encode, _weight_lines(polynomial, soft, cnf.variables)))
-        for first in range(0, len(hard), _CLAUSES_AT_ONCE):
+        for first in polled(range(0, len(hard), _CLAUSES_AT_ONCE)):
             batch = hard.take(np.arange(first, min(first + _CLAUSES_AT_ONCE, len(hard))))
             file.writelines(" ".join([*map(str, clause), "0\n"]).encode() for clause in batch.lists())
 
@@ -35,7 +35,7 @@ def export_cnf(polynomial: Polynomial, encoding: str, path: PathLike) -> None:
 def _indicator_lines(polynomial: Polynomial, soft: Clauses) -> Iterator[str]:
     variables = polynomial.network.variables
     literals = dict(zip(soft.weights.tolist(), (-soft.literals).tolist(), strict=True))
-    for variable, first in enumerate(polynomial.indicators.tolist()):
+    for variable, first in polled(enumerate(polynomial.indicators.tolist())):
         if first >= 0:
             for leaf, state in enumerate(variables.states(variable), first):
                 yield f"c state {literals[leaf]} {json.dumps(variables.names[variable])} {json.dumps(state)}\n"
@@ -49,5 +49,5 @@ def _weight_lines(polynomial: Polynomial, soft: Clauses, variables: int) -> Iter
     weights = np.ones(2 * variables + 1)
     np.multiply.at(weights, -soft.literals, values[soft.weights])
     listed = weights.tolist()
-    for variable in range(1, variables + 1):
+    for variable in polled(range(1, variables + 1)):
         yield f"c p weight {variable} {listed[variable]!r} 0\nc p weight {-variable} {listed[-variable]!r} 0\n"

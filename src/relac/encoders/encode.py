@@ -12,7 +12,7 @@ from relac.encoders.leaves import Polynomial
 from relac.models.network import GroundNetwork
 from relac.support.arrays import Ints, ranges, starts_of
 from relac.support.errors import InputError
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, check_limits, polled
 
 # Up to here a clause for each pair of states keeps them exclusive. Beyond, a ladder does so in linear size.
 _MAX_PAIRWISE_STATES = 16
@@ -58,7 +58,7 @@ class Indicators:
         return np.where(binary, firsts * (2 * states - 1), firsts + states * self._strides[variables])
 
     def exactly_one(self) -> Iterator[Clauses]:
-        for size in sorted(set(self._sizes.tolist()) - {2}):
+        for size in polled(sorted(set(self._sizes.tolist()) - {2})):
             states = self.literals(np.flatnonzero(self._sizes == size)[:, None], np.arange(size))
             if size > _MAX_PAIRWISE_STATES:
                 yield from _ladder(states)
@@ -122,6 +122,7 @@ def _parents_first(network: GroundNetwork) -> Ints:
     # A complemented number is a variable whose parents are all placed.
     pending = list(reversed(range(len(families))))
     while pending:
+        check_limits()
         variable = pending.pop()
         if variable < 0:
             order.append(~variable)

@@ -17,7 +17,7 @@ from relac.compile.trace import Trace, edges_of
 from relac.encoders.leaves import Polynomial
 from relac.models.compiled import ONE, ZERO, Graph
 from relac.models.distributions import Rules
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 _ADVICE = "try --backend ddnnf, or narrow the job with --query"
 # Partial evaluation handles one rule at a time. It gets about 0.3 s, and more where tables would be slow too.
@@ -88,7 +88,7 @@ class Elimination:
         joins = joiner.joins(lefts, rights)[::-1]
         trace = Trace(self._polynomial.leaves, self._monitor)
         live = {number: factor.entries for number, factor in enumerate(factors)}
-        for number, left, right in zip(count(len(factors)), lefts, rights):
+        for number, left, right in polled(zip(count(len(factors)), lefts, rights)):
             join = joins.pop()
             live[number] = trace.sums_of_products(live.pop(left)[join.left], live.pop(right)[join.right], join.starts)
         (roots,) = live.values()

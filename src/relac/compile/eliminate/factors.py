@@ -13,7 +13,7 @@ import numpy as np
 
 from relac.models.compiled import ZERO
 from relac.support.arrays import Bools, Ints, ranges, starts_of
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, check_limits, polled
 
 # Up to this many terms, numpy's overhead outweighs the work of a join, so it is kept for the next one like it.
 _REMEMBERED_TERMS = 512
@@ -45,7 +45,7 @@ class Support:
         """For each key, the sum of its states times `strides`."""
         result = np.zeros(len(self.keys), dtype=np.int64)
         rest, run = self.keys, 1
-        for axis in reversed(range(len(strides))):
+        for axis in polled(reversed(range(len(strides)))):
             if run == 1 and not any(strides[: axis + 1]):
                 break
             if run == 1:
@@ -108,17 +108,17 @@ class Joiner:
         self._joins: dict[tuple[Support, Support, Shape, tuple[bool, ...]], tuple[Join, Support]] = {}
         self._supports: dict[tuple[Shape, bytes], Support] = {}
         shared = cache(self._shared)
-        self._tables = [(factor.scope, shared(factor.support)) for factor in factors]
+        self._tables = [(factor.scope, shared(factor.support)) for factor in polled(factors)]
 
     def joins(self, lefts: list[int], rights: list[int]) -> list[Join]:
         """What each step multiplies and adds, without the entries that later steps would only multiply by zero."""
         live, joins = dict(enumerate(self._tables)), []
         mentions = dict(Counter(chain.from_iterable(scope for scope, _ in self._tables)))
-        for number, left, right in zip(count(len(self._tables)), lefts, rights):
+        for number, left, right in polled(zip(count(len(self._tables)), lefts, rights)):
             join, live[number] = self._step(*live.pop(left), *live.pop(right), mentions)
             joins.append(join)
         used: dict[int, Bools | None] = {}
-        for step in reversed(range(len(joins))):
+        for step in polled(reversed(range(len(joins)))):
             if (rows := used.pop(len(self._tables) + step, None)) is not None:
                 joins[step] = joins[step].only(rows)
             used[lefts[step]], used[rights[step]] = joins[step].used
@@ -160,7 +160,9 @@ def _join(left: Support, right: Support, axes: Shape, kept: tuple[bool, ...], mo
     strides, size = _strides(shape, kept)
     keys = left.rekeyed(strides[:own])[lefts]
     keys += right.rekeyed([strides[a] * (a >= own) for a in axes])[rights]
+    check_limits()
     keys, order = _sorted(keys, size)
+    check_limits()
     firsts = np.ones(len(keys) + 1, dtype=bool)
     firsts[1:-1] = keys[1:] != keys[:-1]
     starts = np.flatnonzero(firsts)
@@ -183,6 +185,7 @@ def _matches(left: Ints, right: Ints, values: int, monitor: Monitor) -> tuple[In
     lengths = counts[left]
     if (terms := int(lengths.sum())) > _REMEMBERED_TERMS:
         monitor.reserve(_BYTES_PER_TERM * terms, "the next table")
+    check_limits()
     return np.repeat(np.arange(len(left)), lengths), _sorted(right, values)[1][ranges(starts_of(counts)[left], lengths)]
 
 

@@ -14,7 +14,7 @@ from relac.compile.eliminate.factors import Factor
 from relac.encoders.leaves import Polynomial
 from relac.models.compiled import ONE
 from relac.support.arrays import Floats, Ints, starts_of
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 # The cost model keeps a density for each subset of a family's parents.
 _MAX_MODELLED_SCOPE = 7
@@ -63,7 +63,7 @@ class Orders:
         self._monitor = monitor
         self._factors = len(factors)
         family_of = _sparsest_families(factors, len(sizes))
-        densities = np.array([each for f in family_of if f >= 0 for each in factors[f].support.densities])
+        densities = np.array([each for f in polled(family_of) if f >= 0 for each in factors[f].support.densities])
         self._problem = _core.order_problem(
             np.array(sizes, dtype=np.int64),
             starts_of([len(factor.scope) for factor in factors]),
@@ -125,7 +125,7 @@ def _shares_of_nodes(factors: list[Factor]) -> Floats:
 def _sparsest_families(factors: list[Factor], variables: int) -> list[int]:
     """For each variable, the factor with most zeros among those whose scope ends in it, or -1."""
     family_of, densities = [-1] * variables, [1.0] * variables
-    for f, (scope, support, entries) in enumerate(factors):
+    for f, (scope, support, entries) in polled(enumerate(factors)):
         if 1 < len(scope) <= _MAX_MODELLED_SCOPE:
             density = len(entries) / math.prod(support.shape)
             if density < densities[scope[-1]]:

@@ -20,7 +20,7 @@ from relac.encoders.leaves import Polynomial
 from relac.models.compiled import ONE, Graph
 from relac.models.distributions import Rules
 from relac.support.arrays import Ints
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, check_limits
 
 # Work is counted in tests and entries. Handling one more rule takes as long as this many of those.
 _WORK_PER_RULE = 50
@@ -183,6 +183,7 @@ class RuleBase:
             self._monitor.reserve(_BYTES_PER_ENTRY * entries, "the next rule")
 
     def _spend(self, work: int) -> None:
+        check_limits()
         self._budget -= work
         if self._budget < 0:
             raise OverBudget

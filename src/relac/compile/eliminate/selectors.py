@@ -18,7 +18,7 @@ from relac.models.compiled import ONE, ZERO
 from relac.models.distributions import Rules
 from relac.models.network import GroundNetwork
 from relac.support.arrays import Ints
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, check_limits, polled
 
 # A smaller table has too little to gain from a selector.
 _MIN_SPLIT_ENTRIES = 64
@@ -51,6 +51,7 @@ def parts_of(polynomial: Polynomial, monitor: Monitor) -> tuple[list[Placed], li
     for scope, number, directed in zip(
         network.scope_lists, network.distribution_of.tolist(), network.directed.tolist(), strict=True
     ):
+        check_limits()
         parts, selectors = split(number, directed, *[sizes[v] for v in scope])
         extended = [*scope, *range(len(sizes), len(sizes) + len(selectors))]
         sizes += selectors
@@ -86,6 +87,7 @@ def _split_table(entries: Ints) -> _Split:
     parts, selectors, positions = [], list[int](), list(range(entries.ndim))
     first_selector, prefix = entries.ndim, 2
     while prefix < entries.ndim and entries.size >= _MIN_SPLIT_ENTRIES:
+        check_limits()
         rows = np.ascontiguousarray(entries).reshape(math.prod(entries.shape[:prefix]), -1)
         as_bytes = rows.view(f"V{rows[0].nbytes}").ravel()
         _, firsts, classes = np.unique(as_bytes, return_index=True, return_inverse=True)
@@ -109,7 +111,7 @@ def _split_rules(rules: Rules, rows: Ints, shape: tuple[int, ...], directed: boo
     entries = (rows if directed else rows[:, 0])[list(rules.rows)]
     if not _is_compact(rules, shape):
         table = np.empty([shape[p] for p in tested + child], dtype=np.int32)
-        for context, row in zip(map(dict, rules.contexts), entries, strict=True):
+        for context, row in polled(zip(map(dict, rules.contexts), entries, strict=True)):
             table[tuple(context.get(position, slice(None)) for position in tested)] = row
         return [(tested + child, Part(table))], []
     monitor.reserve(32 * len(entries) * sum(shape), "the tables of a set of rules")

@@ -12,7 +12,7 @@ from relac.compile.eliminate.selectors import Part, Placed, parts_of
 from relac.encoders.leaves import Polynomial
 from relac.models.compiled import ONE, ZERO
 from relac.support.arrays import Ints
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, check_limits, polled
 
 # One byte a state, 1 if it is possible. Hashable, so that work on a table is done once for all its factors.
 _Domain = bytes
@@ -28,7 +28,7 @@ def factors_of(polynomial: Polynomial, monitor: Monitor) -> tuple[list[Factor], 
         return [Factor((), *sparse(np.array(ZERO)))], []
 
     reduced, factors = cache(_reduced), []
-    for scope, table in placed:
+    for scope, table in polled(placed):
         axes, support, entries = reduced(table, *[domains[v] for v in scope])
         if axes or entries[0] != ONE:
             factors.append(Factor(tuple([scope[axis] for axis in axes]), support, entries))
@@ -42,7 +42,7 @@ def _indicator_factors(polynomial: Polynomial, domains: list[_Domain], mentioned
         return sparse(_states(domain).squeeze())
 
     factors, firsts = [], polynomial.indicators.tolist()
-    for v, domain in enumerate(domains):
+    for v, domain in polled(enumerate(domains)):
         support, states = states_of(domain)
         if v < len(firsts) and firsts[v] >= 0:
             factors.append(Factor((v,) if support.shape else (), support, states + firsts[v]))
@@ -62,6 +62,7 @@ def _make_arc_consistent(placed: list[Placed], domains: list[_Domain]) -> bool:
         for v in placed[factor][0]:
             factors_with[v].append(factor)
     while queue:
+        check_limits()
         factor = queue.popleft()
         scope, table = placed[factor]
         narrowed = supported(table, *[domains[v] for v in scope])

@@ -16,7 +16,7 @@ from relac.encoders.encode import encode
 from relac.encoders.leaves import Polynomial
 from relac.models.compiled import ONE, ZERO, Graph
 from relac.support.arrays import Ints, ranges, starts_of
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 
 def compile_sdd(polynomial: Polynomial, encoding: str, monitor: Monitor) -> Graph:
@@ -51,7 +51,7 @@ class _Smoother:
         sdd, vtree = self._sdd, self._vtree
         by_place = np.argsort(sdd.places, kind="stable")
         firsts = np.searchsorted(sdd.places[by_place], np.arange(len(vtree.postorder) + 1))
-        for place in vtree.postorder:
+        for place in polled(vtree.postorder):
             nodes = by_place[firsts[place] : firsts[place + 1]]
             if place in vtree.children:
                 self._add_decisions(place, nodes)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from relac.compile.search.plans import Plan
+from relac.support.monitor import polled
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ def vtree_of(plan: Plan) -> Vtree:
             ]
         return trees[0]
 
-    for rank, variable in reversed(list(enumerate(variables))):
+    for rank, variable in polled(reversed(list(enumerate(variables)))):
         leaf = (2 * rank, 2 * rank)
         below[parents[variable]].append(joined(balanced(below[variable]), leaf) if below[variable] else leaf)
     pending, visited = [balanced(below[0])[0]], []

@@ -15,6 +15,7 @@ from relac.compile.search.plans import components_of
 from relac.encoders.cnf import Clauses, WeightedCnf
 from relac.models.compiled import PRODUCT, Graph
 from relac.support.arrays import Bools, Ints, ranges, starts_of
+from relac.support.monitor import check_limits, polled
 
 # Colours that have not settled by then only hide copies: every match is checked clause for clause.
 _MAX_REFINEMENTS = 24
@@ -86,6 +87,7 @@ def unfold(graph: Graph, groups: Ints, folded: Folded) -> Graph:
         np.split(by_group, np.cumsum(np.bincount(group_of, minlength=len(folded.copies)))[:-1])[1:],
         strict=True,
     ):
+        check_limits()
         copies, inner = len(leaves), nodes[leaves.shape[1] :] - graph.leaves
         numbers[nodes] = np.arange(len(nodes))
         images = np.hstack([leaves, np.arange(end, end + copies * len(inner)).reshape(copies, -1)]).astype(np.uint32)
@@ -133,7 +135,7 @@ def _find_groups(cnf: WeightedCnf, colours: Ints, inside: Bools) -> list[list[_P
     renamed = renamed.take(order)
     clause_starts = starts_of(np.bincount(owners, minlength=len(variable_starts) - 1)).tolist()
     groups: dict[tuple[object, ...], list[_Part]] = defaultdict(list)
-    for part in range(1, len(clause_starts) - 1):
+    for part in polled(range(1, len(clause_starts) - 1)):
         first, end = clause_starts[part : part + 2]
         members = variables[variable_starts[part] : variable_starts[part + 1]]
         body = renamed.literals[renamed.starts[first] : renamed.starts[end]]
@@ -147,7 +149,7 @@ def _keep_first_copies(cnf: WeightedCnf, found: list[list[_Part]]) -> Folded:
     weights, kept_clauses = clauses.weights.copy(), np.ones(len(clauses), dtype=bool)
     groups = np.zeros(cnf.variables + 1, dtype=np.int32)
     leaves, end = [], cnf.leaves
-    for number, (first, *others) in enumerate(found, 1):
+    for number, (first, *others) in polled(enumerate(found, 1)):
         groups[first.variables] = number
         for part in others:
             groups[part.variables], kept_clauses[part.clauses] = -1, False
@@ -167,7 +169,7 @@ def _refine(clauses: Clauses, colours: Ints) -> Ints:
     """Colour refinement: a literal's next colour is a hash of its clauses' colours. One row a variable."""
     codes = 2 * np.abs(clauses.literals) + (clauses.literals < 0)
     distinct = 0
-    for _ in range(_MAX_REFINEMENTS):
+    for _ in polled(range(_MAX_REFINEMENTS)):
         of_clauses = _mix(_sums(clauses, colours.ravel()[codes]) + clauses.hard)
         colours = _mix(colours) + colours[:, ::-1]
         np.add.at(colours.reshape(-1), codes, of_clauses[clauses.owners])

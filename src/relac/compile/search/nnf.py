@@ -14,7 +14,7 @@ from relac.encoders.leaves import Polynomial
 from relac.models.compiled import PRODUCT, Graph
 from relac.support.arrays import Ints
 from relac.support.files import PathLike, write_atomically
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 
 def export_nnf(polynomial: Polynomial, encoding: str, monitor: Monitor, path: PathLike) -> None:
@@ -46,14 +46,14 @@ def _ranks(cnf: WeightedCnf, order: Ints) -> list[int]:
 
 def _lines(graph: Graph, literals: list[int], ranks: list[int]) -> Iterator[str]:
     starts, children = graph.starts.tolist(), graph.children.tolist()
-    rows = [children[starts[at] : starts[at + 1]] for at in range(len(graph.operations))]
+    rows = [children[starts[at] : starts[at + 1]] for at in polled(range(len(graph.operations)))]
     used = sorted({node for node in (*children, graph.root) if node < graph.leaves})
     numbers = {node: str(at) for at, node in enumerate((*used, *range(graph.leaves, graph.leaves + len(rows))))}
     yield f"nnf {len(numbers)} {len(children)} {len(literals) // 2}\n"
     yield from (f"L {literals[leaf]}\n" for leaf in used)
     # A sum is a decision on the earliest variable below it.
     earliest = [(rank, abs(literal)) for rank, literal in zip(ranks, literals, strict=True)]
-    for operation, row in zip(graph.operations.tolist(), rows, strict=True):
+    for operation, row in polled(zip(graph.operations.tolist(), rows, strict=True)):
         earliest.append(min((earliest[child] for child in row), default=(0, 0)))
         head = "A" if operation == PRODUCT else f"O {earliest[-1][1]}"
         yield " ".join([head, str(len(row)), *map(numbers.__getitem__, row)]) + "\n"

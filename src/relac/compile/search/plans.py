@@ -12,6 +12,7 @@ import numpy as np
 from relac import _core
 from relac.encoders.cnf import Clauses, WeightedCnf
 from relac.support.arrays import Bools, Ints, ranges, starts_of
+from relac.support.monitor import polled
 
 Method = Literal["topological", "minfill", "flowcutter"]
 
@@ -89,7 +90,7 @@ def _primal_edges(clauses: Clauses) -> Ints:
     later = np.minimum(clauses.starts[1:][clauses.owners] - np.arange(len(variables)), _MAX_CLIQUE) - 1
     found: list[Ints] = [np.zeros(0, dtype=np.int64)]
     # The clauses of one table repeat the same pairs, so taking them all at once would need far more memory.
-    for first in range(0, len(variables), _LITERALS_AT_ONCE):
+    for first in polled(range(0, len(variables), _LITERALS_AT_ONCE)):
         at = np.arange(first, min(first + _LITERALS_AT_ONCE, len(variables)))
         ones, others = np.repeat(variables[at], later[at]), variables[ranges(at + 1, later[at])]
         found.append(_distinct(np.minimum(ones, others) << 32 | np.maximum(ones, others)))

@@ -11,7 +11,7 @@ from relac.compile.search.definitions import Definitions
 from relac.compile.search.sweep import sweep
 from relac.encoders.cnf import Clauses, WeightedCnf
 from relac.support.arrays import Bools, Ints
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, check_limits
 
 # Strengthening stops after this much solver work, which is some tenths of a second.
 _STRENGTHENING_EFFORT = 30_000_000
@@ -57,6 +57,7 @@ def _drop_unread(cnf: WeightedCnf) -> WeightedCnf:
     unread = np.flatnonzero(readers == 0)[1:].tolist()
     images = np.arange(cnf.variables + 1)
     while unread:
+        check_limits()
         variable = unread.pop()
         definition = definitions.of(variable)
         if definition.is_function():
@@ -71,6 +72,7 @@ def _drop_unread(cnf: WeightedCnf) -> WeightedCnf:
 
 def _substitute(cnf: WeightedCnf, images: Ints) -> WeightedCnf:
     """Replaces each variable by its image: itself, a literal of one that stays, or ±`len(images)` for a constant."""
+    check_limits()
     true = len(images)
     stays = images == np.arange(true)
     numbers = np.append(np.cumsum(stays) - 1, true)
@@ -83,6 +85,7 @@ def _substitute(cnf: WeightedCnf, images: Ints) -> WeightedCnf:
     live = (literals != -true) & ~satisfied[clauses.owners]
     keys = np.sort(clauses.owners[live] << 32 | 2 * np.abs(literals[live]) | (literals[live] < 0), kind="stable")
     keys = keys[np.diff(keys, prepend=-1) != 0]
+    check_limits()
     satisfied[keys[1:][keys[1:] ^ keys[:-1] == 1] >> 32] = True
     result = _regrouped(clauses, keys >> 32, (keys >> 1 & 0x7FFFFFFF) * (1 - 2 * (keys & 1))).take(~satisfied)
     return WeightedCnf(int(stays.sum()) - 1, result.take(~_repeated(result)), cnf.leaves)

@@ -13,7 +13,7 @@ from relac import _core
 from relac.compile.search.definitions import Definition, Definitions
 from relac.encoders.cnf import WeightedCnf
 from relac.support.arrays import Bools, Ints
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, check_limits, polled
 
 # Rounds of 512 samples: as many as fit in a number of literal visits, within these bounds.
 _ROUNDS = (4, 32)
@@ -71,6 +71,7 @@ class _Sweep:
 
     def _prove(self, variable: int) -> None:
         definition = self._definition(variable)
+        check_limits()
         tried = {variable}
         while (candidate := self._candidate(variable)) not in tried:
             tried.add(candidate)
@@ -122,7 +123,7 @@ class _Sweep:
             return True
         if prod(map(len, clauses)) > _MAX_CASES:
             return False
-        for case in product(*clauses):
+        for case in polled(product(*clauses)):
             assumed = frozenset((*case, -literal)) - {self._true}
             if not assumed.isdisjoint(map(neg, assumed)):
                 continue
@@ -135,6 +136,7 @@ class _Sweep:
         """The prover sees only the ancestors of what it is asked about."""
         pending = sorted(map(abs, literals))
         while pending:
+            check_limits()
             variable = pending.pop()
             if variable not in self._loaded:
                 self._loaded.add(variable)
