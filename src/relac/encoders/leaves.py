@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from relac.encoders.layers import with_layers
 from relac.models.compiled import ONE, ZERO, Parameters
 from relac.models.distributions import Noisy, Rules, Table
 from relac.models.expressions import Expression
 from relac.models.network import GroundNetwork
 from relac.models.request import Grounding
 from relac.support.arrays import Ints, starts_of
+from relac.support.monitor import polled
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,7 @@ class Polynomial:
     that max-product and sampling work on it too.
     """
 
-    # Its distributions are tables and rules only.
+    # Its distributions are tables and rules only. Even a directed model's may have undirected factors: see layers.py.
     network: GroundNetwork
     # The state of each variable that is compiled in, or -1.
     given: Ints
@@ -39,7 +41,7 @@ class Polynomial:
 
 def polynomial_of(grounding: Grounding, keep_families: bool = False) -> Polynomial:
     """Equal entries share a leaf, except that `keep_families` gives each entry of a named family its own."""
-    network = grounding.network
+    network = with_layers(grounding.network)
     variables = network.variables
     kept = _named_families(network) if keep_families else np.zeros(0, dtype=np.int64)
     shared = len(network.distributions)
@@ -68,7 +70,7 @@ def _named_families(network: GroundNetwork) -> Ints:
     named = network.variables.named.tolist()
     children = [
         scope[-1]
-        for factor, scope in enumerate(network.scope_lists)
+        for factor, scope in polled(enumerate(network.scope_lists))
         if network.directed[factor] and isinstance(network.distribution(factor), Table) and all(named[v] for v in scope)
     ]
     return np.array(sorted(children), dtype=np.int64)
@@ -94,7 +96,6 @@ def _number_entries(network: GroundNetwork, shared: int, first_leaf: int) -> tup
     symbolic = {
         int(start) + at: expression
         for start, distribution in zip(starts, distributions, strict=False)
-        if isinstance(distribution, Table)
         for at, expression in distribution.expressions.items()
     }
     constant = np.ones(len(values), dtype=bool)
@@ -118,4 +119,4 @@ def _number_entries(network: GroundNetwork, shared: int, first_leaf: int) -> tup
         {int(leaves[at]) - first_leaf: expression for at, expression in symbolic.items()},
     )
     shapes = (distribution.values.shape for distribution in distributions)
-    return tuple(leaves[starts[d] : starts[d + 1]].reshape(shape) for d, shape in enumerate(shapes)), parameters
+    return tuple(leaves[starts[d] : starts[d + 1]].reshape(shape) for d, shape in polled(enumerate(shapes))), parameters

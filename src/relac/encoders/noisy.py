@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from relac.models.distributions import Noisy, Table
+from relac.models.distributions import Noisy, Table, with_entries
 from relac.models.network import GroundNetwork, GroundNetworkBuilder
 from relac.models.variables import AUXILIARY
+from relac.models.wide import SMALLEST, times
 from relac.support.arrays import Floats
+from relac.support.monitor import polled
 
 
 def decompose_noisy(network: GroundNetwork) -> GroundNetwork:
@@ -15,9 +17,9 @@ def decompose_noisy(network: GroundNetwork) -> GroundNetwork:
     if not any(isinstance(distribution, Noisy) for distribution in network.distributions):
         return network
     builder = GroundNetworkBuilder()
-    for variable, name in enumerate(network.variables.names):
+    for variable, name in enumerate(polled(network.variables.names)):
         builder.variable(name, network.variables.states(variable))
-    for factor, scope in enumerate(network.scope_lists):
+    for factor, scope in enumerate(polled(network.scope_lists)):
         noisy = network.distribution(factor)
         if not isinstance(noisy, Noisy):
             builder.factor(scope, noisy, bool(network.directed[factor]))
@@ -26,12 +28,20 @@ def decompose_noisy(network: GroundNetwork) -> GroundNetwork:
         if not parents:
             builder.family(child, [], Table(noisy.leak))
         previous: list[int] = []
-        for parent, effect in zip(parents, noisy.effects, strict=True):
+        for parent, effect in polled(zip(parents, noisy.effects, strict=True)):
             link = child if parent == parents[-1] else builder.variable(AUXILIARY, builder.states[child])
             step = _step(effect, noisy.operator)
-            builder.family(link, [*previous, parent], Table(step if previous else np.tensordot(noisy.leak, step, 1)))
+            builder.family(link, [*previous, parent], Table(step) if previous else _first_link(noisy.leak, step))
             previous = [link]
     return builder.build()
+
+
+def _first_link(leak: Floats, step: Floats) -> Table:
+    """The step with the leak summed in."""
+    table = Table(np.tensordot(leak, step, 1))
+    terms = step.reshape(len(leak), -1)
+    lost = np.flatnonzero((table.values.ravel() < SMALLEST) & terms[leak > 0].any(axis=0))
+    return with_entries(table, {at: sum(map(times, leak.tolist(), terms[:, at].tolist())) for at in lost.tolist()})
 
 
 def _step(effect: Floats, operator: str) -> Floats:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from relac.models.expressions import Expression, Number, value_of
+from relac.models.wide import Wide
 from relac.support.arrays import Floats
 
 # A row within this of summing to 1 is a rounded distribution. The excess lets 0.33 three times in.
@@ -23,16 +24,19 @@ class Table:
     """One axis for each variable of the scope; a family's child is the last.
 
     `expressions` holds, by flat index, the entries that depend on named parameters. Those are never treated as
-    zero, one or equal to another entry, whatever their present value.
+    zero, one or equal to another entry, whatever their present value. `wide` holds those beyond a double's range, for
+    which `values` has the nearest double that is not zero.
     """
 
     values: Floats
     expressions: Mapping[int, Expression] = field(default_factory=dict)
+    wide: Mapping[int, Wide] = field(default_factory=dict)
 
     @classmethod
     def of(cls, entries: Sequence[Number], shape: Sequence[int]) -> Table:
         values = np.array([value_of(entry) for entry in entries], dtype=np.float64).reshape(shape)
-        return cls(values, {at: entry for at, entry in enumerate(entries) if isinstance(entry, Expression)})
+        special = {at: entry for at, entry in enumerate(entries) if isinstance(entry, Expression | Wide)}
+        return with_entries(cls(values), special) if special else cls(values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +44,14 @@ class Rules:
     """Contexts that are exclusive and covering. In `contexts[i]`, row `rows[i]` of `values` applies.
 
     In a family, contexts test the parents and a row has an entry for each state of the child. In an undirected
-    factor, they test any variable of the scope and a row has one entry.
+    factor, they test any variable of the scope and a row has one entry. `expressions` and `wide` are as in a table.
     """
 
     contexts: tuple[Context, ...]
     rows: tuple[int, ...]
     values: Floats
+    expressions: Mapping[int, Expression] = field(default_factory=dict)
+    wide: Mapping[int, Wide] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +68,31 @@ class Noisy:
 
 
 Distribution = Table | Rules | Noisy
+Tabular = TypeVar("Tabular", bound=Table | Rules)
+
+
+def entries_of(distribution: Table | Rules) -> list[Number]:
+    """By flat index, and without the loss that `values` may have."""
+    special: dict[int, Number] = {**distribution.expressions, **distribution.wide}
+    return [special.get(at, value) for at, value in enumerate(distribution.values.ravel().tolist())]
+
+
+def with_entries(distribution: Tabular, entries: Mapping[int, Number]) -> Tabular:
+    """A copy in which the entries at these flat indices are replaced."""
+    values = distribution.values.copy()
+    values.flat[list(entries)] = list(map(value_of, entries.values()))
+    numbers = {**distribution.expressions, **distribution.wide, **entries}
+    return replace(
+        distribution,
+        values=values,
+        expressions={at: number for at, number in numbers.items() if isinstance(number, Expression)},
+        wide={at: number for at, number in numbers.items() if isinstance(number, Wide)},
+    )
 
 
 def is_deterministic(distribution: Distribution) -> bool:
     """Whether, as a family's distribution, it makes the child a function of its parents."""
-    if isinstance(distribution, Table) and distribution.expressions:
+    if not isinstance(distribution, Noisy) and distribution.expressions:
         return False
     rows = (*distribution.effects, distribution.leak) if isinstance(distribution, Noisy) else (distribution.values,)
     return all(np.count_nonzero(values) * values.shape[-1] == values.size for values in rows)

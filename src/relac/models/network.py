@@ -88,8 +88,8 @@ class GroundNetworkBuilder:
         if number is None:
             key: object = (distribution, directed)
             if isinstance(distribution, Table):
-                values = distribution.values
-                key = (values.shape, values.tobytes(), tuple(distribution.expressions.items()), directed)
+                values, special = distribution.values, (*distribution.expressions.items(), *distribution.wide.items())
+                key = (values.shape, values.tobytes(), special, directed)
             number = self._numbers.setdefault(key, len(self._distributions))
             if number == len(self._distributions):
                 self._distributions.append(distribution)

@@ -21,6 +21,7 @@ from relac.models.distributions import Table
 from relac.models.expressions import Expression, Number, value_of
 from relac.models.network import GroundNetworkBuilder
 from relac.support.errors import InputError
+from relac.support.monitor import check_limits, polled
 
 # How far rounding may take a probability outside [0, 1].
 _TOLERANCE = 1e-12
@@ -59,7 +60,9 @@ class Decomposer:
         logits = self._narrowed([self._table(term, _Need.VALUE) for term in terms], _Need.VALUE)
         scope = scope_of(logits)
         shape, columns = align(logits, scope)
-        entries = [entry for row in zip(*columns, strict=True) for entry in softmax([logit for logit, _ in row])]
+        entries = [
+            entry for row in polled(zip(*columns, strict=True)) for entry in softmax([logit for logit, _ in row])
+        ]
         if not all(value_of(entry) >= 0 for entry in entries):
             raise InputError("a formula of its SOFTMAX is undefined or infinite")
         self._network.family(variable, scope, Table.of(entries, (*shape, len(terms))))
@@ -80,6 +83,7 @@ class Decomposer:
     def _table(self, term: Term, need: _Need) -> Local:
         if isinstance(term, Local):
             return term
+        check_limits()
         if isinstance(term, Fault):
             raise InputError(term.cause)
         if term.crisp:
@@ -135,6 +139,7 @@ class Decomposer:
         seen: set[Compound] = set()
         pending: list[Term] = [term]
         while pending and prod(sizes.values()) <= _PLAIN_ROWS:
+            check_limits()
             match pending.pop():
                 case Compound() as part if part in seen:
                     occurrences += len(sizes)
@@ -173,7 +178,7 @@ class Decomposer:
         form, ends = table.form, (ZERO, ONE)
         low, high = form.bounds
         if need is _Need.MEAN_AND_BOUNDS and low < high:
-            shares = tuple([((x - low) / (high - low), (high - x) / (high - low)) for x, _ in form.values])
+            shares = tuple([Value((x - low) / (high - low), (high - x) / (high - low)) for x, _ in form.values])
             form, ends = self._algebra.form(form.shape, shares, (0.0, 1.0)), (value(low), value(high))
         variable = self._network.variable()
         self._network.family(variable, table.scope, self._boolean_table(form))
@@ -181,7 +186,9 @@ class Decomposer:
 
     def _boolean_table(self, form: Form) -> Table:
         if form not in self._tables:
-            self._tables[form] = Table.of([entry for each in form.values for entry in _row(each)], (*form.shape, 2))
+            self._tables[form] = Table.of(
+                [entry for each in polled(form.values) for entry in _row(each)], (*form.shape, 2)
+            )
         return self._tables[form]
 
     def _checked(self, table: Local) -> Form:

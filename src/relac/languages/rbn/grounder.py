@@ -19,7 +19,7 @@ from relac.languages.rbn.terms import Algebra
 from relac.models.network import GroundNetwork, GroundNetworkBuilder
 from relac.models.request import Grounding, Request
 from relac.support.errors import InputError, LimitError, did_you_mean
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 DEFAULT_PARAMETER = 0.5
 _ATOMS_PER_POLL = 1024
@@ -82,7 +82,7 @@ def _network_of(
     variables = {
         predicate: {
             point: network.variable(predicate.atom_name(point), predicate.states)
-            for point in requisite.atoms(predicate)
+            for point in polled(requisite.atoms(predicate))
         }
         for predicate in (definition.predicate for definition in model.definitions)
     }
@@ -90,7 +90,7 @@ def _network_of(
     decomposer = Decomposer(algebra, network)
     for definition in model.definitions:
         formulas = [instantiator.prepare(formula, len(definition.variables)) for formula in definition.formulas]
-        for point in requisite.top(definition.predicate):
+        for point in polled(requisite.top(definition.predicate)):
             variable = variables[definition.predicate][point]
             if variable % _ATOMS_PER_POLL == 0:
                 monitor.poll(variable)

@@ -9,6 +9,7 @@ from functools import cache
 from relac.languages.rbn.model import Combination, Constant, Convex, Equals, Formula, Indicator, KnownAtom, Values
 from relac.models.conditions import all_of, any_of, negation, variables_of
 from relac.models.relational import FALSE, TRUE, And, Condition, Holds, Or, Relation
+from relac.support.monitor import check_limits, polled
 
 # The argument that a function ignores (mean only counts it), and the one that decides its result.
 NEUTRAL = {"n-or": 0, "prod": 1, "sum": 0, "mean": 0, "esum": 0, "invsum": 0, "l-reg": 0, "ll-reg": 0}
@@ -30,6 +31,7 @@ class Guards:
 
     def differs(self, formula: Formula, value: int) -> Condition:
         if (formula, value) not in self._found:
+            check_limits()
             guard = self._guard(formula, value)
             self._found[formula, value] = guard if _literals(guard) <= _MAX_GUARD_LITERALS else TRUE
         return self._found[formula, value]
@@ -100,7 +102,9 @@ def _may_be(number: float, value: float) -> bool:
 def _exceptions(values: Values, test: Callable[[float, float], bool], value: float) -> Relation:
     """The tuples on which the test does not come out as it does on the default."""
     usual = test(values.default, value)
-    return Relation(values.name, [point for point, number in values.listed.items() if test(number, value) != usual])
+    return Relation(
+        values.name, [point for point, number in polled(values.listed.items()) if test(number, value) != usual]
+    )
 
 
 def _projection(relation: Relation, kept: tuple[int, ...]) -> Relation:

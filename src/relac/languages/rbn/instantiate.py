@@ -29,6 +29,7 @@ from relac.models.conditions import all_of, variables_of
 from relac.models.expressions import parameter
 from relac.models.intset import IntSet
 from relac.models.relational import TRUE, Condition, Point, Predicate
+from relac.support.monitor import check_limits, polled
 
 # The object that each logical variable stands for.
 Binding = dict[str, int]
@@ -59,6 +60,7 @@ class Instantiator:
 
     def prepare(self, formula: Formula, bound: int) -> Instantiate:
         """A function to call for each atom. `bound` is how many logical variables are in scope."""
+        check_limits()
         inner = bound + len(formula.variables) if isinstance(formula, Combination) else bound
         parts, free = [], set[str]()
         for part in subformulas(formula):
@@ -137,7 +139,7 @@ class Instantiator:
         every, source = self._join(formula.condition, variables) if narrowed != formula.condition else (None, [])
 
         def arguments(binding: Binding, assignments: list[Point]) -> Iterator[Term]:
-            for assignment in assignments:
+            for assignment in polled(assignments):
                 binding.update(zip(variables, assignment, strict=True))
                 for part in parts:
                     yield part(binding)

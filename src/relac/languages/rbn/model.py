@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from relac.languages.model import Model
 from relac.models.relational import Condition, Point, Predicate
+from relac.support.text import Source
 
 FUNCTIONS = ("n-or", "mean", "esum", "invsum", "l-reg", "ll-reg", "sum", "prod")
 
@@ -124,6 +125,9 @@ class RbnModel(Model):
     parameters: tuple[str, ...]
     # How many evidence cases the domain file holds. They are no part of the model.
     cases: int
+    # The text, and each use of a named parameter in it with its start and end.
+    source: Source
+    parameter_spans: tuple[tuple[str, int, int], ...]
 
     def _summary(self) -> dict[str, object]:
         predicates = [definition.predicate for definition in self.definitions]

@@ -10,55 +10,65 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import product
 
-from relac.models.expressions import Expression, Number, apply, value_of
+from relac.models.expressions import Expression, Number, apply, exact_value, value_of
+from relac.models.probability import CERTAIN, IMPOSSIBLE, Probability
+from relac.models.wide import SMALLEST, Wide
 
-# x and 1 - x.
-Value = tuple[Number, Number]
+# That of a subformula may be any real number.
+Value = Probability
 # The least and the greatest that a value can be, whatever its atoms and named parameters are.
 Bounds = tuple[float, float]
 
-ZERO: Value = (0.0, 1.0)
-ONE: Value = (1.0, 0.0)
-UNDEFINED: Value = (math.nan, math.nan)
+ZERO, ONE = IMPOSSIBLE, CERTAIN
+UNDEFINED = Value(math.nan, math.nan)
 # Stands for infinity in bounds, and is small enough to be multiplied.
 _FAR = 1e100
 UNBOUNDED: Bounds = (-_FAR, _FAR)
+_LARGE_ODDS = 1e6
 
 
-def value(number: Number) -> Value:
-    return number, 1.0 - number
+value = Probability.of
 
 
-def _convex(weight: Value, then: Value, otherwise: Value) -> Value:
-    if weight == ONE or then == otherwise:
-        return then
-    if weight == ZERO:
-        return otherwise
-    return weight[0] * then[0] + weight[1] * otherwise[0], weight[0] * then[1] + weight[1] * otherwise[1]
+def _sum(left: Value, right: Value) -> Value:
+    if ZERO in (left, right):
+        return right if left == ZERO else left
+    total = left.true + right.true
+    return Value(total, 1.0 - total)
 
 
 def _ratio(part: Value, whole: Value) -> Value:
-    return part[0] / whole[0], (whole[0] - part[0]) / whole[0]
+    return Value(part[0] / whole[0], (whole[0] - part[0]) / whole[0])
 
 
 def _esum(total: Value) -> Value:
     result = apply("exp", 0.0 - total[0])
-    return (result, -math.expm1(-total[0])) if isinstance(total[0], float) and total[0] >= 0 else value(result)
+    if isinstance(total[0], Expression) or not total[0] >= 0:
+        return value(result)
+    return Value(result, total[0] if total[0] < SMALLEST else -math.expm1(-total[0]))
+
+
+def _odds_to_probability(odds: Value) -> Value:
+    if not value_of(odds[0]) >= 0:
+        return UNDEFINED
+    true, false = _ratio(odds, value(1.0 + odds[0]))
+    # Large odds swallow the 1 that is added to them.
+    return Value(true, 1.0 / (1.0 + odds[0]) if value_of(odds[0]) > _LARGE_ODDS else false)
 
 
 OPERATIONS: dict[str, Callable[..., Value]] = {
-    "convex": _convex,
-    "n-or": lambda a, b: _convex(a, ONE, b),
-    "prod": lambda a, b: _convex(a, b, ZERO),
-    "sum": lambda a, b: value(a[0] + b[0]),
+    "convex": Probability.mixed,
+    "n-or": Probability.either,
+    "prod": Probability.both,
+    "sum": _sum,
     # The sum and the count.
     "mean": _ratio,
     "equals": lambda a, b: ONE if a == b else ZERO,
     # These four finish a sum.
     "esum": _esum,
     "invsum": lambda total: _ratio(ONE, value(apply("maximum", total[0], 1.0))),
-    "l-reg": lambda total: (apply("logistic", total[0]), apply("logistic", 0.0 - total[0])),
-    "ll-reg": lambda total: _ratio(total, value(1.0 + total[0])) if value_of(total[0]) >= 0 else UNDEFINED,
+    "l-reg": lambda total: Value(apply("logistic", total[0]), apply("logistic", 0.0 - total[0])),
+    "ll-reg": _odds_to_probability,
 }
 # Linear in each operand, so that a random operand can be replaced by anything with the same mean.
 MULTILINEAR = ("convex", "n-or", "prod", "sum", "mean")
@@ -69,6 +79,7 @@ FOLDS = ("n-or", "prod", "sum")
 def hull(numbers: Sequence[float]) -> Bounds:
     if any(map(math.isnan, numbers)):
         return UNBOUNDED
+    numbers = [number if abs(number) > SMALLEST else 0.0 for number in numbers]
     return max(min(*numbers, _FAR), -_FAR), min(max(*numbers, -_FAR), _FAR)
 
 
@@ -86,7 +97,7 @@ def softmax(logits: Sequence[Number]) -> list[Number]:
     greatest = reduce(lambda a, b: apply("maximum", a, b), logits)
     weights = [apply("exp", logit - greatest) for logit in logits]
     total = reduce(lambda a, b: a + b, weights)
-    return [weight / total for weight in weights]
+    return [apply("divide", weight, total) if total != 1 else weight for weight in weights]
 
 
 class Equality:
@@ -99,7 +110,7 @@ class Equality:
         number, complement = of
         if isinstance(number, Expression):
             return frozenset((term, _rounded(factor)) for term, factor in self._addends(number).items() if factor)
-        return _rounded(number), _rounded(value_of(complement))
+        return _rounded(number), _rounded(exact_value(complement))
 
     def _addends(self, expression: Expression) -> dict[Expression | None, float]:
         """The factor of each term of a sum. None is the constant term."""
@@ -108,8 +119,8 @@ class Equality:
         while pending:
             term, factor = pending.pop()
             if not isinstance(term, Expression):
-                assert isinstance(term, float)
-                found[None] = found.get(None, 0.0) + factor * term
+                assert isinstance(term, float | Wide)
+                found[None] = found.get(None, 0.0) + factor * float(term)
             elif term.operation == "add" and term not in self._sums:
                 pending += [(operand, factor) for operand in term.operands]
             elif term.operation == "multiply" and isinstance(term.operands[1], float):
@@ -121,5 +132,5 @@ class Equality:
         return found
 
 
-def _rounded(number: float) -> str:
+def _rounded(number: float | Wide) -> str:
     return f"{number + 0.0:.13g}"

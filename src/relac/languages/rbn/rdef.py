@@ -14,6 +14,7 @@ from relac.models.atoms import find_state, spell
 from relac.models.relational import Point
 from relac.support.bounds import MAX_ARITY, MAX_PRODUCT_TUPLES
 from relac.support.errors import EvidenceError, InputError, did_you_mean, warn
+from relac.support.monitor import check_limits, polled
 from relac.support.text import Source
 from relac.support.xml_tree import Element, parse_xml
 
@@ -85,8 +86,7 @@ class _Reader:
             value = self.value(relation, self.required(element, "val"), element)
             if math.isnan(value):
                 raise self.error(f"{relation.name} is predefined, so its value cannot be unknown", element)
-            # No limit could stop one `update` with a product of millions of tuples.
-            for point in self.points(relation, element):
+            for point in polled(self.points(relation, element)):
                 relation.listed[point] = value
         self.check_types()
         cases = len(list(self.data.find_all("ProbabilisticRelsCase")))
@@ -113,7 +113,7 @@ class _Reader:
                 raise self.error(f"{relation.name} is numeric, so it cannot be observed", element)
             value = self.value(relation, self.required(element, "val"), element)
             state = None if math.isnan(value) else relation.states[int(value)]
-            for point in self.points(relation, element):
+            for point in polled(self.points(relation, element)):
                 atom = spell(relation.name, [self.objects[number] for number in point])
                 if states.get(atom, state) != state:
                     self.warn("an atom has two values in one case; the last is used", element)
@@ -134,7 +134,7 @@ class _Reader:
         return element.attributes[attribute].strip()
 
     def check_layout(self, parent: Element, tags: set[str]) -> None:
-        for element in parent.children:
+        for element in polled(parent.children):
             if element.tag not in tags:
                 hint = did_you_mean(element.tag, sorted(tags))
                 self.warn(f"<{element.tag}> is ignored inside <{parent.tag}>{hint}", element)
@@ -149,6 +149,7 @@ class _Reader:
 
     def declaration(self, element: Element) -> Declaration:
         name, arity = self.required(element, "name"), self.required(element, "arity")
+        check_limits()
         types = _items(element.attributes.get("argtypes", ""))
         if arity != str(len(types)):
             raise self.error(f"{name} has arity {arity[:20]}, but {len(types)} argtypes", element)
@@ -207,7 +208,7 @@ class _Reader:
         else:
             named = [(self.required(element, "name"), element) for element in self.in_order(listed)]
         seen: set[str] = set()
-        for name, element in named:
+        for name, element in polled(named):
             if name in seen:
                 raise self.error(f"object {name!r} is listed twice", element)
             if name in ("", "_") or "," in name or ")" in name:
@@ -217,7 +218,7 @@ class _Reader:
 
     def in_order(self, objects: list[Element]) -> list[Element]:
         places: dict[int, Element] = {}
-        for element in objects:
+        for element in polled(objects):
             text = self.required(element, "ind")
             place = int(text) if text.isdecimal() and len(text) < 19 else len(objects)
             if place >= len(objects) or places.setdefault(place, element) is not element:
@@ -235,6 +236,7 @@ class _Reader:
         return self.relations[name]
 
     def points(self, relation: Declaration, element: Element) -> Iterable[Point]:
+        check_limits()
         text, arity = self.required(element, "args"), len(relation.types)
         if not text:
             return ()
@@ -244,7 +246,7 @@ class _Reader:
             raise self.error("args must be tuples in parentheses, such as (a,b)(b,c)", element)
         rows = _BETWEEN_TUPLES.split(text[1:-1])
         if arity < 2 or set(map(str.count, rows, repeat(","))) != {arity - 1}:
-            for row in rows:
+            for row in polled(rows):
                 if row.count(",") + bool(row.strip()) != arity:
                     raise self.error(f"{relation.name} has arity {arity}, but lists ({row[:40]})", element)
         if not arity:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import unicodedata
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from relac.languages.model import Model
@@ -20,9 +22,11 @@ from relac.support.text import Source
 
 def read_rbn(source: Source, domain_source: Source | None) -> Model:
     file = source.file
-    statements, macros = _sort_out(parse_rbn(source), file)
+    source = replace(source, text=unicodedata.normalize("NFC", source.text))
+    parsed = parse_rbn(source)
+    statements, macros = _sort_out(parsed, file)
     _check_expansion(statements, macros, file)
-    parameters = tuple(sorted({name for each in (*statements, *macros.values()) for name in each.parameters}))
+    parameters = tuple(sorted({name for each in (*statements, *macros.values()) for name, _, _ in each.parameters}))
     if domain_source is None:
         return RbnWithoutDomain(file, tuple(f"{each.name}/{len(each.variables)}" for each in statements), parameters)
     is_xml = domain_source.text.lstrip().startswith("<")
@@ -33,7 +37,8 @@ def read_rbn(source: Source, domain_source: Source | None) -> Model:
         Definition(predicates[each.name], each.variables, resolver.formulas_of(each), each.softmax, each.line)
         for each in statements
     )
-    return RbnModel(file, definitions, structure.objects, parameters, structure.cases)
+    spans = tuple(span for each in parsed for span in each.parameters)
+    return RbnModel(file, definitions, structure.objects, parameters, structure.cases, source, spans)
 
 
 def _sort_out(parsed: list[Statement], file: str) -> tuple[list[Statement], Macros]:

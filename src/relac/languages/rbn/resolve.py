@@ -38,6 +38,7 @@ from relac.models.relational import (
 )
 from relac.support.bounds import MAX_NESTING
 from relac.support.errors import InputError, did_you_mean, warn
+from relac.support.monitor import check_limits, polled
 
 Macros = Mapping[tuple[str, int], Statement]
 
@@ -66,6 +67,7 @@ class Resolver:
         return tuple(self.formula(syntax, scope) for syntax in statement.formulas)
 
     def formula(self, syntax: Syntax, scope: _Scope) -> Formula:
+        check_limits()
         match syntax.kind:
             case "number":
                 return Constant(float(syntax.text))
@@ -85,6 +87,9 @@ class Resolver:
                 return _combined("prod", [self.formula(part, scope) for part in syntax.parts])
             case "+":
                 terms = [self.formula(part, scope) for part in syntax.parts]
+                if syntax.text == "+-" and isinstance(terms[0], Constant) and terms[0].value == 1:
+                    # As a negation it keeps the digits of a term that is close to 1.
+                    return Convex(terms[1], Constant(0.0), Constant(1.0))
                 return _combined("sum", list(map(_signed, syntax.text, terms)))
         return self.truth(syntax, scope, selecting=False)
 
@@ -183,7 +188,9 @@ class Resolver:
         elif key not in self.relations and value is not None:
             usual = relation.default == value
             name = f"{relation.name}{'!=' if usual else '='}{relation.states[int(value)]}"
-            self.relations[key] = Relation(name, [at for at, x in relation.listed.items() if (x == value) != usual])
+            self.relations[key] = Relation(
+                name, [at for at, x in polled(relation.listed.items()) if (x == value) != usual]
+            )
         return Holds(self.relations[key], arguments)
 
     def atom(self, syntax: Syntax, scope: _Scope) -> Formula:

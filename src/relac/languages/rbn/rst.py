@@ -10,6 +10,7 @@ from relac.languages.rbn.structure import ALL_OBJECTS, Declaration, Structure
 from relac.models.relational import Point
 from relac.support.bounds import MAX_ARITY
 from relac.support.errors import InputError, did_you_mean
+from relac.support.monitor import check_limits, polled
 from relac.support.text import Source
 
 _KEYWORDS = ("DOMAIN", "COORDINATES", "RELATION")
@@ -26,6 +27,7 @@ def read_rst(source: Source) -> Structure:
     at = len(text) - len(text.lstrip())
     line = text.count("\n", 0, at) + 1
     while at < len(text):
+        check_limits()
         statement = _STATEMENT.match(text, at)
         try:
             if not statement:
@@ -54,7 +56,7 @@ def read_rst(source: Source) -> Structure:
 
 def _objects(body: str) -> list[str]:
     names = [name.strip() for name in body.split(",")] if body.strip() else []
-    for name, count in Counter(names).items():
+    for name, count in polled(Counter(names).items()):
         if not re.fullmatch(r"[^\s()]+", name) or name == "_":
             raise InputError(f"{name!r} cannot be the name of an object; names are separated by commas")
         if count > 1:
@@ -71,7 +73,9 @@ def _relation(heading: str, body: str, objects: int, line: int) -> Declaration:
         raise InputError(f"{name} has more arguments than the limit of {MAX_ARITY}")
     relation = Declaration(name, (ALL_OBJECTS,) * arity, line)
     if arity:
-        relation.listed = {_point(inner or bare, relation, objects): 1.0 for inner, bare in _TUPLE.findall(body)}
+        relation.listed = {
+            _point(inner or bare, relation, objects): 1.0 for inner, bare in polled(_TUPLE.findall(body))
+        }
     elif body.strip().lower() == "true":
         relation.listed = {(): 1.0}
     elif body.strip().lower() not in ("false", ""):

@@ -9,6 +9,7 @@ from relac.languages.rbn.model import Combination, Convex, Definition, Equals, F
 from relac.models.conditions import all_of, variables_of
 from relac.models.intset import IntSet
 from relac.models.relational import FALSE, TRUE, And, Atom, Condition, Dependency, Or, Schema
+from relac.support.monitor import check_limits
 
 # A join may have to try every way through the disjunctions of a condition, so guards stop being added past this.
 _MAX_ALTERNATIVES = 64
@@ -30,6 +31,7 @@ def _parents(definition: Definition, guards: Guards) -> list[tuple[Atom, Conditi
     found: dict[tuple[Atom, Condition], None] = {}
     pending: list[tuple[Formula, Condition]] = [(formula, TRUE) for formula in definition.formulas]
     while pending:
+        check_limits()
         formula, path = pending.pop()
         if path == FALSE:
             continue

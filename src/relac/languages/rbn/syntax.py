@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from typing import NamedTuple
 from relac.languages.rbn.model import FUNCTIONS
 from relac.support.bounds import MAX_ARITY, MAX_NESTING
 from relac.support.errors import InputError, did_you_mean
+from relac.support.monitor import polled
 from relac.support.text import Source
 
 _TOKEN = re.compile(
@@ -30,6 +30,7 @@ class Token(NamedTuple):
     kind: str
     text: str
     line: int
+    start: int
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ class Statement:
     size: int = 0
     depth: int = 0
     calls: list[tuple[Syntax, int]] = field(default_factory=list)
-    parameters: list[str] = field(default_factory=list)
+    # Each use of a named parameter, with where it starts and ends in the text.
+    parameters: list[tuple[str, int, int]] = field(default_factory=list)
 
 
 def parse_rbn(source: Source) -> list[Statement]:
@@ -79,12 +81,12 @@ def parse_rbn(source: Source) -> list[Statement]:
 
 def _tokens(text: str) -> Iterator[Token]:
     line = 1
-    for match in _TOKEN.finditer(unicodedata.normalize("NFC", text.rstrip())):
+    for match in polled(_TOKEN.finditer(text.rstrip())):
         if match.lastgroup == "skip":
             line += match[0].count("\n")
         else:
-            yield Token(_KEYWORDS.get(match[0]) or match.lastgroup or match[0], match[0], line)
-    yield from [Token("end", "", line)] * 3
+            yield Token(_KEYWORDS.get(match[0]) or match.lastgroup or match[0], match[0], line, match.start())
+    yield from [Token("end", "", line, len(text))] * 3
 
 
 class _Parser:
@@ -180,12 +182,13 @@ class _Parser:
             raise self.error(f"formulas nest deeper than the limit of {MAX_NESTING}")
         self.statement.size += 1
         self.statement.depth = max(self.statement.depth, depth)
-        kind, text, line = self.token
+        kind, text, line, start = self.token
         if kind in ("number", "-"):
             return self.number()
         if kind in ("#", "$"):
-            self.statement.parameters.append(self.advance().text + self.expect("name", "the name of a parameter"))
-            return Syntax("parameter", line, self.statement.parameters[-1])
+            name = self.advance().text + self.expect("name", "the name of a parameter")
+            self.statement.parameters.append((name, start, self.previous.start + len(self.previous.text)))
+            return Syntax("parameter", line, name)
         if self.accept("@"):
             call = Syntax("call", line, "@" + self.expect("name", "the name of a macro"), self.arguments())
             self.statement.calls.append((call, depth))

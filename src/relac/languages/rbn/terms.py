@@ -27,6 +27,7 @@ from relac.languages.rbn.operations import (
 from relac.models.expressions import Expression, value_of
 from relac.support.bounds import MAX_FORMULA_ROWS
 from relac.support.errors import LimitError
+from relac.support.monitor import check_limits, polled
 
 MAX_PARENTS = 3
 
@@ -156,10 +157,11 @@ class Algebra:
 
     def tabulate(self, operation: str, tables: Sequence[Local]) -> Local:
         scope = scope_of(tables)
+        check_limits()
         key = operation, *[(table.form, *map(scope.index, table.scope)) for table in tables]
         if key not in self._results:
             shape, columns = align(tables, scope)
-            kept, values = _essential(shape, list(map(OPERATIONS[operation], *columns)))
+            kept, values = _essential(shape, list(polled(map(OPERATIONS[operation], *columns))))
             bounds = bounds_of(operation, [table.bounds for table in tables])
             self._results[key] = kept, self.form(tuple([shape[axis] for axis in kept]), tuple(values), bounds)
         kept, form = self._results[key]

@@ -15,7 +15,7 @@ from relac.models.expressions import value_of
 from relac.models.network import GroundNetworkBuilder
 from relac.support.bounds import MAX_PARTIAL_VALUES, MAX_TABLE_ENTRIES
 from relac.support.errors import LimitError
-from relac.support.monitor import current_monitor
+from relac.support.monitor import current_monitor, polled
 
 # Joint states kept while finding which rows of a table can occur.
 _MAX_SEARCH_STATES = 2**16
@@ -38,7 +38,7 @@ class ValueNodes:
 
     def count(self, table: Local) -> int:
         """How many states its node would have."""
-        return len(set(map(self._equality.key, table.form.values)))
+        return len(set(map(self._equality.key, polled(table.form.values))))
 
     def node(self, table: Local) -> Local:
         """The same function, as a table over one variable."""
@@ -74,9 +74,9 @@ class ValueNodes:
         return Local(tuple(sorted(variables)), self._algebra.form(rows.shape, values, form.bounds))
 
     def _by_value(self, form: Form) -> tuple[Table, Form]:
-        keys = list(map(self._equality.key, form.values))
+        keys = list(map(self._equality.key, polled(form.values)))
         distinct: dict[object, Value] = {}
-        for key, each in zip(keys, form.values, strict=True):
+        for key, each in polled(zip(keys, form.values, strict=True)):
             distinct.setdefault(key, each)
         order = sorted(distinct, key=lambda key: value_of(distinct[key][0]))
         self._entries += len(keys) * len(order)
@@ -100,11 +100,11 @@ class ValueNodes:
         def columns_of(variables: tuple[int, ...]) -> list[int]:
             nonlocal rows
             atoms = [variable for variable in variables if variable not in live]
-            rows = {row + more for row in rows for more in product(*[range(sizes[atom]) for atom in atoms])}
+            rows = {row + more for row in polled(rows) for more in product(*[range(sizes[atom]) for atom in atoms])}
             live.extend(atoms)
             return list(map(live.index, variables))
 
-        for node in sorted(self._families.keys() & sizes.keys()):
+        for node in polled(sorted(self._families.keys() & sizes.keys())):
             parents, distribution = self._families[node]
             columns, states = columns_of(parents), distribution.values.argmax(axis=-1)
             if len(rows) > _MAX_SEARCH_STATES:
