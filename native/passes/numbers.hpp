@@ -8,14 +8,22 @@
 #include <cstdint>
 #include <cstring>
 
-#ifdef __x86_64__
+// All arithmetic is inlined into a function compiled for one instruction set, so no vector is ever passed. The address
+// sanitizer takes minutes to instrument that, so under it nothing is forced inline, and every number of lanes is
+// compiled for the default set.
+#pragma GCC diagnostic ignored "-Wpsabi"
+#ifdef __SANITIZE_ADDRESS__
+#define RELAC_INLINING false
+#define RELAC_INLINED
+#else
+#define RELAC_INLINING true
+#define RELAC_INLINED __attribute__((always_inline))
+#endif
+#define RELAC_INLINE inline RELAC_INLINED
+
+#if defined(__x86_64__) && RELAC_INLINING
 #include <immintrin.h>
 #endif
-
-// All arithmetic is inlined into a function compiled for one instruction set, so no vector is ever passed.
-#pragma GCC diagnostic ignored "-Wpsabi"
-#define RELAC_INLINED __attribute__((always_inline))
-#define RELAC_INLINE inline RELAC_INLINED
 
 namespace relac::circuits {
 
@@ -46,11 +54,15 @@ struct Target {
     static unsigned nonzero(const Floats& x) {
         const auto bits = __builtin_bit_cast(typename Lanes<N>::Bits, x) << 1;
         if constexpr (N == 1) return bits != 0;
-        else return (bits[0] != 0) | (bits[1] != 0) << 1;
+        else {
+            unsigned found = 0;
+            for (size_t lane = 0; lane < N; ++lane) found |= (bits[lane] != 0) << lane;
+            return found;
+        }
     }
 };
 
-#ifdef __x86_64__
+#if defined(__x86_64__) && RELAC_INLINING
 template <>
 struct Target<4> {
     using Floats = Lanes<4>::Floats;

@@ -23,6 +23,7 @@ namespace {
 
 // A thread is worth starting for this many operands of full blocks.
 constexpr size_t THREAD_OPERANDS = 1 << 15;
+constexpr size_t MAX_LANES = 8;
 constexpr size_t HUGE_PAGE = 1 << 21, PAGE = 1 << 12;
 constexpr auto POLL_PERIOD = std::chrono::milliseconds(50);
 
@@ -114,14 +115,16 @@ std::pair<Kernel, size_t> kernel_for(size_t lanes) {
 }
 
 void run_threads(const Sweep& sweep, Kernel kernel, size_t lanes, Span<Memory> memories, const Poll& poll) {
+    const size_t count = sweep.sets.count, share = std::max(lanes, sweep.totals.share);
     std::atomic<size_t> next{0};
     std::atomic<bool> stopped{false};
     std::exception_ptr failure;
     const auto work = [&](size_t thread) {
         try {
             Proceed proceed{stopped, thread ? nullptr : &poll};
-            for (size_t first; !stopped && (first = next.fetch_add(lanes)) < sweep.sets.count;)
-                kernel(sweep, first, memories[thread], proceed);
+            for (size_t first; !stopped && (first = next.fetch_add(share)) < count;)
+                for (size_t block = first; !stopped && block < std::min(first + share, count); block += lanes)
+                    kernel(sweep, block, memories[thread], proceed);
         } catch (...) {
             // A pending Python exception must be the one that is reported.
             if (!stopped.exchange(true) && thread) failure = std::current_exception();
@@ -153,6 +156,21 @@ void check(const Sweep& sweep) {
             "the results do not fit their arrays");
 }
 
+void run_sweep(const Sweep& sweep, Scratch& scratch, size_t threads, size_t max_lanes, const Poll& poll) {
+    check(sweep);
+    const Program& program = sweep.program;
+    const size_t count = sweep.sets.count, affordable = scratch.budget / (2 * sizeof(double) * program.slots);
+    const size_t work = program.operands.size() + program.slots + sweep.readout.columns;
+    if (sweep.totals.share) threads = std::min(threads, (count + sweep.totals.share - 1) / sweep.totals.share);
+    threads = std::max<size_t>(1, std::min({threads, count, affordable, count * work / (max_lanes * THREAD_OPERANDS)}));
+    const size_t each = (count + threads - 1) / threads;
+    // A block may be up to half empty.
+    const auto [kernel, lanes] = kernel_for(std::min({max_lanes, affordable / threads, 2 * each - 1}));
+    threads = std::max<size_t>(1, std::min(threads, (count + lanes - 1) / lanes));
+    if (scratch.memories.size() < threads) scratch.memories.resize(threads);
+    run_threads(sweep, kernel, lanes, {scratch.memories.data(), threads}, poll);
+}
+
 std::shared_ptr<Scratch> make_scratch(size_t budget) { return std::make_shared<Scratch>(Scratch{budget, {}}); }
 
 void run_passes(std::shared_ptr<Readout> readout, std::shared_ptr<Scratch> scratch, Span<const int32_t> states,
@@ -160,19 +178,26 @@ void run_passes(std::shared_ptr<Readout> readout, std::shared_ptr<Scratch> scrat
                 Span<int64_t> exponents, Span<double> marginals, Span<double> derivatives, size_t threads,
                 size_t max_lanes, Poll poll) {
     const Program& program = *readout->program;
+    const Sets sets{mantissas.size, states, soft_leaves, likelihoods};
+    const Span<const double> parameters{program.parameters.data(), program.parameters.size()};
+    const Sweep sweep{program, *readout, parameters, sets, mantissas, exponents, marginals, derivatives, {}};
+    run_sweep(sweep, *scratch, threads, max_lanes, poll);
+}
+
+// Adds to `sums`, as Totals describes. The program must not be folded, and `parameters` stand in for its own.
+void sum_passes(std::shared_ptr<Program> program, std::shared_ptr<Scratch> scratch, Span<const int32_t> states,
+                Span<const int32_t> soft_leaves, Span<const double> likelihoods, Span<const double> weights,
+                Span<const double> parameters, Span<double> mantissas, Span<int64_t> exponents, Span<double> sums,
+                size_t share, size_t threads, size_t max_lanes, Poll poll) {
     const size_t count = mantissas.size;
+    require(share && share % MAX_LANES == 0, "a share is not whole blocks");
+    require(parameters.size == program->parameters.size() && weights.size == count &&
+                sums.size == (count + share - 1) / share * parameters.size,
+            "the parameters, weights and sums do not match");
     const Sets sets{count, states, soft_leaves, likelihoods};
-    const Sweep sweep{program, *readout, sets, mantissas, exponents, marginals, derivatives};
-    check(sweep);
-    const size_t affordable = scratch->budget / (2 * sizeof(double) * program.slots);
-    const size_t work = program.operands.size() + program.slots + readout->columns;
-    threads = std::max<size_t>(1, std::min({threads, count, affordable, count * work / (max_lanes * THREAD_OPERANDS)}));
-    const size_t share = (count + threads - 1) / threads;
-    // A block may be up to half empty.
-    const auto [kernel, lanes] = kernel_for(std::min({max_lanes, affordable / threads, 2 * share - 1}));
-    threads = std::max<size_t>(1, std::min(threads, (count + lanes - 1) / lanes));
-    if (scratch->memories.size() < threads) scratch->memories.resize(threads);
-    run_threads(sweep, kernel, lanes, {scratch->memories.data(), threads}, poll);
+    const Readout nothing;
+    const Sweep sweep{*program, nothing, parameters, sets, mantissas, exponents, {}, {}, {weights, sums, share}};
+    run_sweep(sweep, *scratch, threads, max_lanes, poll);
 }
 
 // Each mantissa * 2 ** exponent as a double, then its natural log, which stays right where the double underflows.
@@ -191,5 +216,6 @@ void fill_probabilities(Span<const double> mantissas, Span<const int64_t> expone
 RELAC_EXPORT(fill_probabilities);
 RELAC_EXPORT(make_scratch);
 RELAC_EXPORT(run_passes);
+RELAC_EXPORT(sum_passes);
 
 }  // namespace relac::circuits

@@ -8,14 +8,24 @@
 
 namespace relac::circuits {
 
+// Derivatives by every parameter, added up over the sets. Each `share` consecutive sets have a row of `sums` to
+// themselves and are added in order, so the result depends on neither lanes nor threads.
+struct Totals {
+    Span<const double> weights;
+    Span<double> sums;
+    size_t share;
+};
+
 // What to compute and where to put it, as circuits/engines/sets.py describes a Sweep.
 struct Sweep {
     const Program& program;
     const Readout& readout;
+    Span<const double> parameters;
     Sets sets;
     Span<double> mantissas;
     Span<int64_t> exponents;
     Span<double> marginals, derivatives;
+    Totals totals;
 };
 
 // Terms between two calls of `proceed`, which says whether the block is still worth finishing.
@@ -46,12 +56,15 @@ public:
             sweep.mantissas[rows[lane]] = value.mantissa;
             sweep.exponents[rows[lane]] = value.exponent;
         }
-        if (sweep.marginals.size || sweep.derivatives.size) {
-            if (!run_down(cursor, proceed)) return false;
-            Target<lanes>::run([&]() RELAC_INLINED { store(); });
-            std::memset(received, 0, (program.inputs + PADDING_SLOTS) * sizeof(Number));
-        }
-        return proceed();
+        const bool sums = sweep.totals.sums.size;
+        if (!sums && !sweep.marginals.size && !sweep.derivatives.size) return proceed();
+        if (!run_down(cursor, proceed)) return false;
+        if (!sums) Target<lanes>::run([&]() RELAC_INLINED { store(); });
+        if (!proceed()) return false;
+        // Last, because what is stored can be stored again, but what is added cannot.
+        if (sums) Target<lanes>::run([&]() RELAC_INLINED { add_up(); });
+        std::memset(received, 0, (program.inputs + PADDING_SLOTS) * sizeof(Number));
+        return true;
     }
 
 private:
@@ -62,18 +75,42 @@ private:
 
     template <class Proceed>
     bool run_down(Cursor& cursor, Proceed& proceed) {
-        const bool flows = !sweep.derivatives.size;
+        const bool flows = !sweep.derivatives.size && !sweep.totals.sums.size;
         // The root's flow is its value, and its derivative is 1, as in the padding.
         std::memcpy(received + program.root, values + (flows ? program.root : program.inputs), sizeof(Number));
+        if (sweep.totals.sums.size) Target<lanes>::run([&]() RELAC_INLINED { weigh_root(); });
         const auto first = program.runs.rbegin(), last = program.runs.rend();
         return flows ? run_pass<Pass::FLOWS>(first, last, cursor, proceed)
                      : run_pass<Pass::DERIVATIVES>(first, last, cursor, proceed);
     }
 
+    // Starting from weight / value makes each derivative that of the log, already weighted.
+    RELAC_INLINE void weigh_root() {
+        double weights[lanes];
+        for (size_t lane = 0; lane < lanes; ++lane) {
+            const bool spare = lane && rows[lane] == rows[lane - 1];
+            weights[lane] = !spare && sweep.mantissas[rows[lane]] > 0 ? sweep.totals.weights[rows[lane]] : 0;
+        }
+        received[program.root] = Number::load(weights).over(values[program.root]);
+    }
+
+    RELAC_INLINE void add_up() {
+        const size_t count = sweep.parameters.size;
+        double* const sums = sweep.totals.sums.data + rows[0] / sweep.totals.share * count;
+        const Number* const derivatives = received + program.first_parameter();
+        const Number one = Number::of(1);
+        for (size_t at = 0; at < count; ++at) {
+            double each[lanes], sum = sums[at];
+            derivatives[at].divide(one, each);
+            for (const double term : each) sum += term;
+            sums[at] = sum;
+        }
+    }
+
     RELAC_INLINE void load() {
         const Number one = Number::of(1);
         Number* next = std::fill_n(values, program.first_parameter(), one);
-        for (const double parameter : program.parameters) *next++ = Number::of(parameter);
+        for (const double parameter : sweep.parameters) *next++ = Number::of(parameter);
         std::fill_n(next, PADDING_SLOTS, one);
         const size_t variables = program.state_starts.size() - 1;
         const int32_t* states[lanes];
@@ -170,7 +207,7 @@ private:
     // In the commonest passes, the commonest numbers of terms get loops of their own.
     template <Pass pass, size_t Factors, bool Weighted>
     void run_steps(const Run& run, Cursor& cursor) {
-        if constexpr (!Number::wide && pass != Pass::DERIVATIVES) {
+        if constexpr (RELAC_INLINING && !Number::wide && pass != Pass::DERIVATIVES) {
             if (run.terms == 1) return run_steps<pass, Factors, Weighted, 1>(run, cursor);
             if constexpr (Factors <= 2)
                 if (run.terms == 2) return run_steps<pass, Factors, Weighted, 2>(run, cursor);

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from relac.circuits.engines.levels import Layer, Levels
-from relac.circuits.engines.sets import Sets, Sweep, empty_sweep
+from relac.circuits.engines.sets import NOTHING, Sets, Sweep, Totals, empty_sweep
 from relac.circuits.engines.wide import Wide
 from relac.models.compiled import Compiled
 from relac.support.arrays import Floats, Ints, ranges, starts_of
@@ -40,22 +40,36 @@ class NumpyEngine:
     def sweep(self, sets: Sets, reported: Ints, leaves: Ints, threads: int) -> Sweep:
         count = len(sets.states)
         result = empty_sweep(count, int(self._sizes[reported].sum()), len(leaves))
+        for rows, block in self._blocks(sets, reported, leaves, self._parameters):
+            for whole, part in zip(result, block, strict=True):
+                whole[rows] = part.T
+        return result
+
+    def totals(self, sets: Sets, weights: Floats, values: Floats, threads: int) -> Totals:
+        result = Totals(np.empty(len(weights)), np.empty(len(weights), np.int64), np.zeros(len(values)))
+        for rows, block in self._blocks(sets, NOTHING, self._state_starts[-1] + np.arange(len(values)), values):
+            result.mantissas[rows], result.exponents[rows] = block.mantissas, block.exponents
+            possible = block.mantissas > 0
+            result.derivatives[:] += block.derivatives[:, possible] @ weights[rows][possible]
+        return result
+
+    def _blocks(self, sets: Sets, reported: Ints, leaves: Ints, parameters: Floats) -> Iterator[tuple[slice, Sweep]]:
+        """The rows of each block of sets, and its sweep with a column for each set."""
         plain: tuple[Numbers, Numbers] | None = None
-        for first in polled(range(0, count, self._width)):
+        for first in polled(range(0, len(sets.states), self._width)):
             rows = slice(first, first + self._width)
             indicators = self._indicators(sets.take(rows))
             width = indicators.shape[1]
             if plain is None or plain[0].shape[1] != width:
-                plain = self._arrays(np.asarray, width)
+                plain = self._arrays(np.asarray, width, parameters)
             try:
                 with np.errstate(under="raise", over="raise", invalid="ignore", divide="ignore"):
                     block = self._block(*plain, indicators, reported, leaves)
             except FloatingPointError:
                 with np.errstate(all="ignore"):
-                    block = self._block(*self._arrays(Wide.of, width), Wide.of(indicators), reported, leaves)
-            for whole, part in zip(result, block, strict=True):
-                whole[rows] = part.T
-        return result
+                    wide = self._arrays(Wide.of, width, parameters)
+                    block = self._block(*wide, Wide.of(indicators), reported, leaves)
+            yield rows, block
 
     def _indicators(self, sets: Sets) -> Floats:
         given = np.repeat(sets.states.T, self._sizes, axis=0)
@@ -64,10 +78,10 @@ class NumpyEngine:
         indicators[sets.soft_leaves] *= sets.likelihoods.T
         return indicators
 
-    def _arrays(self, lift: Callable[[Floats], Numbers], width: int) -> tuple[Numbers, Numbers]:
+    def _arrays(self, lift: Callable[[Floats], Numbers], width: int, parameters: Floats) -> tuple[Numbers, Numbers]:
         """Values and derivatives, with the rows that are the same for every block filled in."""
         values, derivatives = np.zeros((self._levels.one + 1, width)), np.zeros((self._levels.rows, width))
-        values[self._state_starts[-1] :][: len(self._parameters)] = self._parameters[:, None]
+        values[self._state_starts[-1] :][: len(parameters)] = parameters[:, None]
         values[self._levels.one] = derivatives[self._root] = 1
         return lift(values), lift(derivatives)
 

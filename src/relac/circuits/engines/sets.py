@@ -48,9 +48,21 @@ def empty_sweep(sets: int, columns: int, leaves: int) -> Sweep:
     return Sweep(np.empty(sets), np.empty(sets, np.int64), np.empty((sets, columns)), np.empty((sets, leaves)))
 
 
+class Totals(NamedTuple):
+    """The value of each set, as in a Sweep, and what learning needs of all the sets together."""
+
+    mantissas: Floats
+    exponents: Ints
+    # By each parameter leaf, the derivative of the weighted sum of the logs of the values that are not zero.
+    derivatives: Floats
+
+
 class Engine(Protocol):
     def sweep(self, sets: Sets, reported: Ints, leaves: Ints, threads: int) -> Sweep:
         """`reported` are variables and `leaves` are parameter leaves, both int32. 0 threads is one a processor."""
+
+    def totals(self, sets: Sets, weights: Floats, values: Floats, threads: int) -> Totals:
+        """With a weight for each set, and with `values` in the parameter leaves. It makes no sets x leaves array."""
 
 
 def with_soft_evidence(

@@ -1,0 +1,16 @@
+"""Finds the engine that evaluates a circuit."""
+
+from __future__ import annotations
+
+from relac.circuits.engines.native_engine import NativeEngine
+from relac.circuits.engines.sets import Engine
+from relac.models.compiled import Compiled
+
+
+def engine_for(compiled: Compiled, name: str = "native") -> Engine:
+    """`name` is "native" or "numpy"."""
+    if name == "native":
+        return NativeEngine(compiled)
+    from relac.circuits.engines.numpy_engine import NumpyEngine
+
+    return NumpyEngine(compiled)
