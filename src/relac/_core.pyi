@@ -98,6 +98,23 @@ def condition_posterior(posterior: Posterior, states: Ints, poll: Callable[[floa
 def draw_samples(
     posterior: Posterior, seed: int, first: int, samples: Ints, poll: Callable[[float], None], /
 ) -> None: ...
+def sum_passes(
+    program: Program,
+    scratch: Scratch,
+    states: Ints,
+    soft_leaves: Ints,
+    likelihoods: Floats,
+    weights: Floats,
+    parameters: Floats,
+    mantissas: Floats,
+    exponents: Ints,
+    totals: Floats,
+    share: int,
+    threads: int,
+    max_lanes: int,
+    poll: Callable[[float], None],
+    /,
+) -> None: ...
 
 # Tables
 def whole_records(data: bytes, delimiter: int, longest_quoted: int, most: int, limit: int) -> tuple[int, int, int]: ...

@@ -13,7 +13,7 @@ from relac.cli import option_types
 from relac.cli.console import width_of
 from relac.support.errors import did_you_mean
 
-ANSWER_FORMATS = ("table", "jsonl", "json", "csv", "tsv", "parquet")
+ANSWER_FORMATS = ("table", "jsonl", "json", "csv", "tsv", "parquet", "xlsx")
 EXPORT_FORMATS = ("cnf", "nnf", "ace", "net", "bif", "uai")
 
 _ABOUT = """\
@@ -153,6 +153,10 @@ def _model_or_circuit(parser: _Parser) -> None:
 
 def _domain(parser: _Parser) -> None:
     parser.add_argument("domain", metavar="DOMAIN", nargs="?", help="the .rdef or .rst of an .rbn model")
+    meaning = "the tuples of a known relation, one a row of a table with a header"
+    parser.add_argument(
+        "--facts", action="append", default=[], metavar="NAME=FILE", type=option_types.named_file, help=meaning
+    )
 
 
 def _circuit(parser: _Parser) -> None:
@@ -175,6 +179,11 @@ def _request(parser: _Parser) -> None:
     _repeated(group, "--optional", "ATOM", "may or may not be given later")
     _repeated(group, "--evidence", "FILE", "values known now; `query` answers a file of several sets one by one", str)
     _known_values(group, "a value known now, and compiled in")
+    _repeated(
+        group, "--do", "ATOM=VALUE", "intervene: cut the atom from its parents and set it", option_types.assignment
+    )
+    _repeated(group, "--intervene", "ATOM", "`eval` may then set it with --do, or leave it alone")
+    group.add_argument("--saved-evidence", action="store_true", help="give the evidence that the model's file holds")
     group.add_argument("--likelihood", action="store_true", help="with --query, also keep what P(e) needs")
     group.add_argument("--normalize", action="store_true", help="rescale every row of every table to sum to 1")
 
@@ -187,6 +196,7 @@ def _compiler(parser: _Parser) -> None:
     group.add_argument(
         "--mpe", action="store_true", help="keep the whole model for the most probable explanation; `query` prints it"
     )
+    _repeated(group, "--map", "ATOM", "prepare the most probable joint state of these atoms; `query` prints it")
     group.add_argument(
         "--backend", choices=("auto", "ddnnf", "sdd", "eliminate", "lifted"), default="auto", help="default: auto"
     )
@@ -203,6 +213,9 @@ def _queries(group: _Group) -> None:
     _repeated(group, "--soft", "ATOM=L1,L2,...", meaning, option_types.likelihoods)
     _repeated(group, "--joint", "ATOM", "repeat it for each variable of one joint table")
     group.add_argument("--gradient", action="store_true", help="of log P(e), by named parameter and table entry")
+    group.add_argument("--top", metavar="K", type=option_types.positive, help="the K best states of --mpe or --map")
+    group.add_argument("--predict", action="store_true", help="add best:ATOM, each reported atom's likeliest state")
+    _repeated(group, "--keep", "COLUMN", "carry this column into the answers; it is not evidence")
 
 
 def _running(parser: _Parser) -> None:
@@ -225,6 +238,8 @@ def _reading(parser: _Parser) -> None:
         type=option_types.name,
         help="a column to carry into the answers (default: one called id)",
     )
+    group.add_argument("--ignore-unknown", action="store_true", help="pass over columns that are not in the model")
+    group.add_argument("--state-numbers", action="store_true", help="a cell is a state's position from 0, not its name")
     group.add_argument("--evid-layout", choices=("single", "counted"), help="of an .evid file that reads both ways")
 
 
@@ -260,6 +275,8 @@ def _eval(parser: _Parser) -> None:
     _repeated(group, "--query", "ATOM", "report only these marginals; _ is any object")
     group.add_argument("--families", action="store_true", help="every P(child, parents | e)")
     group.add_argument("--mpe", action="store_true", help="the most probable explanation, and its probability")
+    _repeated(group, "--map", "ATOM", "the most probable joint state of these atoms, with the rest summed out")
+    _repeated(group, "--do", "ATOM=VALUE", "set an atom that was compiled with --intervene", option_types.assignment)
     _queries(group)
 
 
@@ -286,6 +303,11 @@ def _export(parser: _Parser) -> None:
 
 def _draw(parser: _Parser) -> None:
     _output(parser, "the picture to write: .svg, .png or .dot", required=True)
+    group = parser.add_argument_group("what to draw")
+    group.add_argument("--posterior", action="store_true", help="each node's posterior as bars, given the evidence")
+    meaning = "plot the posterior of --query against a named parameter, or an entry such as 'rain=yes|season=wet'"
+    group.add_argument("--vary", metavar="PARAMETER", type=option_types.name, help=meaning)
+    group.add_argument("--range", metavar="LOW,HIGH", help="of the parameter")
 
 
 def _sample(parser: _Parser) -> None:
@@ -319,7 +341,7 @@ _OPTIONS = {
     "info": (_model_or_circuit, _json, _common),
     "ground": (_model, _ground, _json, _request, _compiler, _reading, _common),
     "export": (_model_or_circuit, _export, _request, _compiler, _reading, _common),
-    "draw": (_model_or_circuit, _draw, _request, _reading, _common),
+    "draw": (_model_or_circuit, _draw, _request, _compiler, _reading, _common),
     "sample": (_circuit, _sample, _table_output, _reading, _common),
     "examples": (_examples,),
 }

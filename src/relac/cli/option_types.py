@@ -38,6 +38,13 @@ def _sides(text: str, at: int) -> tuple[str, str]:
     return name(text[:at]), name(text[at + 1 :])
 
 
+def named_file(text: str) -> tuple[str, str]:
+    key, _, path = text.partition("=")
+    if not key.strip() or not path:
+        raise ArgumentTypeError(f"expected NAME=FILE, found {text!r}")
+    return name(key.strip()), path
+
+
 def parameter(text: str) -> tuple[str, float]:
     key, value = assignment(text)
     return key.strip(), _number(value)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from relac.models.outline import Outline
@@ -27,6 +27,14 @@ class Pruned(ABC):
     @abstractmethod
     def outline(self) -> Outline: ...
 
+    def left_out(self) -> Grounding | None:
+        """What pruning left out that could make the given evidence impossible, or None if nothing can.
+
+        An atom that can take any state whatever its parents are needs no family there. Past a budget, it raises
+        TooLargeToCheck.
+        """
+        return None
+
 
 class Grounder(ABC):
     """Made from one model."""
@@ -38,6 +46,14 @@ class Grounder(ABC):
     @abstractmethod
     def states(self, atom: str) -> tuple[str, ...]:
         """Raises InputError if the model has no such atom."""
+
+    def utilities(self) -> Mapping[str, tuple[float, ...]]:
+        """For each atom that has a utility, that of each of its states."""
+        return {}
+
+    def decisions(self) -> tuple[str, ...]:
+        """The atoms that have no distribution, because they are chosen."""
+        return ()
 
     def could_lift(self, request: Request) -> bool:
         """Whether the requisite network may have whole populations that no answer reports."""

@@ -22,6 +22,11 @@ class Request:
     normalize: bool = False
     # Nothing is pruned or lifted away, and the queries only choose what is reported.
     whole: bool = False
+    # Atoms whose best joint state is wanted. They are also among `query` or `optional`, so no grounder needs them.
+    map: tuple[str, ...] = ()
+    # Atoms that are cut from their parents and set, and those that each evaluation may set.
+    do: Mapping[str, object] = field(default_factory=dict)
+    intervene: tuple[str, ...] = ()
 
     @property
     def prunes(self) -> bool:
