@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from relac.models.distributions import Context, Rules
 from relac.support.bounds import MAX_CONTEXT_WORK
 from relac.support.errors import LimitError
+from relac.support.monitor import check_limits
 
 
 class ContextFault(Exception):
@@ -51,6 +52,7 @@ def _gaps(tests: Sequence[Mapping[int, int]], cardinalities: Sequence[int]) -> I
     pending: list[tuple[dict[int, int], list[int]]] = [({}, sorted(range(len(tests)), key=lambda i: len(tests[i])))]
     work = 0
     while pending:
+        check_limits()
         branch, live = pending.pop()
         if not live:
             yield tuple(sorted(branch.items()))

@@ -13,6 +13,7 @@ from relac.compile.lifted.kernels import power
 from relac.models.compiled import PRODUCT, SUM
 from relac.models.expressions import Expression, Number
 from relac.support.arrays import Array, Bools, Ints
+from relac.support.monitor import check_limits, polled
 
 # A constant beyond a double's range is a leaf times a power of 2 ** _BLOCK, which squaring builds without rounding.
 _BLOCK = 512
@@ -50,7 +51,7 @@ def _in_batches(function: np.ufunc, left: Array, right: Array) -> Array:
     """numpy holds the GIL while it works on objects, so no limit could stop one long call."""
     left, right = np.broadcast_arrays(left, right)
     result = np.empty(left.size, dtype=object)
-    for first in range(0, len(result), _DECIMALS_AT_ONCE):
+    for first in polled(range(0, len(result), _DECIMALS_AT_ONCE)):
         batch = slice(first, first + _DECIMALS_AT_ONCE)
         function(left.flat[batch], right.flat[batch], out=result[batch], dtype=object)
     return result.reshape(left.shape)
@@ -69,8 +70,8 @@ class Nodes:
 
     def constants(self, values: Array) -> Array:
         scale = cache(lambda blocks: Decimal(2) ** (_BLOCK * blocks))
-        split = [_in_range(value, scale) for value in values.flat]
-        nodes = np.array([self._leaf(mantissa) for mantissa, _ in split], dtype=np.int64)
+        split = [_in_range(value, scale) for value in polled(values.flat)]
+        nodes = np.array([self._leaf(mantissa) for mantissa, _ in polled(split)], dtype=np.int64)
         blocks = np.array([blocks for _, blocks in split], dtype=np.int64)
         base = np.where(blocks > 0, self._leaf(2.0**_BLOCK), self._leaf(2.0**-_BLOCK))
         nodes = self.multiply(nodes, power(self, base, np.abs(blocks)))
@@ -85,7 +86,7 @@ class Nodes:
     def reached(self, roots: Ints) -> Bools:
         reached = np.zeros(self.count, dtype=bool)
         reached[roots] = True
-        for first, _, children in reversed(self.batches):
+        for first, _, children in polled(reversed(self.batches)):
             reached[children[reached[first : first + len(children)]]] = True
         return reached
 
@@ -95,6 +96,7 @@ class Nodes:
         return node
 
     def _apply(self, operation: int, left: Array, right: Array) -> Array:
+        check_limits()
         low, high = np.asarray(np.minimum(left, right)), np.asarray(np.maximum(left, right))
         result = high if operation == SUM else np.where(low == 0, 0, high)
         new = low > (operation == PRODUCT)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from relac.compile.lifted import kernels
-from relac.compile.lifted.parfactors import Cohort, Parfactor, Parvariable, Symbol, equated
+from relac.compile.lifted.parfactors import GroundSet, Parfactor, Parvariable, Symbol, equated
 from relac.compile.lifted.shatter import Budget, shatter
 from relac.compile.lifted.tables import dense, step, table_of
 from relac.fobb.bayes_ball import Atoms
@@ -19,6 +19,7 @@ from relac.fobb.cycles import find_cycle
 from relac.fobb.first_order import FirstOrderNetwork, widest_cells
 from relac.models.clauses import Clause, Operator
 from relac.models.relational import EQUAL, LESS, LESS_OR_EQUAL, UNEQUAL, Atom, Predicate
+from relac.support.monitor import polled
 
 # The largest table that is checked for symmetry.
 _SYMMETRY_ENTRIES = 2**16
@@ -41,7 +42,7 @@ def parfactors_of(network: FirstOrderNetwork, exposed: Atoms, budget: Budget) ->
         whole = Parfactor(
             clause.ranges, frozenset(), tuple(map(parvariable, clause.body)), heads, table_of(clause), clause.line
         )
-        for cell in widest_cells(substitutions):
+        for cell in polled(widest_cells(substitutions)):
             parfactors += (
                 [_unordered(clause, whole, cell)] if _is_symmetric(clause, cell) else _within(whole, cell, budget)
             )
@@ -52,7 +53,9 @@ def parfactors_of(network: FirstOrderNetwork, exposed: Atoms, budget: Budget) ->
             table = step(kernels.neutral, atom.symbol.operator, shape=(atom.symbol.size,))
             marker = Parfactor(ranges, frozenset(), (atom,), (), table, 0, "exposed")
             marker = replace(marker, atoms=(), heads=(atom,), kind="neutral") if neutral else marker
-            parfactors += [piece for cell in widest_cells(constraint) for piece in _within(marker, cell, budget)]
+            parfactors += [
+                piece for cell in polled(widest_cells(constraint)) for piece in _within(marker, cell, budget)
+            ]
     return shatter(parfactors, budget)
 
 
@@ -66,7 +69,7 @@ def _within(whole: Parfactor, cell: Cell, budget: Budget) -> Iterator[Parfactor]
             obstacle = f"is ordered against {names[i + j - position]}"
             # Each individual cuts the other range somewhere else, and so splits the parfactors of all the rest.
             budget.check(min(cell.count(), cell.sets[position].size ** 2), parfactor, names[position], obstacle)
-            for individual in cell.sets[position]:
+            for individual in polled(cell.sets[position]):
                 if part := cell.restricted(position, single(individual)):
                     yield from _within(whole, part, budget)
             return
@@ -105,12 +108,12 @@ def _unordered(clause: Clause, whole: Parfactor, cell: Cell) -> Parfactor:
 def cycle_of(shattered: list[Parfactor]) -> list[str]:
     """The atoms on a cycle of clauses, if there is one.
 
-    Every atom of a cohort has parents in the same cohorts, so a cycle of cohorts holds a ground cycle.
+    Every atom of a ground set has parents in the same ground sets, so a cycle of ground sets holds a ground cycle.
     """
-    parents: dict[Cohort, list[Cohort]] = defaultdict(list)
-    names: dict[Cohort, Parvariable] = {}
-    for parfactor in shattered:
-        for head, cohort in zip(parfactor.heads, parfactor.head_cohorts, strict=True):
-            parents[cohort] += parfactor.cohorts
-            names.setdefault(cohort, head)
-    return [names[cohort].spelled() for cohort in find_cycle(list(parents), parents.__getitem__) or ()]
+    parents: dict[GroundSet, list[GroundSet]] = defaultdict(list)
+    names: dict[GroundSet, Parvariable] = {}
+    for parfactor in polled(shattered):
+        for head, ground_set in zip(parfactor.heads, parfactor.head_ground_sets, strict=True):
+            parents[ground_set] += parfactor.ground_sets
+            names.setdefault(ground_set, head)
+    return [names[ground_set].spelled() for ground_set in find_cycle(list(parents), parents.__getitem__) or ()]

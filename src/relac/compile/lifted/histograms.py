@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relac.support.arrays import Ints, ranges
+from relac.support.monitor import polled
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,15 @@ class Histograms:
 
     def multinomials(self) -> NDArray[np.object_]:
         """The number of worlds that have each histogram."""
-        factorials = list(accumulate(range(1, self.population + 1), mul, initial=Decimal(1)))
+        factorials = list(accumulate(polled(range(1, self.population + 1)), mul, initial=Decimal(1)))
         rows = zip(*self.counts().T.tolist(), strict=True)
-        return np.array([factorials[-1] / math.prod(map(factorials.__getitem__, row)) for row in rows], dtype=object)
+        return np.array(
+            [factorials[-1] / math.prod(map(factorials.__getitem__, row)) for row in polled(rows)], dtype=object
+        )
 
     def table(self) -> Ints:
         """Where each histogram goes when one individual leaves state 0 for each state; nowhere if none is left."""
         counts = self.counts()[:, 1:]
-        numbers = {row.tobytes(): number for number, row in enumerate(counts)}
+        numbers = {row.tobytes(): number for number, row in polled(enumerate(counts))}
         moved = counts[:, None] + np.eye(self.states, dtype=counts.dtype)[:, 1:]
-        return np.array([[numbers.get(row.tobytes(), own) for row in rows] for own, rows in enumerate(moved)])
+        return np.array([[numbers.get(row.tobytes(), own) for row in rows] for own, rows in polled(enumerate(moved))])

@@ -1,4 +1,13 @@
-"""Multiplication, summing out, exponentiation, and the end of an aggregation."""
+"""Multiplication, summing out, exponentiation, and the end of an aggregation.
+
+If each ground factor has an atom of its own, as f(sick(X), alert) has, the sum over all those atoms is a product of
+sums, and one table stands for them all. X is then in no atom, so its n equal factors are one table to the power n.
+
+A parfactor with heads keeps an axis for each head's draw, and the product of two tables combines their draws. That
+product is associative, so square-and-multiply gathers n draws in log n steps. When one draw is left for each atom of a
+head, the head is closed: it becomes an ordinary atom. Kisynski and Poole, Lifted Aggregation in Directed First-Order
+Probabilistic Models.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +17,9 @@ from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 
 from relac.compile.lifted import kernels
-from relac.compile.lifted.parfactors import Cohort, Parfactor, Parvariable, Symbol, merged, shape_of
+from relac.compile.lifted.parfactors import GroundSet, Parfactor, Parvariable, Symbol, merged, shape_of
 from relac.compile.lifted.tables import arranged, step
+from relac.support.monitor import polled
 
 # Entries that one step may touch: some seconds, and at most a gigabyte or two.
 MAX_WORK = 10**8
@@ -32,17 +42,21 @@ def multiplied(left: Parfactor, right: Parfactor) -> Parfactor:
     return merged(replace(left, atoms=atoms, heads=heads, table=step(kernels.multiply, *tables, shape=shape)))
 
 
-def summed_out(cohort: Cohort, parfactors: Sequence[Parfactor]) -> Parfactor | None:
-    """Lifted elimination from all the parfactors that use `cohort`, if each has one factor for each of its atoms."""
+def summed_out(ground_set: GroundSet, parfactors: Sequence[Parfactor]) -> Parfactor | None:
+    """Lifted elimination from the parfactors that use `ground_set`, if each has one factor for each of its atoms."""
     for each in parfactors:
-        if each.kind != "weights" or each.cohorts.count(cohort) > 1 or len(each.ranges) > len(cohort.ranges):
+        if (
+            each.kind != "weights"
+            or each.ground_sets.count(ground_set) > 1
+            or len(each.ranges) > len(ground_set.ranges)
+        ):
             return None
     product, *others = parfactors
-    atom = product.atoms[product.cohorts.index(cohort)]
-    for other in others:
+    atom = product.atoms[product.ground_sets.index(ground_set)]
+    for other in polled(others):
         if not affordable(product):
             return None
-        product = multiplied(product, other.renamed(other.atoms[other.cohorts.index(cohort)].matching(atom)))
+        product = multiplied(product, other.renamed(other.atoms[other.ground_sets.index(ground_set)].matching(atom)))
     rest = tuple(each for each in product.atoms if each != atom)
     shape, axis = shape_of(rest + product.heads), product.atoms.index(atom)
     table = step(kernels.sum_out, product.table, axis, shape=shape, work=product.table.size)
@@ -70,23 +84,23 @@ def power_work(entries: int, parfactor: Parfactor, exponent: int) -> int:
     return 2 * exponent.bit_length() * entries * math.prod(shape_of(parfactor.heads))
 
 
-def closed(parfactors: Sequence[Parfactor], cohorts: Container[Cohort]) -> list[Parfactor]:
-    """Makes the heads in `cohorts` ordinary atoms. Each parfactor must make just one draw for each such atom."""
-    draws: dict[Cohort, list[tuple[Parfactor, Parvariable]]] = defaultdict(list)
-    for parfactor in parfactors:
-        for head, cohort in zip(parfactor.heads, parfactor.head_cohorts, strict=True):
-            if cohort in cohorts:
-                draws[cohort].append((parfactor, head))
+def closed(parfactors: Sequence[Parfactor], ground_sets: Container[GroundSet]) -> list[Parfactor]:
+    """Makes the heads in `ground_sets` ordinary atoms. Each parfactor must make just one draw for each such atom."""
+    draws: dict[GroundSet, list[tuple[Parfactor, Parvariable]]] = defaultdict(list)
+    for parfactor in polled(parfactors):
+        for head, ground_set in zip(parfactor.heads, parfactor.head_ground_sets, strict=True):
+            if ground_set in ground_sets:
+                draws[ground_set].append((parfactor, head))
     atoms: dict[Parfactor, dict[Parvariable, Parvariable]] = defaultdict(dict)
     chains: list[Parfactor] = []
-    for found in draws.values():
+    for found in polled(draws.values()):
         real = sorted((pair for pair in found if pair[0].kind != "neutral"), key=lambda pair: _individuals(pair[0]))
         if len(real) == 1 and real[0][0].kind == "weights":
             atoms[real[0][0]][real[0][1]] = real[0][1]
             continue
         inputs = []
         for parfactor, head in real:
-            atom = parfactor.atoms[0] if parfactor.kind == "tally" else _fresh(head)
+            atom = parfactor.atoms[0] if parfactor.kind == "counter" else _fresh(head)
             atoms[parfactor][head] = atom
             inputs.append(atom.renamed(head.matching(found[0][1])))
         chains += _chain(*found[0], inputs)
@@ -110,7 +124,7 @@ def _chain(model: Parfactor, head: Parvariable, inputs: list[Parvariable]) -> It
     links = [*(_fresh(head) for _ in inputs), head]
     model = replace(model, heads=(), kind="weights")
     yield replace(model, atoms=(links[0],), table=step(kernels.neutral, operator, shape=(operator.size,)))
-    for atoms in zip(links, inputs, links[1:], strict=False):
+    for atoms in polled(zip(links, inputs, links[1:], strict=False)):
         yield replace(model, atoms=atoms, table=step(kernels.transition, operator, shape=shape_of(atoms)))
 
 

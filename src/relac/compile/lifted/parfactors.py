@@ -17,6 +17,7 @@ from relac.models.atoms import spell
 from relac.models.clauses import Operator
 from relac.models.intset import IntSet
 from relac.models.relational import Predicate, Term
+from relac.support.monitor import check_limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Parvariable(NamedTuple):
         return Parvariable(self.symbol, tuple([terms.get(t, t) if isinstance(t, str) else t for t in self.arguments]))
 
     def matching(self, other: Parvariable) -> dict[str, Term]:
-        """The renaming that turns this into `other`, of the same cohort."""
+        """The renaming that turns this into `other`, of the same ground set."""
         return {own: term for own, term in zip(self.arguments, other.arguments, strict=True) if isinstance(own, str)}
 
     def spelled(self) -> str:
@@ -56,8 +57,8 @@ class Parvariable(NamedTuple):
         return spell(predicate.name, words) if words else predicate.atom_name(())
 
 
-class Cohort(NamedTuple):
-    """The random variables that a parvariable stands for. After shattering, cohorts are equal or disjoint."""
+class GroundSet(NamedTuple):
+    """The atoms that a parvariable stands for. After shattering, ground sets are equal or disjoint."""
 
     symbol: Symbol
     # An individual, or the number of a logical variable in a tuple of its own.
@@ -80,26 +81,26 @@ class Parfactor:
     heads: tuple[Parvariable, ...]
     table: Table
     line: int
-    # Only "weights" uses its table. A "neutral" one stands for a head that may get no draw, a "tally" ties one atom
+    # Only "weights" uses its table. A "neutral" one stands for a head that may get no draw, a "counter" ties one atom
     # to its counting formula, and an "exposed" one marks an atom that must get indicators.
-    kind: Literal["weights", "neutral", "tally", "exposed"] = "weights"
+    kind: Literal["weights", "neutral", "counter", "exposed"] = "weights"
 
     @cached_property
-    def cohorts(self) -> tuple[Cohort, ...]:
-        return tuple(map(self.cohort, self.atoms))
+    def ground_sets(self) -> tuple[GroundSet, ...]:
+        return tuple(map(self.ground_set, self.atoms))
 
     @cached_property
-    def head_cohorts(self) -> tuple[Cohort, ...]:
-        return tuple(map(self.cohort, self.heads))
+    def head_ground_sets(self) -> tuple[GroundSet, ...]:
+        return tuple(map(self.ground_set, self.heads))
 
     @property
     def operators(self) -> tuple[Operator, ...]:
         return tuple(head.symbol.operator for head in self.heads if isinstance(head.symbol.operator, Operator))
 
-    def cohort(self, atom: Parvariable) -> Cohort:
+    def ground_set(self, atom: Parvariable) -> GroundSet:
         own = atom.variables
         pairs = combinations(range(len(own)), 2)
-        return Cohort(
+        return GroundSet(
             atom.symbol,
             tuple([(own.index(term),) if isinstance(term, str) else term for term in atom.arguments]),
             tuple([self.ranges[variable] for variable in own]),
@@ -166,6 +167,7 @@ def normal_form(parfactors: Sequence[Parfactor]) -> Iterator[Parfactor]:
     """Each variable has several values, and those that must differ fall into groups that share a range."""
     pending = list(parfactors)[::-1]
     while pending:
+        check_limits()
         parfactor = pending.pop()
         pieces = _nearer_normal(parfactor)
         if pieces is None:

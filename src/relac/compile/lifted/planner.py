@@ -1,4 +1,17 @@
-"""Chooses the operators that rid parfactors of their logical variables."""
+"""Chooses the operators that rid parfactors of their logical variables.
+
+Take f(hot(W), attends(P)) for every workshop W and person P. Neither atom has both variables, so neither can be summed
+out for all its individuals at once. But the product over W depends only on how many workshops are hot. Counting turns
+it into f'(#hot, attends(P)); then attends(P) is summed out, and the result is raised to the number of people.
+
+Summing out and exponentiation never hurt, so they run until neither applies. At an impasse the cheapest counting
+formula is tried, and failing that one variable is grounded. Every step keeps the product of all ground factors, summed
+over the eliminated atoms, and keeps the parfactors shattered. Tables are only described and priced here, so planning
+takes no time that depends on a population unless it grounds one.
+
+Milch and others, Lifted Probabilistic Inference with Counting Formulas; Takiyama and Cozman, Inference with
+Aggregation Parfactors.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +22,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from relac.compile.lifted import kernels
-from relac.compile.lifted.counting import Candidate, candidates, counted, released, with_tally
+from relac.compile.lifted.counting import Candidate, candidates, counted, released, with_counter
 from relac.compile.lifted.histograms import Histograms
 from relac.compile.lifted.operators import MAX_WORK, closed, exponentiated, summed_out
-from relac.compile.lifted.parfactors import Cohort, Parfactor, split
+from relac.compile.lifted.parfactors import GroundSet, Parfactor, split
 from relac.compile.lifted.shatter import Budget, shatter
 from relac.compile.lifted.tables import Table, steps_of
 from relac.fobb.cells import single
 from relac.models.intset import IntSet
+from relac.support.monitor import check_limits, polled
 
 # This many exposed individuals are split off rather than counted: a table over them all is still small.
 _FEW_EXPOSED = 4
@@ -68,6 +82,7 @@ def plan(shattered: list[Parfactor], budget: Budget) -> Plan:
     ground: list[Parfactor] = []
     grounded, pending = False, [shattered]
     while pending:
+        check_limits()
         parfactors = _simplified(pending.pop())
         ground += [each for each in parfactors if not each.ranges]
         for component in _components([each for each in parfactors if each.ranges]):
@@ -85,19 +100,20 @@ def plan(shattered: list[Parfactor], budget: Budget) -> Plan:
                 else "can be neither summed out nor counted within limits"
             )
             pending.append(_grounded(component, values, budget, obstacle))
-    return Plan(closed(ground, {cohort for each in ground for cohort in each.head_cohorts}), grounded)
+    return Plan(closed(ground, {ground_set for each in ground for ground_set in each.head_ground_sets}), grounded)
 
 
 def _simplified(parfactors: Sequence[Parfactor]) -> list[Parfactor]:
     """Applies, in rounds, the operators that need no choice. Ground atoms are left to the ground back end."""
     ground: list[Parfactor] = []
     while True:
-        parfactors = [exponentiated(each) if each.ranges else each for each in parfactors]
+        check_limits()
+        parfactors = [exponentiated(each) if each.ranges else each for each in polled(parfactors)]
         ground += [each for each in parfactors if not each.ranges]
         parfactors = [each for each in parfactors if each.ranges]
-        heads = [(each, cohort) for each in parfactors for cohort in each.head_cohorts if cohort.ranges]
-        waiting = {cohort for each, cohort in heads if len(each.ranges) > len(cohort.ranges)}
-        if ready := {cohort for _, cohort in heads} - waiting:
+        heads = [(each, ground_set) for each in parfactors for ground_set in each.head_ground_sets if ground_set.ranges]
+        waiting = {ground_set for each, ground_set in heads if len(each.ranges) > len(ground_set.ranges)}
+        if ready := {ground_set for _, ground_set in heads} - waiting:
             parfactors = closed(parfactors, ready)
             continue
         live = dict.fromkeys(parfactors)
@@ -112,22 +128,22 @@ def _simplified(parfactors: Sequence[Parfactor]) -> list[Parfactor]:
         parfactors = list(live)
 
 
-def _moves(parfactors: list[Parfactor], waiting: set[Cohort]) -> Iterator[tuple[list[Parfactor], Parfactor]]:
+def _moves(parfactors: list[Parfactor], waiting: set[GroundSet]) -> Iterator[tuple[list[Parfactor], Parfactor]]:
     """Parfactors, and the one that can take their place. The atoms of `waiting` have draws to come."""
-    for cohort, users in _users(parfactors).items():
-        tally = next((each for each in users if each.kind == "tally"), None)
-        if tally and len(users) > 1:
-            yield from (([each], result) for each in users if (result := counted(each, tally)))
-        elif cohort not in waiting and (result := released(tally) if tally else summed_out(cohort, users)):
+    for ground_set, users in polled(_users(parfactors).items()):
+        counter = next((each for each in users if each.kind == "counter"), None)
+        if counter and len(users) > 1:
+            yield from (([each], result) for each in users if (result := counted(each, counter)))
+        elif ground_set not in waiting and (result := released(counter) if counter else summed_out(ground_set, users)):
             yield users, result
 
 
-def _users(parfactors: list[Parfactor], heads: bool = False) -> dict[Cohort, list[Parfactor]]:
+def _users(parfactors: list[Parfactor], heads: bool = False) -> dict[GroundSet, list[Parfactor]]:
     users = defaultdict(list)
-    for each in parfactors:
-        for cohort in dict.fromkeys(each.cohorts + each.head_cohorts if heads else each.cohorts):
-            if cohort.ranges:
-                users[cohort].append(each)
+    for each in polled(parfactors):
+        for ground_set in dict.fromkeys(each.ground_sets + each.head_ground_sets if heads else each.ground_sets):
+            if ground_set.ranges:
+                users[ground_set].append(each)
     return users
 
 
@@ -139,8 +155,9 @@ def _components(parfactors: list[Parfactor]) -> Iterator[list[Parfactor]]:
             seen.add(start)
             component = [start]
             for each in component:
-                for cohort in each.cohorts + each.head_cohorts:
-                    new = [other for other in users.pop(cohort, ()) if other not in seen]
+                check_limits()
+                for ground_set in each.ground_sets + each.head_ground_sets:
+                    new = [other for other in users.pop(ground_set, ()) if other not in seen]
                     seen.update(new)
                     component += new
             yield component
@@ -156,16 +173,16 @@ def _tried(
     component: list[Parfactor], candidate: Candidate, exposed: list[IntSet]
 ) -> tuple[int, list[Parfactor]] | None:
     """The cost and the result of counting, if that eliminates the atoms or leaves them ready to be split off."""
-    parfactors, tally = with_tally(component, candidate)
-    result = _simplified([*parfactors, tally])
+    parfactors, counter = with_counter(component, candidate)
+    result = _simplified([*parfactors, counter])
     work = sum(table.work for table in steps_of(each.table for each in result if each.kind == "weights"))
-    if tally not in result:
+    if counter not in result:
         return work, result
-    users, histograms = _users(result)[tally.cohorts[0]], candidate.histograms
-    if tally.cohorts[0].ranges[candidate.variable] not in exposed or any(len(each.ranges) > 1 for each in users):
+    users, histograms = _users(result)[counter.ground_sets[0]], candidate.histograms
+    if counter.ground_sets[0].ranges[candidate.variable] not in exposed or any(len(each.ranges) > 1 for each in users):
         return None
     # A chain has a table over two histograms, and carries the formula along if its atoms depend on it.
-    carried = any(tally.heads[0] in each.atoms for each in users)
+    carried = any(counter.heads[0] in each.atoms for each in users)
     chain = histograms.size**2 * histograms.states * (histograms.population if carried else 1)
     return (work + chain, result) if chain <= MAX_WORK else None
 

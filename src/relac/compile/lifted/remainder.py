@@ -1,4 +1,9 @@
-"""Compiles the ground network that a plan leaves, whose entries are the nodes of the lifted trace."""
+"""Compiles the ground network that a plan leaves, whose entries are the nodes of the lifted trace.
+
+The plan's tables are computed with circuit nodes in the place of numbers. A ground back end then compiles the
+remaining atoms as if each distinct entry were a leaf, and the trace is spliced in under those leaves. No indicator is
+inside the trace, so the circuit is decomposable and smooth because the ground back end's is.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +25,7 @@ from relac.models.network import GroundNetwork
 from relac.models.variables import Variables
 from relac.support.arrays import Array, Ints, starts_of
 from relac.support.errors import LimitError, warn
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 # A term of this many rounded factors is off by a part in a million at worst. Past it, tables are computed in long
 # decimals and enter the circuit as constants.
@@ -118,7 +123,7 @@ def _network(
         for table in tables
     ]
     network = GroundNetwork(
-        Variables.of([name_of(atom) for atom in atoms], states),
+        Variables.of([name_of(atom) for atom in polled(atoms)], states),
         starts_of([len(each.atoms) for each in factors]),
         np.array([numbers[atom] for each in factors for atom in each.atoms], dtype=np.int32),
         np.array([each.table in written and written[each.table][0].head is not None for each in factors], dtype=bool),
@@ -136,7 +141,7 @@ def _spliced(top: Graph, indicators: int, inputs: Ints, nodes: Nodes, impossible
     number = np.zeros(nodes.count, dtype=np.uint32)
     number[[nodes.leaves[value] for value in values]] = np.arange(indicators, leaves)
     operations, children, count = [], [], leaves
-    for first, operation, pairs in nodes.batches:
+    for first, operation, pairs in polled(nodes.batches):
         kept = np.flatnonzero(reached[first : first + len(pairs)])
         number[first + kept] = count + np.arange(len(kept))
         operations.append(np.full(len(kept), operation, dtype=np.uint8))

@@ -1,4 +1,13 @@
-"""Splits parfactors, only as far as needed, until any two parvariables stand for the same atoms or share none."""
+"""Shattering: splits parfactors until any two parvariables stand for the same atoms or share none.
+
+A lifted operator treats all the atoms of a parvariable alike, so they must all occur in the same factors. With
+f(rich(X)) and g(rich(bob)), f becomes f(rich(bob)) and f(rich(X)) for X != bob. With h(likes(X, X)), a parfactor on
+likes(X, Y) is split into the cases X = Y and X != Y.
+
+The occurrences of a symbol are compared one argument at a time, and a range is cut only where another overlaps it. A
+cut changes the parfactor's other atoms too, so their symbols are looked at again, up to a fixed point. At worst that
+grounds the model, hence the budget. De Salvo Braz, Amir and Roth, Lifted First-Order Probabilistic Inference.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +19,7 @@ from relac.compile.lifted.parfactors import Parfactor, Parvariable, Symbol, norm
 from relac.fobb.cells import single
 from relac.fobb.first_order import Blocked
 from relac.models.intset import IntSet
+from relac.support.monitor import check_limits
 
 _Occurrence = tuple[Parfactor, Parvariable]
 # A variable to split, and its parts or the variable that it may equal.
@@ -50,6 +60,7 @@ def shatter(parfactors: Sequence[Parfactor], budget: Budget) -> list[Parfactor]:
 
     admit(parfactors)
     while changed:
+        check_limits()
         symbol, _ = changed.popitem()
         users[symbol] = [occurrence for occurrence in users[symbol] if occurrence[0] in live]
         for parfactor, variable, cut in list(_cuts(users[symbol], 0)):
@@ -73,6 +84,7 @@ def _cuts(group: list[_Occurrence], position: int) -> Iterator[_Cut]:
         return
     by_range: dict[IntSet, list[_Occurrence]] = defaultdict(list)
     for parfactor, atom in group:
+        check_limits()
         term = atom.arguments[position]
         by_range[parfactor.ranges[term] if isinstance(term, str) else single(term)].append((parfactor, atom))
     for occurrences, parts in zip(by_range.values(), _refined(by_range), strict=True):
@@ -91,6 +103,7 @@ def _refined(sets: Iterable[IntSet]) -> list[list[IntSet]]:
     index = {bound: at for at, bound in enumerate(cuts)}
     owners: list[list[int]] = [[] for _ in cuts]
     for number, each in enumerate(sets):
+        check_limits()
         for start, stop in each.intervals():
             for at in range(index[start], index[stop]):
                 owners[at].append(number)

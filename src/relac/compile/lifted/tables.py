@@ -16,6 +16,7 @@ from relac.models.clauses import Clause
 from relac.models.contexts import moved_rules
 from relac.models.distributions import Rules, is_deterministic
 from relac.support.arrays import Array
+from relac.support.monitor import check_limits, polled
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ def exact_rows(clause: Clause) -> Array:
 def dense(rules: Rules, rows: Array, shape: Shape) -> Array:
     """`rows` stands in for the values of `rules`."""
     table = np.empty(shape, dtype=rows.dtype)
-    for context, row in zip(rules.contexts, rules.rows, strict=True):
+    for context, row in polled(zip(rules.contexts, rules.rows, strict=True)):
         states = dict(context)
         place = tuple(states.get(axis, slice(None)) for axis in range(len(shape)))
         table[place] = rows[row] if rows.shape[1] > 1 else rows[row, 0]
@@ -114,6 +115,7 @@ def steps_of(tables: Iterable[Table]) -> list[Table]:
     done: dict[Table, None] = {}
     pending = list(dict.fromkeys(tables))
     while pending:
+        check_limits()
         waiting = [each for each in pending[-1].inputs if each not in done]
         if waiting:
             pending += waiting
@@ -124,7 +126,7 @@ def steps_of(tables: Iterable[Table]) -> list[Table]:
 
 def computed(tables: Iterable[Table], arithmetic: Arithmetic) -> dict[Table, Array]:
     values: dict[Table, Array] = {}
-    for table in steps_of(tables):
+    for table in polled(steps_of(tables)):
         arguments = [values[each] if isinstance(each, Table) else each for each in table.arguments]
         values[table] = np.asarray(table.kernel(arithmetic, *arguments), dtype=arithmetic.dtype)
     return values

@@ -18,12 +18,13 @@ from relac.models.intset import IntSet
 from relac.models.network import GroundNetworkBuilder
 from relac.models.relational import TRUE, Atom, Point, Predicate
 from relac.support.errors import InputError
+from relac.support.monitor import polled
 
 
 def with_rescaled_rows(model: ParametrizedModel, normalize: bool) -> ParametrizedModel:
     """Rows follow the same rule as those of a written network."""
     builder = GroundNetworkBuilder()
-    for clause in model.clauses:
+    for clause in polled(model.clauses):
         name = clause.head.predicate.name if clause.head else ""
         builder.factor([builder.variable(name)], clause.rules, directed=clause.head is not None)
     network = rescale_rows(NetworkModel(builder.build(), model.file, [c.line for c in model.clauses]), normalize)
@@ -39,7 +40,7 @@ def check_one_clause_each(model: ParametrizedModel) -> None:
     """Each atom of a predicate without a combining rule is the head of exactly one ground clause."""
     covered: dict[Predicate, Constraint] = defaultdict(Constraint)
     earlier: dict[Predicate, list[tuple[int, Constraint]]] = defaultdict(list)
-    for clause in model.clauses:
+    for clause in polled(model.clauses):
         if clause.head is None or clause.head.predicate in model.operators:
             continue
         predicate = clause.head.predicate

@@ -14,6 +14,7 @@ from relac.models.intset import IntSet
 from relac.models.relational import Domain, Point, Predicate, Relation
 from relac.support.bounds import MAX_COMBINED_STATES, MAX_LOGICAL_VARIABLES, MAX_STATES
 from relac.support.errors import did_you_mean
+from relac.support.monitor import polled
 
 T = TypeVar("T")
 
@@ -157,7 +158,7 @@ def _tuples_in_bulk(statement: Statement, domains: tuple[Domain, ...]) -> list[P
     for position, domain in enumerate(domains):
         column = labels[position :: len(domains)]
         distinct = set(column)
-        found = {label: each for label in distinct if (each := domain.find(label)) is not None}
+        found = {label: each for label in polled(distinct) if (each := domain.find(label)) is not None}
         if len(found) < len(distinct):
             return None
         columns.append(map(found.__getitem__, column))

@@ -15,6 +15,7 @@ from relac.models.distributions import Context, Rules, Table
 from relac.models.network import GroundNetwork, GroundNetworkBuilder
 from relac.models.relational import Atom, Point, Predicate
 from relac.models.variables import AUXILIARY
+from relac.support.monitor import polled
 
 
 def network_of(model: ParametrizedModel, requisite: Requisite) -> GroundNetwork:
@@ -26,7 +27,7 @@ class _Emitter:
         self.model, self.requisite = model, requisite
         self.builder = GroundNetworkBuilder()
         self.variables = {
-            predicate: {point: self._variable(predicate, point) for point in requisite.atoms(predicate)}
+            predicate: {point: self._variable(predicate, point) for point in polled(requisite.atoms(predicate))}
             for predicate in model.predicates
         }
         self._distributions: dict[tuple[Clause, tuple[int, ...], Operator | None], Table | Rules] = {}
@@ -44,7 +45,7 @@ class _Emitter:
                 else:
                     self.builder.factor(*self._instance(clause, atoms, None))
         for predicate in self.model.predicates:
-            for point in self.requisite.top(predicate):
+            for point in polled(self.requisite.top(predicate)):
                 head = self.variables[predicate][point]
                 # The draws about one individual come together, which keeps the chain's treewidth low.
                 self._combine(head, predicate, sorted(draws.pop(head, ()), key=lambda draw: draw[0]))
@@ -56,7 +57,7 @@ class _Emitter:
         constants = tuple(term for atom in atoms for term in atom.arguments if isinstance(term, int))
         slots = {term: slot for slot, term in enumerate([*clause.variables, *constants])}
         lookups = [(self.variables[atom.predicate], [slots[term] for term in atom.arguments]) for atom in atoms]
-        for substitution in self.requisite.top(clause.node):
+        for substitution in polled(self.requisite.top(clause.node)):
             values = substitution + constants
             yield substitution, [numbers[tuple([values[slot] for slot in own])] for numbers, own in lookups]
 
@@ -66,7 +67,7 @@ class _Emitter:
         if operator and not draws:
             self.builder.family(head, [], Table(np.eye(1, operator.size, operator.neutral)[0]))
         previous: list[int] = []
-        for number, (_, clause, body) in enumerate(draws, 1):
+        for number, (_, clause, body) in polled(enumerate(draws, 1)):
             link = head if number == len(draws) else self.builder.variable(AUXILIARY, predicate.states)
             parents, distribution = self._instance(clause, body, operator if previous else None)
             self.builder.family(link, [*parents, *previous], distribution)
@@ -92,7 +93,7 @@ def _chained(rules: Rules, position: int, operator: Operator) -> Rules:
     contexts: list[Context] = []
     rows: list[int] = []
     distinct: dict[bytes, int] = {}
-    for state, results in enumerate(operator.table()):
+    for state, results in polled(enumerate(operator.table())):
         absorbing = (results == results[0]).all()
         for context, row in [((), 0)] if absorbing else zip(rules.contexts, rules.rows, strict=True):
             values = np.bincount(results, rules.values[row], operator.size)

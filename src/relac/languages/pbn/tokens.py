@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from relac.support.bounds import MAX_INDIVIDUALS
 from relac.support.errors import InputError
+from relac.support.monitor import check_limits
 from relac.support.text import Source
 
 T = TypeVar("T")
@@ -40,6 +41,7 @@ class Statement:
         self.line = line + text.count("\n", 0, self._start)
 
     def take(self) -> str:
+        check_limits()
         taken, self._last = self.token, self._start
         match = _TOKEN.match(self.text, self._end)
         assert match

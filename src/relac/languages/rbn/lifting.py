@@ -40,6 +40,7 @@ from relac.models.expressions import Expression, Number, apply, parameter, value
 from relac.models.intset import IntSet
 from relac.models.relational import FALSE, TRUE, Atom, Condition, Domain, Holds, Point, Predicate, Relation
 from relac.support.arrays import Array
+from relac.support.monitor import check_limits
 
 _OPERATORS = {"n-or": Operator("max", 2), "prod": Operator("min", 2)}
 # Macros can make a formula exponentially large, and a numeric relation can have a value for each object.
@@ -129,6 +130,7 @@ class _Translator:
         if values not in self._relations:
             points: dict[float, list[Point]] = defaultdict(list)
             for point, value in values.listed.items():
+                check_limits()
                 points[math.nan if math.isnan(value) else value].append(point)
             if len(points) > _MAX_VALUES:
                 raise self._blocked(f"uses {values.name}, whose many values tell the objects apart")
@@ -148,6 +150,7 @@ class _Translator:
         if math.prod([*sizes, *map(len, cases)]) > _MAX_CLAUSES:
             raise self._blocked("has too many cases")
         for chosen in product(*cases):
+            check_limits()
             condition = all_of([selection, *(condition for condition, _ in chosen)])
             if condition != FALSE:
                 body, values = _tabulated([operand for _, operand in chosen], function)
