@@ -11,6 +11,7 @@ from relac.languages.problog.terms import NIL, Compound, Real, Term, Terms, Var,
 from relac.languages.problog.unify import Bindings, unify
 from relac.support.bounds import MAX_PROOF_STEPS
 from relac.support.errors import InputError, LimitError
+from relac.support.monitor import polled
 
 _Test = Callable[[Any, Any], bool]
 _COMPARISONS: dict[str, _Test] = {
@@ -82,4 +83,4 @@ def _between(low: Term, high: Term, value: Term, bindings: Bindings) -> list[Bin
         return [bindings] if low <= value <= high else []
     if high - low >= MAX_PROOF_STEPS:
         raise LimitError(f"between/3 has more than {MAX_PROOF_STEPS:,} solutions, which is the limit")
-    return [{**bindings, value: each} for each in range(low, high + 1)]
+    return [{**bindings, value: each} for each in polled(range(low, high + 1))]

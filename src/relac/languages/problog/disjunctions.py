@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from relac.languages.problog.gates import FALSE, MAX_OUTCOMES, TRUE, Case, Draw, Gates, Outcome
 from relac.languages.problog.prover import Atom, Body, Choice
+from relac.support.monitor import polled
 
 # The most rows in the table of one draw, and rules behind it. Checking that they are exclusive takes the square.
 _MAX_ROWS = 1024
@@ -43,7 +44,7 @@ class Disjunctions:
         self._gates, self._literals = gates, literals
         # The choices that have one body, and no head on a cycle.
         self._rules: dict[Choice, list[Use]] = defaultdict(list)
-        for atom in acyclic:
+        for atom in polled(acyclic):
             for body in atom.bodies:
                 if body.choice and len(body.choice.conditions) <= 1:
                     self._rules[body.choice].append((atom, body))
@@ -61,7 +62,7 @@ class Disjunctions:
         events, heads = [first], list(dict.fromkeys(head for head, _ in first.rules))
         tried = set(first.rules)
         for head in heads:
-            for own in head.bodies:
+            for own in polled(head.bodies):
                 event = None if (head, own) in tried or len(events) == _MAX_EVENTS else self._event(head, own)
                 if event is None:
                     continue

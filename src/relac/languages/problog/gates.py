@@ -10,6 +10,8 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
+from relac.support.monitor import check_limits
+
 TRUE, FALSE = 1, -1
 
 # A longer disjunction is drawn in stages, or the tables that test its outcomes would grow with its square.
@@ -65,6 +67,7 @@ class Gates:
         self._shared: dict[tuple[int, int], int] = {}
 
     def _add(self, gate: Gate) -> int:
+        check_limits()
         self.gates.append(gate)
         return len(self.gates) - 1
 

@@ -19,7 +19,7 @@ from relac.models.atoms import BOOLEAN
 from relac.models.outline import Outline
 from relac.models.request import Grounding, Request
 from relac.support.errors import RelacError
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 # An undeclared atom with a larger term stays unnamed: printing all the tails of a list takes the square of its length.
 _MAX_NAMED_TERM = 64
@@ -81,7 +81,7 @@ def _names(requisite: RequisiteAtoms, translation: Translation) -> dict[str, int
         names[Literal(atom.procedure, atom.arguments, negated).name] = -signals[atom] if negated else signals[atom]
     names.update((atom.name, signals[atom]) for atom in requisite.declared)
     taken = {abs(signal) for signal in names.values()}
-    for atom in signals:
+    for atom in polled(signals):
         if abs(signals[atom]) not in taken and translation.is_free(atom) and _is_nameable(atom):
             names[atom.name] = signals[atom]
             taken.add(abs(signals[atom]))

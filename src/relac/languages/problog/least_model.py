@@ -1,8 +1,13 @@
 """The least solution of monotone Boolean equations, as acyclic gates.
 
-An unknown never needs itself to become true, so its own equation can be solved for it by dropping the terms that have
-it, and the result put into the other equations. For linear rules this is Gaussian elimination over the Boolean
-semiring. Unknowns whose elimination would multiply out too far are left to bounded unfolding.
+Atoms on a cycle give equations such as a = p | q&b and b = r | s&a, where p, q, r and s are signals from outside it.
+A cycle alone makes nothing true, so the least solution is meant. An unknown never needs itself to become true, so its
+own equation can be solved for it by dropping the terms that have it, and the result put into the other equations:
+a = p | q&r | q&s&a becomes a = p | q&r. Each step keeps the least solution, in every world at once.
+
+For linear rules this is Gaussian elimination over the Boolean semiring, and along a min-fill order it takes about
+n * w^2 gates for n atoms of treewidth w. Unknowns whose elimination would multiply out too far are unfolded instead:
+k of them take k rounds from all false. Tarjan, "A unified approach to path problems" (1981).
 """
 
 from __future__ import annotations
@@ -13,6 +18,7 @@ from collections.abc import Collection, Iterable, Sequence
 from relac.languages.problog.gates import FALSE, Gates
 from relac.support.bounds import MAX_CYCLE_GATES
 from relac.support.errors import LimitError
+from relac.support.monitor import check_limits, polled
 
 # A product of unknowns.
 Monomial = frozenset[int]
@@ -55,13 +61,14 @@ class _System:
         # For each unknown, the equations not yet solved that have it, and the monomials there that do.
         self._users: list[dict[int, list[Monomial]]] = [{} for _ in terms]
         self._linear = True
-        for unknown, own in enumerate(terms):
+        for unknown, own in enumerate(polled(terms)):
             for monomial, coefficient in own:
                 self._linear &= len(monomial) <= 1
                 self._add(unknown, monomial, coefficient)
         self._size = sum(map(len, self.equations))
 
     def check_size(self) -> None:
+        check_limits()
         if len(self._gates.gates) - self._first_gate > MAX_CYCLE_GATES:
             count = len(self.equations)
             raise LimitError(f"{count:,} atoms on cycles need more than {MAX_CYCLE_GATES:,} gates, which is the limit")
@@ -96,6 +103,7 @@ class _System:
 
     def _score(self, unknown: int) -> tuple[int, int]:
         """The terms that eliminating it would add, and those that it would touch."""
+        check_limits()
         users, equation = self._users[unknown], self.equations[unknown]
         pairs = len(equation) * (len(users) if self._linear else sum(map(len, users.values())))
         if pairs > _MAX_COUNTED_PAIRS or not self._linear:
@@ -110,7 +118,7 @@ class _System:
         used = sorted({other for monomial in equation for other in monomial})
         for other in used:
             del self._users[other][unknown]
-        for user, monomials in users.items():
+        for user, monomials in polled(users.items()):
             for monomial in monomials:
                 factor, rest = self.equations[user].pop(monomial), monomial - {unknown}
                 for other in rest:

@@ -11,6 +11,7 @@ from relac.languages.problog.terms import Terms, Var, is_ground, is_open
 from relac.languages.problog.theory import Theory, shift
 from relac.languages.problog.unify import Bindings, instance, rename_apart, resolve, standardise, unify
 from relac.support.errors import RelacError
+from relac.support.monitor import check_limits
 
 # Predicates defined by rules are looked into this deep.
 _DEPTH = 4
@@ -42,6 +43,7 @@ class Narrower:
         pending = [(goals, start)]
         try:
             while pending:
+                check_limits()
                 goals, bindings = pending.pop()
                 reached = standardise(resolve(head, bindings))
                 if reached in heads:
@@ -52,6 +54,7 @@ class Narrower:
                 else:
                     heads[reached] = None
         except RelacError:
+            check_limits()
             # A term grew too large. If that matters, the prover will say so.
             return [standardise(tuple(Var() for _ in head))]
         return list(heads)

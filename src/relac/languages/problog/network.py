@@ -13,6 +13,7 @@ from relac.languages.problog.gates import TRUE, And, Coin, Draw, Gates, Outcome,
 from relac.models.distributions import Table
 from relac.models.network import GroundNetwork, GroundNetworkBuilder
 from relac.support.arrays import Floats
+from relac.support.monitor import polled
 
 # Gates are merged while their table has at most this many parents, and this many rows.
 _MAX_PARENTS = 3
@@ -43,10 +44,10 @@ class _Emitter:
         self._builder = GroundNetworkBuilder()
         # The variables that stand for each gate, each with whether it is the gate's negation.
         self._named: dict[int, list[tuple[int, bool]]] = defaultdict(list)
-        for name, signal in names.items():
+        for name, signal in polled(names.items()):
             self._named[abs(signal)].append((self._builder.variable(name), signal < 0))
         self._uses = Counter(self._named.keys())
-        for number in reversed(range(len(self._gates))):
+        for number in polled(reversed(range(len(self._gates)))):
             if number in self._uses:
                 self._uses.update(operands_of(self._gates[number]))
         self._families = {TRUE: _Family((), Table(np.array([0.0, 1.0])))}
@@ -58,7 +59,7 @@ class _Emitter:
     def emit(self) -> GroundNetwork:
         for variable, negated in self._named.pop(TRUE, ()):
             self._builder.family(variable, *self._family(-TRUE if negated else TRUE))
-        for number in sorted(self._uses.keys() - {TRUE}):
+        for number in polled(sorted(self._uses.keys() - {TRUE})):
             gate = self._gates[number]
             if isinstance(gate, Draw):
                 self._add_draw(number, gate)

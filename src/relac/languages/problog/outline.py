@@ -12,6 +12,7 @@ from relac.languages.problog.requisite import RequisiteAtoms
 from relac.languages.problog.theory import calls
 from relac.models.atoms import spell
 from relac.models.outline import Group, Outline, Part, Role
+from relac.support.monitor import polled
 
 _SHOWN_VALUES = 5
 
@@ -19,7 +20,7 @@ _SHOWN_VALUES = 5
 def outline_of(requisite: RequisiteAtoms) -> Outline:
     queried = {atom for atom, _ in requisite.queries if requisite.selection.has_queries}
     atoms: dict[Procedure, dict[Role, list[Atom]]] = defaultdict(lambda: defaultdict(list))
-    for atom in requisite.top:
+    for atom in polled(requisite.top):
         role: Role = "evidence" if requisite.structure.is_evidence(atom) else "query" if atom in queried else "hidden"
         atoms[atom.procedure][role].append(atom)
     for atom in dict.fromkeys([*requisite.cut, *(atom for atom in requisite.structure.prover.atoms if atom.assumed)]):

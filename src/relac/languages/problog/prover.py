@@ -1,6 +1,17 @@
 """Tabled resolution, which finds the atoms that have a proof and the ground rules that prove them.
 
-A probabilistic choice is taken to succeed, so these are the atoms that are true in some world, and perhaps others.
+Prolog solves a goal anew each time it meets it, and loops on `path(X,Y) :- path(X,Z), edge(Z,Y)`. Here each goal has
+one table, up to the names of its variables. A derivation that reaches a goal waits at its table as a consumer, and goes
+on once for each answer, whether that was found before or comes later. So path(a,Y) waits at its own table, the other
+clause answers path(a,b), and the consumer goes on with edge(b,Y).
+
+A probabilistic choice is taken to succeed, and so is a negation that depends on one. So the answers are the atoms that
+are true in some world, and perhaps others. Each derivation that ends leaves a ground body with its atom: the choice,
+and the literals that are not certain. The invariant: in every world, an atom is true just if one of its bodies is.
+
+A negation waits until nothing else is ready, lowest stratum first, by when the table that it reads is complete. Each
+pair of a consumer and an answer is one step, so the cost is about the size of the ground program. Nothing recurses.
+Chen and Warren, "Tabled evaluation with delaying for general logic programs" (1996).
 """
 
 from __future__ import annotations
@@ -18,7 +29,7 @@ from relac.languages.problog.theory import Theory
 from relac.languages.problog.unify import Bindings, rename_apart, resolve, standardise, unify
 from relac.support.bounds import MAX_PROOF_DEPTH, MAX_PROOF_STEPS
 from relac.support.errors import InputError, LimitError, RelacError, did_you_mean
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, check_limits, polled
 
 # The value of each atom, or None for one that is only known to be observed.
 Evidence = Mapping[Procedure, Mapping[Terms, bool | None]]
@@ -149,6 +160,7 @@ class Prover:
                 self._resume_negation()
                 continue
             derivation = self._ready.pop()
+            check_limits()
             if not self.steps % _STEPS_PER_POLL:
                 self._monitor.poll(len(self.atoms))
             try:
@@ -182,7 +194,7 @@ class Prover:
     def _start(self, table: _Table, arguments: Terms) -> None:
         ground, facts = is_ground(arguments), self._theory.facts(table.procedure, arguments)
         self._spend(len(facts), table.procedure)
-        for fact in facts:
+        for fact in polled(facts):
             if ground or unify(arguments, fact.head, {}) is not None:
                 body = _EMPTY
                 if fact.probability is not None and fact.probability < 1:
@@ -304,7 +316,7 @@ def solve_directly(theory: Theory, goal: Goal, arguments: Terms, bindings: Bindi
     if isinstance(goal.callee, str):
         solutions = solve_builtin(goal.callee, arguments, bindings)
     else:
-        matches = (unify(arguments, fact.head, bindings) for fact in theory.facts(goal.callee, arguments))
+        matches = (unify(arguments, fact.head, bindings) for fact in polled(theory.facts(goal.callee, arguments)))
         solutions = [each for each in matches if each is not None]
     return solutions if not goal.negated else [] if solutions else [bindings]
 

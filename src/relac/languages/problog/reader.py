@@ -9,6 +9,7 @@ from relac.languages.problog.syntax import Constants, Parser, Plain
 from relac.languages.problog.terms import CONS, Term, Terms, Var, flatten, is_ground, operands, parts, variables_of
 from relac.support.bounds import MAX_NESTING
 from relac.support.errors import InputError, RelacError, warn
+from relac.support.monitor import polled
 from relac.support.text import Source
 
 _LONGEST_BODY = 256
@@ -64,7 +65,7 @@ class _Reader:
             if not procedure.defined:
                 cause = f"Prolog's {procedure.signature} is not supported, and the program does not define it"
                 raise InputError(cause, self._program.file, line)
-        for procedure in self._program.named.values():
+        for procedure in polled(self._program.named.values()):
             if procedure in self._inhibitors:
                 self._inhibit(procedure)
             elif any(_is_transitivity(procedure, rule) for rule in procedure.rules):
@@ -137,7 +138,7 @@ class _Reader:
         if depth > MAX_NESTING:
             raise InputError(f"negations and disjunctions are nested more than {MAX_NESTING} deep, which is the limit")
         goals = []
-        for term in flatten(body, ","):
+        for term in polled(flatten(body, ",")):
             if inner := _negated(term):
                 goals.append(self._negation(inner[0], bound, depth + 1))
             elif operands(term, ";"):

@@ -15,7 +15,7 @@ from relac.models.atoms import BOOLEAN
 from relac.models.request import Request
 from relac.models.roles import Pattern, Roles
 from relac.support.errors import ImpossibleEvidenceError, InputError, warn
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 # How hard to look for evidence that facts alone rule out, such as a misspelled name.
 _REFUTING_STEPS = 10_000
@@ -77,7 +77,7 @@ class RequisiteAtoms:
         """Refuse given values that are seen to be impossible, without proving any more evidence."""
         prover, narrower = self.structure.prover, Narrower(self.theory, _REFUTING_STEPS, refuting=True)
         for procedure, atoms in self.selection.evidence.items():
-            for arguments in (each for each, value in atoms.items() if value):
+            for arguments in polled(each for each, value in atoms.items() if value):
                 if procedure.rules and narrower.steps_left <= 0:
                     break
                 if not narrower.answers(procedure, arguments):
@@ -85,7 +85,7 @@ class RequisiteAtoms:
             for fact in procedure.facts:
                 if fact.probability in (None, 1) and atoms.get(fact.head) is False:
                     raise self._impossible(procedure, fact.head, False)
-        for atom in prover.atoms:
+        for atom in polled(prover.atoms):
             value = self.given(atom)
             if (value is False and atom.certain) or (value and not atom.bodies and (atom.complete or not atom.assumed)):
                 raise self._impossible(atom.procedure, atom.arguments, value)
@@ -100,7 +100,7 @@ class RequisiteAtoms:
         evidence = {
             show_atom(procedure.name, arguments): value
             for procedure, atoms in selection.evidence.items()
-            for arguments, value in atoms.items()
+            for arguments, value in polled(atoms.items())
         }
         observed = (atom for atom in self.declared if self.structure.is_evidence(atom) and self.given(atom) is None)
         queried = (Literal(atom.procedure, atom.arguments, negated).name for atom, negated in self.queries)

@@ -16,7 +16,7 @@ from relac.languages.problog.unify import standardise
 from relac.models.atoms import BOOLEAN, find_state
 from relac.models.request import Request
 from relac.support.errors import InputError, RelacError
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, check_limits
 
 # The atoms of an --observe or --optional pattern are listed if this many steps find them all. Otherwise the pattern
 # is wide, and only those of its atoms that a ball reaches are proved.
@@ -147,6 +147,7 @@ class Selection:
             self._give(*atom)
 
     def _give(self, procedure: Procedure, arguments: Terms, truth: bool) -> None:
+        check_limits()
         if self.evidence.setdefault(procedure, {}).setdefault(arguments, truth) != truth:
             raise InputError(f"{show_atom(procedure.name, arguments)} is given two different values")
 

@@ -21,6 +21,7 @@ from relac.languages.problog.terms import Terms, is_ground
 from relac.languages.problog.theory import Theory
 from relac.languages.problog.unify import GroundIndex, TermIndex, instance, resolve
 from relac.models.relational import Predicate
+from relac.support.monitor import check_limits, polled
 
 # The one argument of each is a number: of the prover's atom or choice, or of a first-order atom.
 ATOM = Predicate("atom", (), functional=True)
@@ -93,7 +94,7 @@ class ProofStructure:
         atoms: list[Atom] = []
         cut: list[Atom] = []
         choices: list[Choice] = []
-        for child in self.atoms(constraint):
+        for child in polled(self.atoms(constraint)):
             choices += [body.choice for body in child.bodies if body.choice]
             for parent in child.parents:
                 (cut if self.is_cut(parent, child) else atoms).append(parent)
@@ -121,6 +122,7 @@ class ProofStructure:
         return [self.prover.atoms[number] for (number,) in constraint]
 
     def _unsettled_parents(self, atom: Atom) -> list[Atom]:
+        check_limits()
         self.prover.complete(atom)
         return [parent for parent in atom.parents if not parent.assumed and parent not in self.component]
 
@@ -142,6 +144,7 @@ class ProofStructure:
 
     def _fall_from(self, procedure: Procedure, arguments: Terms) -> Iterator[FirstOrder]:
         """Prove the evidence among some atoms, and give the children of the rest."""
+        check_limits()
         general = self._general[procedure].matching(arguments) if procedure in self._general else ()
         if any(other != arguments and instance(arguments, other) == arguments for other in general):
             return
@@ -181,7 +184,7 @@ class ProofStructure:
 
     def _unproved_node(self, atoms: Iterable[FirstOrder]) -> Node:
         first = len(self._unproved)
-        for atom in atoms:
+        for atom in polled(atoms):
             procedure, arguments = atom
             if procedure in self._forward.relevant and atom not in self._numbered:
                 self._numbered.add(atom)

@@ -25,6 +25,7 @@ from relac.languages.problog.terms import (
 )
 from relac.support.bounds import MAX_INTEGER_BITS, MAX_NESTING
 from relac.support.errors import InputError, LimitError, RelacError
+from relac.support.monitor import check_limits, polled
 from relac.support.text import Source
 
 _LAYOUT = r"(?:\s++|%[^\n]*+|/\*(?s:.*?)\*/)*+"
@@ -140,7 +141,7 @@ class Parser:
         self._move_to(self._stop)
         run: dict[tuple[str, int, bool | None], list[Fact]] = defaultdict(list)
         constant = self._constants.__getitem__
-        for match in _PLAIN.finditer(self._text, self._stop):
+        for match in polled(_PLAIN.finditer(self._text, self._stop)):
             layout, evidence, annotation, name, listed, value = match.groups()
             if name is None:
                 break
@@ -156,6 +157,7 @@ class Parser:
         return {(functor(name, arity), arity, value): facts for (name, arity, value), facts in run.items()}
 
     def _advance(self) -> None:
+        check_limits()
         match = _TOKEN.match(self._text, self._stop)
         assert match and match.lastgroup
         kind = self._kind = match.lastgroup

@@ -10,10 +10,11 @@ from relac.fobb.cycles import find_cycle
 from relac.languages.problog.model import Event, Fact, Goal, Procedure, Program, Rule
 from relac.languages.problog.terms import Term, Terms, Var, operands
 from relac.languages.problog.unify import GroundIndex, TermIndex
+from relac.support.monitor import polled
 
 
 def calls(procedure: Procedure) -> Iterator[tuple[Rule, Goal, Procedure]]:
-    for rule in procedure.rules:
+    for rule in polled(procedure.rules):
         for goal in rule.body:
             if isinstance(goal.callee, Procedure):
                 yield rule, goal, goal.callee
@@ -39,7 +40,7 @@ class Theory:
         self._facts: dict[Procedure, GroundIndex[Fact]] = {}
         self._rules: dict[Procedure, TermIndex[Rule]] = {}
         strata = components(program.procedures, lambda procedure: [callee for _, _, callee in calls(procedure)])
-        for stratum, members in enumerate(strata):
+        for stratum, members in enumerate(polled(strata)):
             self.stratum.update(dict.fromkeys(members, stratum))
             self._classify(members, stratum)
 

@@ -11,7 +11,7 @@ from relac.languages.problog.least_model import least_model
 from relac.languages.problog.prover import Atom, Body, Choice
 from relac.languages.problog.requisite import RequisiteAtoms
 from relac.languages.problog.well_founded import Conjunction, well_founded_model
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 
 class Translation:
@@ -27,11 +27,11 @@ class Translation:
         top, component = set(requisite.top), requisite.structure.component
         wanted = set(requisite.declared)
         wanted.update(up for atom in top for up in atom.parents if component.get(up) is not component[atom])
-        order = list(components(requisite.top, lambda atom: [up for up in atom.parents if up in top]))
+        order = list(polled(components(requisite.top, lambda atom: [up for up in atom.parents if up in top])))
         cyclic = {atom for members in order for atom in members if len(members) > 1 or atom in atom.parents}
         acyclic = (atom for atom in requisite.top if atom not in cyclic)
         self._disjunctions = Disjunctions(self.gates, acyclic, cyclic, self._known_literals)
-        for members in order:
+        for members in polled(order):
             if members[0] in cyclic:
                 self._add_cycles(members, [at for at, atom in enumerate(members) if atom in wanted])
             elif members[0] not in self.signals:

@@ -11,6 +11,7 @@ from relac.fobb.index import Index
 from relac.languages.problog.terms import Compound, Term, Terms, Var, fold, is_ground, is_open, variables_of
 from relac.support.bounds import MAX_OPEN_TERM_SIZE
 from relac.support.errors import LimitError
+from relac.support.monitor import polled
 
 # A value may itself hold bound variables.
 Bindings = dict[Var, Term]
@@ -100,7 +101,7 @@ class TermIndex(Generic[Item]):
 
     def __init__(self, entries: Iterable[tuple[Terms, Item]] = ()) -> None:
         self._index: Index[Item] = Index()
-        for terms, item in entries:
+        for terms, item in polled(entries):
             self.insert(terms, item)
 
     def insert(self, terms: Terms, item: Item) -> None:

@@ -1,4 +1,16 @@
-"""Atoms on a cycle through negation: their well-founded model, which must leave none undefined in any world."""
+"""Atoms on a cycle through negation: their well-founded model, which must leave none undefined in any world.
+
+Once every negated atom is given a value, the rules are monotone and have a least model. Taking too few atoms as true
+gives too many consequences, and the reverse. So from "none is true" the rounds give upper and lower bounds in turn:
+the lower bound only grows, and each atom's well-founded value stays between the two.
+
+With `a :- c, \\+b.` and `b :- \\+c, \\+a.` the bounds meet at a = c and b = not c. With `b :- \\+a.` in place of the
+second rule they stay apart in the world where c holds, and the program has no meaning there.
+
+The bounds are gates, so one run serves all worlds. A SAT solver tells whether they still differ in some world, and
+whether they have stopped moving in one where they do. n atoms take at most n rounds, each of two least models and two
+SAT calls. Van Gelder, "The alternating fixpoint of logic programs with negation" (1993).
+"""
 
 from __future__ import annotations
 
@@ -11,7 +23,7 @@ from relac.fobb.components import components
 from relac.languages.problog.gates import FALSE, And, Draw, Gates, operands_of
 from relac.languages.problog.least_model import Monomial, least_model
 from relac.support.errors import InputError
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 _CONFLICTS_PER_POLL = 2000
 _SHOWN = 12
@@ -69,7 +81,7 @@ class _Worlds:
 
     def find(self, signal: int, asked: Sequence[int] = ()) -> set[int] | None:
         """Signals that are true in one such world, with each of `asked` or its negation among them."""
-        for number, *_ in components(map(abs, [signal, *asked]), self._unencoded_operands):
+        for number, *_ in polled(components(map(abs, [signal, *asked]), self._unencoded_operands)):
             if number not in self._encoded:
                 self._encoded.add(number)
                 self._solver.append_formula(self._clauses(number))
@@ -77,7 +89,8 @@ class _Worlds:
         while satisfiable is None:
             self._monitor.poll()
             self._solver.conf_budget(_CONFLICTS_PER_POLL)
-            satisfiable = self._solver.solve_limited([signal])
+            # Without this flag python-sat takes over SIGINT, and a second Ctrl-C jumps into a frame that is gone.
+            satisfiable = self._solver.solve_limited([signal], expect_interrupt=True)
         return set(self._solver.get_model()) if satisfiable else None
 
     def _unencoded_operands(self, number: int) -> list[int]:
