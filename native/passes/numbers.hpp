@@ -9,17 +9,18 @@
 #include <cstring>
 
 // All arithmetic is inlined into a function compiled for one instruction set, so no vector is ever passed. The address
-// sanitizer takes minutes to instrument that, so under it nothing is forced inline, and every number of lanes is
+// sanitizer takes minutes to instrument that, so under it nothing is inlined, and every number of lanes is
 // compiled for the default set.
 #pragma GCC diagnostic ignored "-Wpsabi"
 #ifdef __SANITIZE_ADDRESS__
 #define RELAC_INLINING false
 #define RELAC_INLINED
+#define RELAC_INLINE __attribute__((noinline))
 #else
 #define RELAC_INLINING true
 #define RELAC_INLINED __attribute__((always_inline))
-#endif
 #define RELAC_INLINE inline RELAC_INLINED
+#endif
 
 #if defined(__x86_64__) && RELAC_INLINING
 #include <immintrin.h>
