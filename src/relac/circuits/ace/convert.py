@@ -21,6 +21,7 @@ from relac.models.variables import Variables
 from relac.support.arrays import Floats, starts_of
 from relac.support.errors import InputError, warn
 from relac.support.files import PathLike, write_atomically
+from relac.support.monitor import polled
 from relac.support.spelling import IDENTIFIER, stand_ins
 from relac.support.text import read_source
 
@@ -124,7 +125,7 @@ def _meaning_from_note(lmap: LiteralMap, file: str) -> _Meaning:
         require(list(map(len, states)) == list(lmap.sizes.values()), "its variables are not those of the map")
         parents = field_of(note, "parents", list)
         require(len(parents) == len(names), "the parents are not those of the variables")
-        for child, listed in enumerate(parents):
+        for child, listed in polled(enumerate(parents)):
             require(listed is None or _are_parents(listed, child, len(names)), "a parent is not another variable")
         variables = Variables.of(names, states)
         flags = (field_of(note, flag, bool) for flag in ("undirected", "random_auxiliaries", "lifted"))
@@ -202,7 +203,7 @@ def _graph(nodes: Nodes, lmap: LiteralMap, meaning: _Meaning, file: str) -> tupl
     node_of = np.zeros(2 * lmap.logical_variables + 1, dtype=np.uint32)
     node_of[list(lmap.weights)] = [by_weight[weight] for weight in lmap.weights.values()]
     indicators = []
-    for leaf, (literal, given) in enumerate(states):
+    for leaf, (literal, given) in polled(enumerate(states)):
         weight = 1.0 if given else lmap.weights.get(literal, 0.0)
         if weight != 1:
             operations.append((PRODUCT, [leaf, by_weight[weight]]))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from relac.support.bounds import MAX_STATES
 from relac.support.errors import InputError
+from relac.support.monitor import polled
 from relac.support.text import Source
 
 # Starts the comment in which relac keeps what the format has no place for.
@@ -30,7 +31,7 @@ class LiteralMap:
 
 def read_lmap(source: Source) -> LiteralMap:
     lmap = LiteralMap()
-    for number, match in enumerate(_LINE.finditer(source.text), 1):
+    for number, match in polled(enumerate(_LINE.finditer(source.text), 1)):
         line = match[0].strip()
         if line.startswith(_NOTE):
             lmap.note = line.removeprefix(_NOTE)
@@ -100,6 +101,6 @@ def lmap_lines(
     yield f"cc$t${len(names)}\n"
     yield from (f"cc$T${name}${size}\n" for name, size in zip(names, tables, strict=True))
     states = (f"{name}${state}" for name, size in zip(names, sizes, strict=True) for state in range(size))
-    for literal, weight in enumerate(weights, 1):
+    for literal, weight in polled(enumerate(weights, 1)):
         state = next(states, "")
         yield f"cc$C$-{literal}$1.0$+$\ncc${'I' if state else 'C'}${literal}${weight!r}$+${state}\n"

@@ -11,6 +11,7 @@ import numpy as np
 from relac.models.compiled import PRODUCT, SUM, Graph
 from relac.support.arrays import Bools, Ints, ranges, starts_of
 from relac.support.errors import InputError
+from relac.support.monitor import check_limits, polled
 from relac.support.text import Source
 
 # Characters read, and nodes written, at a time. It bounds the memory of the temporary arrays.
@@ -37,6 +38,7 @@ def read_nodes(source: Source, logical_variables: int) -> Nodes:
         raise InputError("expected the header 'nnf NODES EDGES VARIABLES'", source.file, 1)
     pieces, start, count = [], header.end(), 0
     while start < len(text):
+        check_limits()
         end = text.find("\n", start + _PIECE) + 1 or len(text)
         pieces.append(_Piece(source, start, end).nodes(count, logical_variables))
         start, count = end, count + len(pieces[-1].sizes)
@@ -103,7 +105,7 @@ def node_lines(graph: Graph) -> Iterator[str]:
     count = max(0, graph.root + 1 - graph.leaves)
     yield f"nnf {graph.leaves + count + 1} {graph.starts[count] + 1} {graph.leaves}"
     yield "".join(f"\nl {leaf + 1}" for leaf in range(graph.leaves))
-    for first in range(0, count, _NODES_PER_PIECE):
+    for first in polled(range(0, count, _NODES_PER_PIECE)):
         starts = graph.starts[first : min(count, first + _NODES_PER_PIECE) + 1]
         sizes = np.diff(starts)
         heads = starts_of(sizes + 2)

@@ -12,6 +12,7 @@ from relac.models.variables import Variables
 from relac.support.arrays import starts_of
 from relac.support.bounds import MAX_SMOOTHING_WORK
 from relac.support.errors import InputError, LimitError
+from relac.support.monitor import polled
 
 
 def smoothed(graph: Graph, variables: Variables, indicators: list[int], file: str) -> Graph:
@@ -44,7 +45,7 @@ class _Smoother:
     def run(self) -> Graph:
         graph = self.graph
         starts, children = graph.starts.tolist(), graph.children.tolist()
-        for at, operation in enumerate(graph.operations.tolist()):
+        for at, operation in polled(enumerate(graph.operations.tolist())):
             copy = self.product if operation == PRODUCT else self.sum
             node, scope = copy(children[starts[at] : starts[at + 1]])
             self.copies.append(node)
