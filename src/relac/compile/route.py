@@ -37,7 +37,7 @@ def compile_grounding(grounding: Grounding, backend: str, encoding: str, familie
         backend=backend,
         reason=reason,
         ground_atoms=len(named),
-        undirected=not network.directed.all(),
+        undirected=not grounding.network.directed.all(),
         random_auxiliaries=_has_random_auxiliaries(network),
     )
 
