@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 
 from relac.models.expressions import Expression
 from relac.models.roles import Roles
@@ -34,6 +37,55 @@ class Graph:
     starts: Ints  # int64
     children: Ints  # uint32
     root: int
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Block nodes, which stand above a graph: tables of its nodes, and a plan that multiplies them in pairs.
+
+    Block b has the axes `axes[axis_starts[b]:axis_starts[b + 1]]`, the last one fastest, and axis a has `sizes[a]`
+    positions. The first blocks are the tables, whose `entries` follow one another: each is a node, ONE or ZERO. Step
+    i makes the next block by multiplying blocks `steps[2 * i]` and `steps[2 * i + 1]`, and summing out the axes that
+    no other block has. Every block is used once, but for the last, which has no axes and is the circuit's value.
+    """
+
+    sizes: Ints  # int32
+    axis_starts: Ints  # int64
+    axes: Ints  # int32
+    entries: Ints  # int32
+    steps: Ints  # int32
+
+    @property
+    def tables(self) -> int:
+        return len(self.steps) // 2 + 1
+
+    @cached_property
+    def scopes(self) -> list[tuple[int, ...]]:
+        """The axes of each block."""
+        axes = self.axes.tolist()
+        return [tuple(axes[first:last]) for first, last in pairwise(self.axis_starts.tolist())]
+
+    @cached_property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The operands of each step."""
+        return list(zip(self.steps[::2].tolist(), self.steps[1::2].tolist(), strict=True))
+
+    @cached_property
+    def volumes(self) -> list[int]:
+        """The entries of each block."""
+        return [self.volume(scope) for scope in self.scopes]
+
+    @cached_property
+    def multiplications(self) -> int:
+        """Those of one upward pass, for one evidence set."""
+        return sum(self.volume({*self.scopes[left], *self.scopes[right]}) for left, right in self.pairs)
+
+    def volume(self, axes: Iterable[int]) -> int:
+        return math.prod(map(self._sizes.__getitem__, axes))
+
+    @cached_property
+    def _sizes(self) -> list[int]:
+        return self.sizes.tolist()
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +131,13 @@ class Compiled:
     undirected: bool
     # Some auxiliary node is not a function of the named variables, so max-product is not their MPE.
     random_auxiliaries: bool
+    # With these, the value is that of the last block, and the graph's root means nothing.
+    blocks: Blocks | None = None
+
+    @property
+    def work(self) -> int:
+        """The edges and multiplications that one evidence set goes through."""
+        return len(self.graph.children) + (self.blocks.multiplications if self.blocks else 0)
 
     @property
     def needs_partition(self) -> bool:
