@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from relac import _core
-from relac.models.compiled import Graph
+from relac.models.compiled import Compiled, Graph
 from relac.models.variables import Variables
 from relac.support.arrays import Ints, starts_of
 from relac.support.errors import InputError
@@ -25,6 +27,13 @@ def fields_of(graph: Graph) -> tuple[int, Ints, Ints, Ints, int]:
         np.ascontiguousarray(graph.children, dtype=np.uint32),
         graph.root,
     )
+
+
+def laid_out(compiled: Compiled, monitor: Monitor) -> Compiled:
+    """The graph beneath block nodes has many roots, and its back end has left it tidy."""
+    if compiled.blocks:
+        return compiled
+    return replace(compiled, graph=lay_out(compiled.graph, compiled.variables, monitor))
 
 
 def lay_out(graph: Graph, variables: Variables, monitor: Monitor) -> Graph:
