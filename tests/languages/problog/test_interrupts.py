@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from relac import LimitError
-from relac.languages.problog.gates import Gates
-from relac.languages.problog.well_founded import _Worlds
+from relac.languages.problog.translation.gates import Gates
+from relac.languages.problog.translation.well_founded import _Worlds
 from relac.support.monitor import Monitor
 
 HOST = """

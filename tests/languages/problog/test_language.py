@@ -6,7 +6,7 @@ import pytest
 
 import relac
 from relac import InputError, LimitError
-from relac.languages.problog import prover
+from relac.languages.problog.proving import prover
 from tests.helpers.fuzz import fuzz
 
 MEANINGS = {

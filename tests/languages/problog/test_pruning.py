@@ -3,8 +3,8 @@
 import pytest
 
 import relac
-from relac.languages.problog import selection
-from relac.languages.problog.requisite import RequisiteAtoms
+from relac.languages.problog.relevance import selection
+from relac.languages.problog.relevance.requisite import RequisiteAtoms
 from relac.languages.route import ground, outline
 from relac.models.request import Request
 from relac.support.monitor import Monitor

@@ -6,7 +6,7 @@ import random
 import pytest
 
 import relac
-from relac.languages.problog import forward, selection
+from relac.languages.problog.relevance import forward, selection
 from tests.helpers.programs import RandomProgram, TableProgram
 
 SEEDS = range(24 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1")))

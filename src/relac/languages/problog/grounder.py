@@ -7,14 +7,14 @@ from functools import cached_property
 
 from relac.languages.grounder import Grounder, Pruned, refuse_parameters
 from relac.languages.problog.model import Program
-from relac.languages.problog.network import network_of
-from relac.languages.problog.outline import outline_of
-from relac.languages.problog.prover import Atom
-from relac.languages.problog.requisite import RequisiteAtoms
-from relac.languages.problog.selection import Literal, Vocabulary
+from relac.languages.problog.proving.prover import Atom
+from relac.languages.problog.relevance.outline import outline_of
+from relac.languages.problog.relevance.requisite import RequisiteAtoms
+from relac.languages.problog.relevance.selection import Literal, Vocabulary
 from relac.languages.problog.terms import Compound, is_ground
-from relac.languages.problog.translate import Translation
-from relac.languages.problog.well_founded import UndefinedAtomError
+from relac.languages.problog.translation.network import network_of
+from relac.languages.problog.translation.translate import Translation
+from relac.languages.problog.translation.well_founded import UndefinedAtomError
 from relac.models.atoms import BOOLEAN
 from relac.models.outline import Outline
 from relac.models.request import Grounding, Request

@@ -5,7 +5,7 @@ from __future__ import annotations
 from relac.languages.model import Model
 from relac.languages.problog.arithmetic import probabilities_of
 from relac.languages.problog.model import BUILTINS, DIRECTIVES, Event, Fact, Goal, Procedure, Program, Rule
-from relac.languages.problog.syntax import Constants, Parser, Plain
+from relac.languages.problog.reading.syntax import Constants, Parser, Plain
 from relac.languages.problog.terms import CONS, Term, Terms, Var, flatten, is_ground, operands, parts, variables_of
 from relac.support.bounds import MAX_NESTING
 from relac.support.errors import InputError, RelacError, warn

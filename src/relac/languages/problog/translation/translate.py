@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 from relac.fobb.components import components
-from relac.languages.problog.disjunctions import Disjunctions
-from relac.languages.problog.gates import FALSE, TRUE, Gates
-from relac.languages.problog.least_model import least_model
-from relac.languages.problog.prover import Atom, Body, Choice
-from relac.languages.problog.requisite import RequisiteAtoms
-from relac.languages.problog.well_founded import Conjunction, well_founded_model
+from relac.languages.problog.proving.prover import Atom, Body, Choice
+from relac.languages.problog.relevance.requisite import RequisiteAtoms
+from relac.languages.problog.translation.disjunctions import Disjunctions
+from relac.languages.problog.translation.gates import FALSE, TRUE, Gates
+from relac.languages.problog.translation.least_model import least_model
+from relac.languages.problog.translation.well_founded import Conjunction, well_founded_model
 from relac.support.monitor import Monitor, polled
 
 

@@ -15,7 +15,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Collection, Iterable, Sequence
 
-from relac.languages.problog.gates import FALSE, Gates
+from relac.languages.problog.translation.gates import FALSE, Gates
 from relac.support.bounds import MAX_CYCLE_GATES
 from relac.support.errors import LimitError
 from relac.support.monitor import check_limits, polled

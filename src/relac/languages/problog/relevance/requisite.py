@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Set
 
 from relac.languages.problog.model import Procedure, Program
-from relac.languages.problog.narrowing import Narrower
-from relac.languages.problog.prover import Atom, Prover
-from relac.languages.problog.selection import Literal, Selection, instances
-from relac.languages.problog.structure import ATOM, EVIDENCE, ProofStructure
+from relac.languages.problog.proving.prover import Atom, Prover
+from relac.languages.problog.proving.theory import Theory
+from relac.languages.problog.relevance.narrowing import Narrower
+from relac.languages.problog.relevance.selection import Literal, Selection, instances
+from relac.languages.problog.relevance.structure import ATOM, EVIDENCE, ProofStructure
 from relac.languages.problog.terms import Terms, Var, is_ground, is_open, show_atom
-from relac.languages.problog.theory import Theory
 from relac.models.atoms import BOOLEAN
 from relac.models.request import Request
 from relac.models.roles import Pattern, Roles

@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from relac.languages.problog.forward import FirstOrder
 from relac.languages.problog.model import Fact, Procedure, Program
-from relac.languages.problog.prover import Prover, undefined_predicate
-from relac.languages.problog.syntax import Constants, read_term
+from relac.languages.problog.proving.prover import Prover, undefined_predicate
+from relac.languages.problog.proving.theory import Theory
+from relac.languages.problog.reading.syntax import Constants, read_term
+from relac.languages.problog.relevance.forward import FirstOrder
 from relac.languages.problog.terms import Term, Terms, Var, is_ground, is_open, operands, parts, show_atom, variables_of
-from relac.languages.problog.theory import Theory
 from relac.languages.problog.unify import standardise
 from relac.models.atoms import BOOLEAN, find_state
 from relac.models.request import Request

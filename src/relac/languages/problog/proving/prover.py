@@ -22,10 +22,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from relac.languages.problog.arithmetic import probabilities_of
-from relac.languages.problog.builtins import solve_builtin
 from relac.languages.problog.model import Event, Goal, Procedure, Program, Rule
+from relac.languages.problog.proving.builtins import solve_builtin
+from relac.languages.problog.proving.theory import Theory
 from relac.languages.problog.terms import Terms, is_ground, is_open, show_atom
-from relac.languages.problog.theory import Theory
 from relac.languages.problog.unify import Bindings, rename_apart, resolve, standardise, unify
 from relac.support.bounds import MAX_PROOF_DEPTH, MAX_PROOF_STEPS
 from relac.support.errors import InputError, LimitError, RelacError, did_you_mean

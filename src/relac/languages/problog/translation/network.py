@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relac.languages.problog.gates import TRUE, And, Coin, Draw, Gates, Outcome, operands_of
+from relac.languages.problog.translation.gates import TRUE, And, Coin, Draw, Gates, Outcome, operands_of
 from relac.models.distributions import Table
 from relac.models.network import GroundNetwork, GroundNetworkBuilder
 from relac.support.arrays import Floats

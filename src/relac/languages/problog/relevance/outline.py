@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from relac.fobb.components import components
 from relac.languages.problog.model import Procedure
-from relac.languages.problog.prover import Atom
-from relac.languages.problog.requisite import RequisiteAtoms
-from relac.languages.problog.theory import calls
+from relac.languages.problog.proving.prover import Atom
+from relac.languages.problog.proving.theory import calls
+from relac.languages.problog.relevance.requisite import RequisiteAtoms
 from relac.models.atoms import spell
 from relac.models.outline import Group, Outline, Part, Role
 from relac.support.monitor import polled

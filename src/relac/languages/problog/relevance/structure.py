@@ -13,12 +13,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from relac.fobb.bayes_ball import Marks, Node, ancestors, bayes_ball
 from relac.fobb.components import components
 from relac.fobb.constraints import Constraint
-from relac.languages.problog.forward import FirstOrder, Forward
 from relac.languages.problog.model import Procedure
-from relac.languages.problog.prover import Atom, Choice, Prover
-from relac.languages.problog.selection import Selection, instances
+from relac.languages.problog.proving.prover import Atom, Choice, Prover
+from relac.languages.problog.proving.theory import Theory
+from relac.languages.problog.relevance.forward import FirstOrder, Forward
+from relac.languages.problog.relevance.selection import Selection, instances
 from relac.languages.problog.terms import Terms, is_ground
-from relac.languages.problog.theory import Theory
 from relac.languages.problog.unify import GroundIndex, TermIndex, instance, resolve
 from relac.models.relational import Predicate
 from relac.support.monitor import check_limits, polled

@@ -10,8 +10,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from relac.languages.problog.gates import FALSE, MAX_OUTCOMES, TRUE, Case, Draw, Gates, Outcome
-from relac.languages.problog.prover import Atom, Body, Choice
+from relac.languages.problog.proving.prover import Atom, Body, Choice
+from relac.languages.problog.translation.gates import FALSE, MAX_OUTCOMES, TRUE, Case, Draw, Gates, Outcome
 from relac.support.monitor import polled
 
 # The most rows in the table of one draw, and rules behind it. Checking that they are exclusive takes the square.

@@ -6,9 +6,9 @@ Any goal that is not easily decided is taken to hold, so the result may cover to
 from __future__ import annotations
 
 from relac.languages.problog.model import Goal, Procedure
-from relac.languages.problog.prover import solve_directly
+from relac.languages.problog.proving.prover import solve_directly
+from relac.languages.problog.proving.theory import Theory, shift
 from relac.languages.problog.terms import Terms, Var, is_ground, is_open
-from relac.languages.problog.theory import Theory, shift
 from relac.languages.problog.unify import Bindings, instance, rename_apart, resolve, standardise, unify
 from relac.support.errors import RelacError
 from relac.support.monitor import check_limits

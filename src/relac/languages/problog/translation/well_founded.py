@@ -20,8 +20,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 from relac.fobb.components import components
-from relac.languages.problog.gates import FALSE, And, Draw, Gates, operands_of
-from relac.languages.problog.least_model import Monomial, least_model
+from relac.languages.problog.translation.gates import FALSE, And, Draw, Gates, operands_of
+from relac.languages.problog.translation.least_model import Monomial, least_model
 from relac.support.errors import InputError
 from relac.support.monitor import Monitor, polled
 

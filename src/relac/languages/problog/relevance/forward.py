@@ -10,9 +10,9 @@ from collections.abc import Iterable, Iterator
 
 from relac.fobb.components import components
 from relac.languages.problog.model import Goal, Procedure, Rule
-from relac.languages.problog.narrowing import Narrower
+from relac.languages.problog.proving.theory import Theory, calls
+from relac.languages.problog.relevance.narrowing import Narrower
 from relac.languages.problog.terms import Compound, Terms, Var
-from relac.languages.problog.theory import Theory, calls
 from relac.languages.problog.unify import TermIndex, standardise, unify
 
 # A predicate, and standardised arguments that may have variables.

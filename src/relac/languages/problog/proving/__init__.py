@@ -1,0 +1,1 @@
+"""From a goal to the ground rules that prove it."""
