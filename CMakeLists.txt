@@ -16,10 +16,8 @@ target_link_libraries(_core PRIVATE Threads::Threads)
 set_target_properties(_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
 if(RELAC_SANITIZE)
-  target_compile_options(_core PRIVATE -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
-  # Its many inlined loops would otherwise take three times as long to compile.
-  set_source_files_properties(native/passes/passes.cpp PROPERTIES COMPILE_OPTIONS
-    "--param=asan-instrumentation-with-call-threshold=0;-fno-sanitize-address-use-after-scope")
+  target_compile_options(_core PRIVATE -O1 -g1 -fsanitize=address,undefined -fsanitize-address-use-after-scope
+    -fno-sanitize-recover=all)
   target_link_options(_core PRIVATE -fsanitize=address,undefined)
 endif()
 
