@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
 from relac.models.network import GroundNetwork
@@ -27,6 +27,11 @@ class Request:
     # Atoms that are cut from their parents and set, and those that each evaluation may set.
     do: Mapping[str, object] = field(default_factory=dict)
     intervene: tuple[str, ...] = ()
+    # For Markov logic: predicates whose unlisted atoms are false, or are unknown, whatever the default is.
+    closed: tuple[str, ...] = ()
+    open: tuple[str, ...] = ()
+    # For Markov logic: a formula's weight is shared among its clauses.
+    divide_weights: bool = False
 
     @property
     def prunes(self) -> bool:
@@ -41,3 +46,7 @@ class Grounding:
     roles: Roles = field(default_factory=Roles)
     # Every named parameter of the model with its value, whether or not the requisite network uses it.
     parameters: Mapping[str, float] = field(default_factory=dict)
+    # If the request prunes, the atoms that it names. The circuit may lose any other. None if all must stay.
+    needed: Set[str] | None = None
+    # The circuit will answer one evidence set and be thrown away, so compiling counts as much as evaluating.
+    once: bool = False
