@@ -36,3 +36,16 @@ class Roles:
     pruned: bool = False
     # The circuit's value is P(e), or Z(e) if it has undirected factors.
     has_likelihood: bool = True
+    # Why every evidence set is impossible, if compiling proved that.
+    impossible: str = ""
+    # It was compiled for the most probable explanation, which then sums the auxiliary nodes out.
+    exact_mpe: bool = False
+    # For each atom that can be intervened on, the variable that does so. That has no family. Its first state, the
+    # default, leaves the atom alone, and the others are the atom's. Answers never report it.
+    selectors: Mapping[str, str] = field(default_factory=dict)
+    # The value of each state of each utility variable.
+    utilities: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    # Those of `observed` that are the decisions of an influence diagram.
+    decisions: Set[str] = frozenset()
+    # What an editor showed in place of an atom's name. Users may write either.
+    labels: Mapping[str, str] = field(default_factory=dict)

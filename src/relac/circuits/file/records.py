@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from relac.models.roles import Pattern, Roles
@@ -40,6 +41,14 @@ def roles_to_json(roles: Roles) -> dict[str, object]:
     ignored: dict[tuple[str, ...], list[str]] = {}
     for atom in sorted(roles.ignored):
         ignored.setdefault(roles.ignored[atom], []).append(atom)
+    optional = {
+        "impossible": roles.impossible,
+        "exact_mpe": bool(roles.exact_mpe),
+        "selectors": dict(sorted(roles.selectors.items())),
+        "utilities": {atom: list(map(float, roles.utilities[atom])) for atom in sorted(roles.utilities)},
+        "decisions": sorted(roles.decisions),
+        "labels": dict(sorted(roles.labels.items())),
+    }
     return {
         "pruned": bool(roles.pruned),
         "has_likelihood": bool(roles.has_likelihood),
@@ -48,6 +57,7 @@ def roles_to_json(roles: Roles) -> dict[str, object]:
         "given": {atom: int(roles.given[atom]) for atom in sorted(roles.given)},
         "ignored": [{"states": states, "atoms": atoms} for states, atoms in ignored.items()],
         "ignored_patterns": [_pattern_to_json(pattern) for pattern in roles.ignored_patterns],
+        **{key: value for key, value in optional.items() if value},
     }
 
 
@@ -74,6 +84,12 @@ def roles_from_json(metadata: object, variables: Variables) -> Roles:
         ignored_patterns=tuple(map(_pattern, field_of(metadata, "ignored_patterns", list))),
         pruned=field_of(metadata, "pruned", bool),
         has_likelihood=field_of(metadata, "has_likelihood", bool),
+        impossible=_optional(metadata, "impossible", str),
+        exact_mpe=_optional(metadata, "exact_mpe", bool),
+        selectors=_names_by_atom(metadata, "selectors"),
+        utilities={atom: _utilities(values) for atom, values in _optional(metadata, "utilities", dict).items()},
+        decisions=frozenset(names_of(_optional(metadata, "decisions", list), "decisions")),
+        labels=_names_by_atom(metadata, "labels"),
     )
     known = variables.index.exact
     require(all(atom in known for atom in roles.observed), "an observed atom is not a variable")
@@ -81,7 +97,29 @@ def roles_from_json(metadata: object, variables: Variables) -> Roles:
     for atom, state in roles.given.items():
         states = variables.states(known[atom]) if atom in known else ignored.get(atom, ())
         require(type(state) is int and 0 <= state < len(states), "compiled-in evidence names no atom or state")
+    for atom, selector in roles.selectors.items():
+        require(atom in known and selector in known, "an intervention names no variable")
+        require(variables.states(known[selector])[1:] == variables.states(known[atom]), "a selector has other states")
+    for atom, values in roles.utilities.items():
+        require(atom in known and len(values) == len(variables.states(known[atom])), "utilities fit no variable")
     return roles
+
+
+def _optional(metadata: object, key: str, kind: type) -> Any:
+    """A field that is written only when it is not empty."""
+    return field_of(metadata, key, kind) if isinstance(metadata, dict) and key in metadata else kind()
+
+
+def _names_by_atom(metadata: object, key: str) -> dict[str, str]:
+    names: dict[str, str] = _optional(metadata, key, dict)
+    names_of([*names, *names.values()], key)
+    return names
+
+
+def _utilities(listed: Any) -> tuple[float, ...]:
+    finite = isinstance(listed, list) and all(type(value) is float and math.isfinite(value) for value in listed)
+    require(finite, "a utility is not a number")
+    return tuple(listed)
 
 
 def _pattern(record: object) -> Pattern:
