@@ -10,7 +10,7 @@ import numpy as np
 
 from relac.circuits.evidence import Errors
 from relac.circuits.file.container import is_ace, parse, read_file, serialise
-from relac.circuits.layout import lay_out
+from relac.circuits.layout import laid_out
 from relac.circuits.online import OnlineCircuit
 from relac.circuits.parameters import flatten
 from relac.models.compiled import Compiled, Parameters
@@ -50,8 +50,7 @@ Circuit.__module__ = "relac"
 def circuit_of(compiled: Compiled, monitor: Monitor) -> Circuit:
     formulas, named = flatten(compiled.parameters)
     parameters = Parameters(np.ascontiguousarray(compiled.parameters.values, dtype=np.float64), named=named)
-    graph = lay_out(compiled.graph, compiled.variables, monitor)
-    return Circuit(replace(compiled, graph=graph, parameters=parameters), formulas)
+    return Circuit(replace(laid_out(compiled, monitor), parameters=parameters), formulas)
 
 
 def load_circuit(path: PathLike, *, memory_map: bool = False) -> Circuit:

@@ -11,6 +11,7 @@ from typing import NoReturn
 from relac import __version__
 from relac.cli import option_types
 from relac.cli.console import width_of
+from relac.models.options import BACKENDS, ENCODINGS
 from relac.support.errors import did_you_mean
 
 ANSWER_FORMATS = ("table", "jsonl", "json", "csv", "tsv", "parquet", "xlsx")
@@ -197,12 +198,10 @@ def _compiler(parser: _Parser) -> None:
         "--mpe", action="store_true", help="keep the whole model for the most probable explanation; `query` prints it"
     )
     _repeated(group, "--map", "ATOM", "prepare the most probable joint state of these atoms; `query` prints it")
-    group.add_argument(
-        "--backend", choices=("auto", "ddnnf", "sdd", "eliminate", "lifted"), default="auto", help="default: auto"
-    )
+    group.add_argument("--backend", choices=BACKENDS, default="auto", help="default: auto")
     group.add_argument(
         "--encoding",
-        choices=("auto", "primula", "general"),
+        choices=ENCODINGS,
         default="auto",
         help="of the CNF; primula is the binary-indicator encoding (default: auto)",
     )

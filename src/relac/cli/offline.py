@@ -30,9 +30,11 @@ def read_request(options: Namespace) -> tuple[Model, Request]:
     return model, request_of(options, known_evidence(model, options, several=False))
 
 
-def compiled(model: Model, request: Request, options: Namespace, monitor: Monitor, families: bool = False) -> Circuit:
+def compiled(
+    model: Model, request: Request, options: Namespace, monitor: Monitor, families: bool = False, once: bool = False
+) -> Circuit:
     choices = {"backend": options.backend, "encoding": options.encoding, "families": families or options.families}
-    return compile_request(model, request, monitor, **choices)
+    return compile_request(model, request, monitor, once=once, **choices)
 
 
 def known_evidence(model: Model, options: Namespace, several: bool) -> Known:
@@ -53,5 +55,8 @@ def request_of(options: Namespace, known: Known) -> Request:
         likelihood=options.likelihood,
         parameters=by_name(options.param, "--param"),
         normalize=options.normalize,
-        whole=getattr(options, "mpe", False),
+        whole=options.mpe,
+        map=tuple(options.map),
+        do=by_name(options.do, "--do"),
+        intervene=tuple(options.intervene),
     )

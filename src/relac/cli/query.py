@@ -19,5 +19,6 @@ def run_query(options: Namespace, monitor: Monitor, console: Console) -> None:
     request = request_of(options, known)
     later = (*known.atoms, *(atom for atom, _ in options.soft), *options.joint)
     request = replace(request, optional=(*request.optional, *later), likelihood=request.likelihood or options.gradient)
-    circuit = compiled(model, request, options, monitor, families=options.gradient and options.backend != "lifted")
+    families = options.gradient and options.backend != "lifted"
+    circuit = compiled(model, request, options, monitor, families, once=not known.atoms)
     answer(circuit, options, (), {}, known.inputs, grounder_of(model).states, output, monitor)

@@ -57,6 +57,22 @@ class SchemaStructure:
         return [(child, join(constraint)) for child, join in self._down[predicate]]
 
 
+class CutStructure:
+    """A structure in which some atoms have lost their parents, as by an intervention."""
+
+    def __init__(self, structure: Structure, cut: Atoms) -> None:
+        self._structure, self._cut = structure, cut
+
+    def parents(self, predicate: Predicate, constraint: Constraint) -> Iterable[Node]:
+        return self._structure.parents(*self._uncut(predicate, constraint))
+
+    def children(self, predicate: Predicate, constraint: Constraint) -> Iterable[Node]:
+        return [self._uncut(*child) for child in self._structure.children(predicate, constraint)]
+
+    def _uncut(self, predicate: Predicate, constraint: Constraint) -> Node:
+        return predicate, constraint - self._cut[predicate] if predicate in self._cut else constraint
+
+
 def _join(dependency: Dependency, source: Atom, target: Atom) -> Join:
     typed = [
         Member(argument, domain.members)

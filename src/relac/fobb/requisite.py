@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from relac.fobb.bayes_ball import Atoms, Marks, Node, SchemaStructure, Structure, ancestors, bayes_ball
+from relac.fobb.bayes_ball import Atoms, CutStructure, Marks, Node, SchemaStructure, Structure, ancestors, bayes_ball
 from relac.fobb.constraints import Constraint
 from relac.fobb.selection import TypedVocabulary, Vocabulary
 from relac.models.atoms import WILDCARD, find_state, split_atom
@@ -39,6 +39,13 @@ class Requisite:
     observed: Atoms
     optional: Atoms
     given: Mapping[tuple[Predicate, Point], int]
+    # The given atoms that an intervention sets. They are never marked on top.
+    fixed: Atoms
+    # The atoms that each evaluation may set.
+    switched: Atoms
+    # With the interventions' cuts.
+    structure: Structure
+    factors: Atoms
 
     def top(self, predicate: Predicate) -> Constraint:
         return self.marks.top.get(predicate, _NO_ATOMS)
@@ -74,6 +81,20 @@ class Requisite:
             has_likelihood=request.likelihood or not request.prunes,
         )
 
+    def needed(self) -> frozenset[str] | None:
+        """The requisite atoms that the request names, or None if it wants them all."""
+        if not self.request.prunes:
+            return None
+        declared = (self.query, self.observed, self.optional, self.switched, atoms_of(self.given))
+        within = ({p: self.atoms(p) & atoms for p, atoms in each.items()} for each in declared)
+        return frozenset(self.vocabulary.name(*atom) for each in within for atom in _each(each))
+
+    def interventions(self) -> tuple[dict[str, int], list[str]]:
+        """By name, the state of each requisite atom that is fixed, and the atoms that are switched."""
+        name = self.vocabulary.name
+        fixed = {name(*atom): self.given[atom] for atom in _each(self.fixed) if self._holds(*atom)}
+        return fixed, [name(*atom) for atom in _each(self.switched)]
+
     def _holds(self, predicate: Predicate, point: Point) -> bool:
         return point in self.top(predicate) or point in self.evidence(predicate)
 
@@ -98,27 +119,56 @@ def run_request(
     query = _union(node for text in request.query for node in vocabulary.select(text))
     observed = _union(node for text in request.observe for node in vocabulary.select(text))
     optional = [node for text in request.optional for node in vocabulary.select(text)]
-    given = _resolve_given(vocabulary, request, monitor)
-    known: dict[Predicate, list[Point]] = defaultdict(list)
-    for predicate, point in given:
-        known[predicate].append(point)
-    evidence = _union([*observed.items(), *factors, *((p, Constraint(points)) for p, points in known.items())])
+    switched = _union(node for text in request.intervene for node in vocabulary.select(text))
+    given, done = _resolve(vocabulary, request.given, monitor), _resolve(vocabulary, request.do, monitor)
+    for atom, state in done.items():
+        if given.setdefault(atom, state) != state:
+            raise InputError(f"{vocabulary.name(*atom)} is given one value, and --do sets it to another")
+    factors, fixed = list(factors), atoms_of(done)
+    evidence = _union([*observed.items(), *factors, *atoms_of(given).items()])
+    for atom in _each({p: atoms & evidence[p] for p, atoms in switched.items() if p in evidence}):
+        raise InputError(f"{vocabulary.name(*atom)} is known when compiling, so --intervene does not apply to it")
+    if fixed:
+        structure = CutStructure(structure, fixed)
 
     if not request.prunes:
         marks = ancestors(structure, everything, evidence)
     elif request.likelihood:
-        marks = ancestors(structure, [*query.items(), *optional], evidence)
+        marks = ancestors(structure, [*query.items(), *switched.items(), *optional], evidence)
     else:
         narrow = [node for node in optional if node[1].count() <= MAX_STARTING_OPTIONAL]
-        marks = bayes_ball(structure, _union([*query.items(), *narrow]), evidence, _union(optional))
-    return Requisite(request, vocabulary, marks, query, observed, _union(optional), given)
+        marks = bayes_ball(structure, _union([*query.items(), *switched.items(), *narrow]), evidence, _union(optional))
+    for predicate, atoms in fixed.items():
+        marks.top[predicate] -= atoms
+    return Requisite(
+        request,
+        vocabulary,
+        marks,
+        query,
+        observed,
+        _union(optional),
+        given,
+        fixed,
+        switched,
+        structure,
+        _union(factors),
+    )
 
 
-def _resolve_given(vocabulary: Vocabulary, request: Request, monitor: Monitor) -> dict[tuple[Predicate, Point], int]:
+def atoms_of(listed: Iterable[tuple[Predicate, Point]]) -> dict[Predicate, Constraint]:
+    points: dict[Predicate, list[Point]] = defaultdict(list)
+    for predicate, point in listed:
+        points[predicate].append(point)
+    return {predicate: Constraint(each) for predicate, each in points.items()}
+
+
+def _resolve(
+    vocabulary: Vocabulary, values: Mapping[str, object], monitor: Monitor
+) -> dict[tuple[Predicate, Point], int]:
     """A pattern gives its value to each atom that has none of its own."""
     exact: dict[tuple[Predicate, Point], int] = {}
     by_pattern: dict[tuple[Predicate, Point], int] = {}
-    for text, value in polled(request.given.items()):
+    for text, value in polled(values.items()):
         if WILDCARD in text and WILDCARD in split_atom(text)[1]:
             selected = _union(vocabulary.select(text))
             monitor.reserve(sum(each.count() for each in selected.values()) * _BYTES_PER_ATOM, f"the atoms {text}")

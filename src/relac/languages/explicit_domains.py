@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Container
+from dataclasses import replace
+from functools import cache
 
 from relac.fobb.cycles import check_acyclic
 from relac.fobb.first_order import FirstOrderNetwork
+from relac.fobb.left_out import find_left_out
 from relac.fobb.outline import outline_schema
 from relac.fobb.recursion import check_recursion
 from relac.fobb.requisite import Requisite
 from relac.languages.grounder import Pruned
+from relac.languages.interventions import intervened
 from relac.models.outline import Outline
-from relac.models.relational import Schema
+from relac.models.relational import Predicate, Schema
 from relac.models.request import Grounding, Request
 from relac.support.monitor import Monitor
+
+# Ground nodes that checking the evidence may take: about a second.
+_MAX_LEFT_OUT = 30_000
 
 
 class Liftable(Pruned):
@@ -36,6 +44,10 @@ class Liftable(Pruned):
     def first_order(self) -> FirstOrderNetwork:
         """What they marked, as clauses. Raises Blocked if it has no such form."""
 
+    def _always_possible(self, predicate: Predicate) -> Container[int]:
+        """The states that each of its atoms can take, whatever its parents are. Giving too few is safe."""
+        return ()
+
     def _leaves_atoms_out(self) -> bool:
         return self._requisite.request.prunes
 
@@ -44,7 +56,11 @@ class Liftable(Pruned):
             self._search_for_cycles()
         grounding = self._instantiate(self._requisite)
         check_acyclic(grounding.network, self.file)
-        return grounding
+        return intervened(replace(grounding, needed=self._requisite.needed()), *self._requisite.interventions())
+
+    def left_out(self) -> Grounding | None:
+        marked = find_left_out(self._requisite, cache(self._always_possible), _MAX_LEFT_OUT)
+        return self._instantiate(marked) if marked else None
 
     def outline(self) -> Outline:
         requisite = self.requisite()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -9,9 +10,11 @@ import numpy as np
 
 from relac.fobb.bayes_ball import Node
 from relac.fobb.constraints import Constraint
+from relac.fobb.left_out import find_left_out
 from relac.fobb.outline import atoms_by_role
-from relac.fobb.requisite import run_request
+from relac.fobb.requisite import Requisite, run_request
 from relac.languages.grounder import Pruned
+from relac.languages.interventions import intervened
 from relac.languages.networks.unpruned import find_variable, outline_of
 from relac.models.atoms import WILDCARD, split_atom
 from relac.models.distributions import is_deterministic
@@ -106,13 +109,20 @@ class PrunedNetwork(Pruned):
         self._network, self._requisite = network, run_request(atoms, atoms, everything, factors, request, monitor)
 
     def ground(self) -> Grounding:
-        network, requisite = self._network, self._requisite
-        if requisite.request.prunes:
-            kept = sorted(v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.atoms(kind))
-            families = network.family_of[[v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.top(kind)]]
-            factors = sorted([*families[families >= 0].tolist(), *(factor for (factor,) in requisite.top(_FACTOR))])
-            network = _part_of(network, kept, factors)
-        return Grounding(network, requisite.roles())
+        requisite = self._requisite
+        network = self._marked(requisite) if requisite.request.prunes else self._network
+        return intervened(Grounding(network, requisite.roles(), needed=requisite.needed()), *requisite.interventions())
+
+    def left_out(self) -> Grounding | None:
+        """The network is ground already, so it needs no budget, and its zeros are looked for later."""
+        marked = find_left_out(self._requisite, lambda _: (), math.inf)
+        return Grounding(self._marked(marked), marked.roles()) if marked else None
+
+    def _marked(self, requisite: Requisite) -> GroundNetwork:
+        kept = sorted(v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.atoms(kind))
+        families = self._network.family_of[[v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.top(kind)]]
+        factors = sorted([*families[families >= 0].tolist(), *(factor for (factor,) in requisite.top(_FACTOR))])
+        return _part_of(self._network, kept, factors)
 
     def outline(self) -> Outline:
         by_role = (each for kind in (_RANDOM, _FUNCTIONAL) for each in atoms_by_role(kind, self._requisite).items())

@@ -14,6 +14,8 @@ from relac.languages.grounder import Aggregation, Grounder, refuse_parameters
 from relac.languages.pbn.checks import check_one_clause_each, with_rescaled_rows
 from relac.languages.pbn.model import ParametrizedModel
 from relac.languages.pbn.network import network_of
+from relac.languages.pbn.zeros import always_possible
+from relac.models.relational import Predicate
 from relac.models.request import Grounding, Request
 from relac.support.monitor import Monitor
 
@@ -63,6 +65,9 @@ class _Pruned(Liftable):
         from relac.languages.pbn.lifting import first_order_network
 
         return first_order_network(self._model, self.requisite())
+
+    def _always_possible(self, predicate: Predicate) -> set[int]:
+        return always_possible(self._model.clauses, self._model.operators.get(predicate), predicate)
 
     def _instantiate(self, requisite: Requisite) -> Grounding:
         self._monitor.stage("grounding", advice="try --backend lifted, or narrow the job with --query")

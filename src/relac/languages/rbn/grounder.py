@@ -16,7 +16,9 @@ from relac.languages.rbn.instantiate import Instantiator
 from relac.languages.rbn.model import Combination, Formula, RbnModel, subformulas
 from relac.languages.rbn.schema import schema_of
 from relac.languages.rbn.terms import Algebra
+from relac.languages.rbn.zeros import always_possible
 from relac.models.network import GroundNetwork, GroundNetworkBuilder
+from relac.models.relational import Predicate
 from relac.models.request import Grounding, Request
 from relac.support.errors import InputError, LimitError, did_you_mean
 from relac.support.monitor import Monitor, polled
@@ -67,6 +69,9 @@ class _Pruned(Liftable):
         from relac.languages.rbn.lifting import first_order_network
 
         return first_order_network(self._model, self.requisite(), self._parameters)
+
+    def _always_possible(self, predicate: Predicate) -> set[int]:
+        return always_possible(next(each for each in self._model.definitions if each.predicate is predicate))
 
     def _instantiate(self, requisite: Requisite) -> Grounding:
         network = _network_of(self._model, requisite, self._guards, self._parameters, self._monitor)
