@@ -1,22 +1,17 @@
-"""The offline route as one call: model to circuit."""
+"""`compile_model`, and the checks of its arguments."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from numbers import Real
 
-from relac.api.circuit import Circuit, circuit_of
-from relac.api.impossible import as_impossible, fault_inside, fault_outside
-from relac.compile.route import compile_grounding
-from relac.languages.grounder import Grounder
+from relac.api.circuit import Circuit
+from relac.api.route import compile_request
 from relac.languages.model import Model
-from relac.languages.route import grounder_of
-from relac.models.options import BACKENDS, ENCODINGS
 from relac.models.request import Request
-from relac.support.errors import InputError, did_you_mean
+from relac.support.errors import InputError
 from relac.support.monitor import Monitor, parse_size
 
 
@@ -78,65 +73,6 @@ def compile_model(
     monitor = Monitor(time_limit, None if memory_limit is None else parse_size(str(memory_limit)))
     job = partial(compile_request, model, request, monitor, backend=backend, encoding=encoding, families=families)
     return monitor.run(job)
-
-
-def compile_request(
-    model: Model,
-    request: Request,
-    monitor: Monitor,
-    *,
-    backend: str = "auto",
-    encoding: str = "auto",
-    families: bool = False,
-    once: bool = False,
-) -> Circuit:
-    """With `once`, the circuit will answer one evidence set and be thrown away."""
-    for option, value, known in (("back end", backend, BACKENDS), ("encoding", encoding, ENCODINGS)):
-        if value not in known:
-            raise InputError(f"no {option} {value!r} (there are {', '.join(known)}){did_you_mean(str(value), known)}")
-    if encoding != "auto" and backend in ("eliminate", "dense", "lifted"):
-        raise InputError(f"the {backend} back end makes no CNF, so --encoding does not apply")
-    if families and backend == "lifted":
-        raise InputError("the lifted back end keeps no leaf for each table entry, so --families does not apply")
-    if request.whole and backend == "lifted":
-        raise InputError("the most probable explanation assigns every atom, so --mpe needs a back end that grounds")
-    if request.intervene and backend == "lifted":
-        raise InputError("--intervene needs a back end that grounds; --do works with the lifted one")
-    grounder, required = grounder_of(model), backend == "lifted"
-    request = _completed(request, grounder)
-    could_lift = backend == encoding == "auto" and not families and not request.intervene
-    lifting = required or (could_lift and grounder.could_lift(request))
-    if lifting:
-        from relac.compile.lifted.entry import may_lift, try_lifted
-
-        lifting = may_lift(grounder, required)
-    pruned = grounder.prune(request, monitor)
-    compiled, grounding = try_lifted(pruned, monitor, required) if lifting else None, None
-    if compiled:
-        fault = fault_outside(pruned, compiled.roles, monitor)
-    else:
-        grounding = replace(pruned.ground(), once=once)
-        fault = fault_outside(pruned, grounding.roles, monitor)
-        # The marks and proofs can be larger than the network, and the back end needs the room.
-        del pruned
-        compiled = compile_grounding(grounding, backend, encoding, families, monitor)
-    decisions = compiled.roles.observed & set(grounder.decisions())
-    roles = replace(compiled.roles, utilities=grounder.utilities(), decisions=decisions, exact_mpe=request.whole)
-    circuit = circuit_of(replace(compiled, roles=roles), monitor)
-    if grounding and not fault:
-        fault = fault_inside(grounding, circuit._compiled, monitor)
-    return Circuit(as_impossible(circuit._compiled, fault), circuit._formulas) if fault else circuit
-
-
-def _completed(request: Request, grounder: Grounder) -> Request:
-    """Adds the atoms that the answers need besides the marginals."""
-    decisions = [atom for atom in grounder.decisions() if atom not in request.given]
-    return replace(
-        request,
-        observe=(*request.observe, *decisions),
-        optional=(*request.optional, *request.map, *grounder.utilities()),
-        likelihood=request.likelihood or bool(request.map),
-    )
 
 
 def _atoms(option: str, atoms: object) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from relac.api.circuit import Circuit
 from relac.languages.grounder import Pruned
 from relac.models.compiled import SUM, Compiled, Graph
 from relac.models.request import Grounding
@@ -49,11 +50,15 @@ def fault_inside(grounding: Grounding, compiled: Compiled, monitor: Monitor) -> 
     return ""
 
 
-def as_impossible(compiled: Compiled, fault: str) -> Compiled:
-    """A circuit that is zero, and remembers why."""
-    leaves = compiled.graph.leaves
+def flagged(circuit: Circuit, fault: str) -> Circuit:
+    """With a fault, a circuit that is zero and remembers why."""
+    if not fault:
+        return circuit
+    compiled, leaves = circuit._compiled, circuit._compiled.graph.leaves
     zero = Graph(leaves, np.array([SUM], np.uint8), np.zeros(2, np.int64), np.zeros(0, np.uint32), leaves)
-    return replace(compiled, graph=zero, blocks=None, roles=replace(compiled.roles, impossible=fault))
+    return Circuit(
+        replace(compiled, graph=zero, blocks=None, roles=replace(compiled.roles, impossible=fault)), circuit._formulas
+    )
 
 
 def _is_zero(graph: Graph) -> bool:

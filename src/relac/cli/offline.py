@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 
 from relac.api.circuit import Circuit
-from relac.api.compile import compile_request
+from relac.api.route import Use, compile_request, infer
 from relac.cli.arguments import UsageError
 from relac.cli.evidence import Known, by_name, known_values
 from relac.cli.memory import capped_memory
@@ -31,10 +31,10 @@ def read_request(options: Namespace) -> tuple[Model, Request]:
 
 
 def compiled(
-    model: Model, request: Request, options: Namespace, monitor: Monitor, families: bool = False, once: bool = False
+    model: Model, request: Request, options: Namespace, monitor: Monitor, families: bool = False, use: Use = "many"
 ) -> Circuit:
     choices = {"backend": options.backend, "encoding": options.encoding, "families": families or options.families}
-    return compile_request(model, request, monitor, once=once, **choices)
+    return compile_request(model, request, monitor, use=use, **choices)
 
 
 def known_evidence(model: Model, options: Namespace, several: bool) -> Known:
@@ -59,4 +59,5 @@ def request_of(options: Namespace, known: Known) -> Request:
         map=tuple(options.map),
         do=by_name(options.do, "--do"),
         intervene=tuple(options.intervene),
+        infer=infer,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, field
 
 from relac.models.network import GroundNetwork
@@ -32,6 +32,9 @@ class Request:
     open: tuple[str, ...] = ()
     # For Markov logic: a formula's weight is shared among its clauses.
     divide_weights: bool = False
+    # For a grounder that needs probabilities as it goes: P(true) of each queried atom, or None if the given evidence is
+    # impossible. Compiling stands above the languages, so it is handed down.
+    infer: Callable[[Grounding], Mapping[str, float] | None] | None = field(default=None, compare=False)
 
     @property
     def prunes(self) -> bool:

@@ -22,7 +22,7 @@ from relac.models.network import GroundNetwork
 from relac.models.outline import Outline
 from relac.models.relational import Point, Predicate
 from relac.models.request import Grounding, Request
-from relac.support.arrays import ranges, starts_of
+from relac.models.subnetwork import part_of
 from relac.support.errors import InputError
 from relac.support.monitor import Monitor, polled
 
@@ -122,23 +122,8 @@ class PrunedNetwork(Pruned):
         kept = sorted(v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.atoms(kind))
         families = self._network.family_of[[v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.top(kind)]]
         factors = sorted([*families[families >= 0].tolist(), *(factor for (factor,) in requisite.top(_FACTOR))])
-        return _part_of(self._network, kept, factors)
+        return part_of(self._network, kept, factors)
 
     def outline(self) -> Outline:
         by_role = (each for kind in (_RANDOM, _FUNCTIONAL) for each in atoms_by_role(kind, self._requisite).items())
         return outline_of(self._network, {v: role for role, atoms in by_role for (v,) in atoms})
-
-
-def _part_of(network: GroundNetwork, variables: list[int], factors: list[int]) -> GroundNetwork:
-    renumbered = np.full(len(network.variables), -1, dtype=np.int32)
-    renumbered[variables] = np.arange(len(variables))
-    sizes = np.diff(network.scope_starts)[factors]
-    used, distribution_of = np.unique(network.distribution_of[factors], return_inverse=True)
-    return GroundNetwork(
-        network.variables.take(np.array(variables, dtype=np.int64)),
-        starts_of(sizes),
-        renumbered[network.scopes[ranges(network.scope_starts[factors], sizes)]],
-        network.directed[factors],
-        distribution_of.astype(np.int32),
-        tuple(network.distributions[number] for number in used.tolist()),
-    )
