@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, Self, TypedDict, Unpack
 
 import numpy as np
 
-from relac.circuits.engines.sets import Sets, with_soft_evidence
 from relac.circuits.evidence import UNOBSERVED, Errors, Evidence, Resolver
 from relac.circuits.file.container import FORMAT_VERSION, serialise
+from relac.circuits.indicators import sets_of
 from relac.circuits.parameters import Formulas
 from relac.circuits.queries.answers import Answer, Batch, Report
 from relac.circuits.queries.evaluator import Evaluator, Questions
 from relac.circuits.queries.joints import entries_of
+from relac.circuits.subsets import FIRST_CODE
 from relac.models.compiled import Compiled
-from relac.support.arrays import Ints, starts_of
+from relac.support.arrays import Ints
 from relac.support.errors import EvidenceError, ImpossibleEvidenceError, InputError, LimitError, QueryError
 from relac.support.files import PathLike, write_atomically
 
 ENGINES = ("native", "numpy")
 # Distinct `query` options whose variables are remembered.
 _MAX_REPORTS = 64
+# Each of the best assignments has columns of its own in a table of answers.
+_MAX_TOP = 10_000
 
 
 class Options(TypedDict, total=False):
@@ -34,6 +37,9 @@ class Options(TypedDict, total=False):
     joint: str | Iterable[str] | None
     gradient: bool
     mpe: bool
+    map: str | Iterable[str] | None
+    top: int
+    do: Evidence | None
     engine: str
     threads: int | None
 
@@ -56,7 +62,8 @@ class OnlineCircuit:
     @cached_property
     def states(self) -> dict[str, tuple[str, ...]]:
         """Each variable's states, in the order of their numbers."""
-        return {name: self._compiled.variables.states(variable) for variable, name in enumerate(self.variables)}
+        states = {name: self._compiled.variables.states(variable) for variable, name in enumerate(self.variables)}
+        return states | {atom: states[representative] for atom, representative in self._compiled.roles.alike.items()}
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -101,6 +108,12 @@ class OnlineCircuit:
         matrix, errors = self._encode(sets)
         for row, message in errors.items():
             raise EvidenceError(f"evidence set {row}: {message}")
+        if self._resolver.codes and matrix.size and matrix.max() >= FIRST_CODE:
+            row, variable = np.argwhere(matrix >= FIRST_CODE)[0].tolist()
+            raise EvidenceError(
+                f"evidence set {row} leaves {self.variables[variable]} several states, which a matrix cannot hold; "
+                "give the sets themselves to evaluate_batch"
+            )
         return matrix
 
     def evaluate(
@@ -113,18 +126,23 @@ class OnlineCircuit:
         joint: str | Iterable[str] | None = None,
         gradient: bool = False,
         mpe: bool = False,
+        map: str | Iterable[str] | None = None,
+        top: int = 1,
+        do: Evidence | None = None,
         engine: str = "native",
         threads: int | None = None,
     ) -> Answer:
         """P(e) and the marginals, given {atom: state}. Raises EvidenceError if the set is invalid or impossible.
 
-        `soft` gives some atoms a likelihood for each state, and `query` reports only some atoms. `families`, `joint`
-        (the atoms of one table), `gradient` and `mpe` each fill the answer's field of that name.
+        `soft` gives some atoms a likelihood for each state, `do` intervenes on some, and `query` reports only some.
+        `families`, `joint` (the atoms of one table), `gradient`, `mpe` and `map` (the atoms to assign) each fill the
+        answer's field of that name. `top` asks the last two for that many of the best assignments.
         """
         options: Options = {}
-        if families or gradient or mpe or engine != "native" or not (soft is query is joint is None is threads):
+        plain = soft is query is joint is map is do is None is threads and top == 1 and engine == "native"
+        if families or gradient or mpe or not plain:
             options = Options(soft=soft, query=query, families=families, joint=joint, gradient=gradient, mpe=mpe)
-            options.update({"engine": engine, "threads": threads})
+            options.update({"map": map, "top": top, "do": do, "engine": engine, "threads": threads})
         batch = self._answer(self._resolver.encode_one(evidence), {}, options)
         if batch.errors:
             raise (ImpossibleEvidenceError if batch.impossible[0] else EvidenceError)(batch.errors[0])
@@ -137,18 +155,28 @@ class OnlineCircuit:
         """
         return self._evaluate_matrix(*self._encode(sets), **options)
 
-    def sample(self, n: int, evidence: Evidence | None = None, *, seed: int | None = None) -> Ints:
+    def sample(
+        self, n: int, evidence: Evidence | None = None, *, seed: int | None = None, do: Evidence | None = None
+    ) -> Ints:
         """`n` exact, independent samples given the evidence, as a matrix like that of `encode`."""
-        return next(self._sample_blocks(n, evidence, seed, rows=n))
+        return next(self._sample_blocks(n, evidence, seed, n, do))
 
-    def _sample_blocks(self, n: int, evidence: Evidence | None, seed: int | None, rows: int) -> Iterator[Ints]:
+    def _sample_blocks(
+        self, n: int, evidence: Evidence | None, seed: int | None, rows: int, do: Evidence | None = None
+    ) -> Iterator[Ints]:
         """The rows of `sample`, at most `rows` at a time."""
         from relac.circuits.queries.descent import draw_samples
 
         _require_whole_number(n, 0, "the number of samples")
         if seed is not None:
             _require_whole_number(seed, 0, "the seed")
-        return draw_samples(self._compiled, self._resolver.encode_one(evidence), int(n), seed, int(rows))
+        sets, errors = sets_of(self._resolver.encode_one(evidence), self._resolver, do=do)
+        for message in errors.values():
+            raise EvidenceError(message)
+        try:
+            yield from draw_samples(self._compiled, sets, int(n), seed, int(rows))
+        except ImpossibleEvidenceError:
+            raise ImpossibleEvidenceError(self._evaluator.partition("native").why_impossible(0)) from None
 
     @cached_property
     def _resolver(self) -> Resolver:
@@ -177,11 +205,9 @@ class OnlineCircuit:
         return self._answer(*self._resolver.complete(matrix, errors), options)
 
     def _answer(self, states: Ints, errors: Errors, options: Options) -> Batch:
-        questions, sets = self._questions(options) if options else self._plain_questions, Sets(states)
-        if (soft := options.get("soft")) is not None:
-            state_starts = starts_of(self._compiled.variables.cardinalities)
-            sets, soft_errors = with_soft_evidence(states, soft, self._resolver, state_starts)
-            errors = soft_errors | errors
+        questions = self._questions(options) if options else self._plain_questions
+        sets, further = sets_of(states, self._resolver, options.get("soft"), options.get("do"))
+        errors = further | errors if further else errors
         try:
             return self._evaluator.answer(sets, errors, questions)
         except MemoryError:
@@ -208,20 +234,25 @@ class OnlineCircuit:
         if options.get("gradient"):
             wanted = report.reported.tolist() if query else range(len(self.variables))
             tables = [child for child in wanted if len(entries_of(self._compiled, child))]
-        return Questions(report, children, scope, tables, options.get("mpe", False), engine, threads or 0)
+        explanations = {"mpe": self._resolver.visible} if options.get("mpe") else {}
+        if atoms := _atoms(options.get("map")):
+            explanations["map"] = self._resolver.matching(atoms, "map")
+        _require_whole_number(top := options.get("top", 1), 1, "top")
+        if top > 1 and not explanations:
+            raise QueryError("--top is the number of best assignments, so it needs --mpe or --map")
+        if top > _MAX_TOP:
+            raise LimitError(f"--top can list {_MAX_TOP:,} assignments at most")
+        return Questions(report, children, scope, tables, explanations, int(top), engine, threads or 0)
 
     def _report(self, query: tuple[str, ...] | None) -> Report:
         report = self._reports.get(query)
         if report is None:
-            queried = self._compiled.roles.queried
-            reported: Sequence[int] = (
-                self._resolver.matching(query, "query")
-                if query
-                else [variable for variable, name in enumerate(self.variables) if queried is None or name in queried]
-            )
+            names, queried = self._resolver.names, self._compiled.roles.queried
+            atoms = [name for name in names.reportable if queried is None or name in queried]
+            chosen = {name: names.reportable[name] for name in (names.matching(query, "query") if query else atoms)}
             if len(self._reports) >= _MAX_REPORTS:
                 self._reports.clear()
-            report = self._reports[query] = Report(self._compiled.variables, np.array(reported, dtype=np.int32))
+            report = self._reports[query] = Report(self._compiled.variables, chosen)
         return report
 
     def __repr__(self) -> str:
@@ -239,7 +270,7 @@ def _atoms(option: str | Iterable[str] | None) -> tuple[str, ...] | None:
     if option is None:
         return None
     if not isinstance(option, Iterable):
-        raise QueryError(f"query and joint take a list of atoms, not {option!r}")
+        raise QueryError(f"query, joint and map take a list of atoms, not {option!r}")
     return (option,) if isinstance(option, str) else tuple(map(str, option))
 
 

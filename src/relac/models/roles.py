@@ -49,3 +49,7 @@ class Roles:
     decisions: Set[str] = frozenset()
     # What an editor showed in place of an atom's name. Users may write either.
     labels: Mapping[str, str] = field(default_factory=dict)
+    # Queried atoms that are not variables of a lifted circuit, and the variable whose marginal each shares.
+    alike: Mapping[str, str] = field(default_factory=dict)
+    # The natural log of a constant factor of Z that the circuit leaves out.
+    log_scale: float = 0.0

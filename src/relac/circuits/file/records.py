@@ -48,6 +48,8 @@ def roles_to_json(roles: Roles) -> dict[str, object]:
         "utilities": {atom: list(map(float, roles.utilities[atom])) for atom in sorted(roles.utilities)},
         "decisions": sorted(roles.decisions),
         "labels": dict(sorted(roles.labels.items())),
+        "alike": dict(roles.alike),
+        "log_scale": float(roles.log_scale),
     }
     return {
         "pruned": bool(roles.pruned),
@@ -90,10 +92,14 @@ def roles_from_json(metadata: object, variables: Variables) -> Roles:
         utilities={atom: _utilities(values) for atom, values in _optional(metadata, "utilities", dict).items()},
         decisions=frozenset(names_of(_optional(metadata, "decisions", list), "decisions")),
         labels=_names_by_atom(metadata, "labels"),
+        alike=_names_by_atom(metadata, "alike"),
+        log_scale=_optional(metadata, "log_scale", float),
     )
     known = variables.index.exact
     require(all(atom in known for atom in roles.observed), "an observed atom is not a variable")
-    require(all(atom in known for atom in roles.queried or ()), "a queried atom is not a variable")
+    require(set(roles.queried or ()) <= {*known, *roles.alike}, "a queried atom is not a variable")
+    require(all(a not in known and b in known for a, b in roles.alike.items()), "a group of atoms has no variable")
+    require(math.isfinite(roles.log_scale), "the scale is not a number")
     for atom, state in roles.given.items():
         states = variables.states(known[atom]) if atom in known else ignored.get(atom, ())
         require(type(state) is int and 0 <= state < len(states), "compiled-in evidence names no atom or state")

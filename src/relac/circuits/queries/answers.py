@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -18,17 +18,17 @@ from relac.support.arrays import Bools, Floats, Ints, starts_of
 Marginals = dict[str, dict[str, float]]
 Record = dict[str, Any]
 
+# The fields that only some answers have.
+EXTRAS = ("log_partition", "expected_utility", "families", "joint", "gradient", "mpe", "map")
+
 
 class Report:
-    """The variables that answers report, and the columns of their states."""
+    """The atoms that answers report, the variable of each, and the columns of their states."""
 
-    def __init__(self, everything: Variables, reported: Ints) -> None:
+    def __init__(self, everything: Variables, atoms: Mapping[str, int]) -> None:
         self.everything = everything
-        self.reported = reported
-
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        return tuple(self.everything.names[variable] for variable in self.reported.tolist())
+        self.names = tuple(atoms)
+        self.reported = np.fromiter(atoms.values(), np.int32, len(atoms))
 
     @cached_property
     def places(self) -> dict[str, tuple[int, tuple[str, ...]]]:
@@ -63,8 +63,9 @@ class Batch:
     """The answers to many evidence sets, as arrays with a row for each. `batch[i]` is one set's Answer.
 
     `marginals` has a column for each (atom, state) of `columns`. A row in `errors` holds NaN, except that an
-    impossible set has probability 0. `families`, `joint`, `gradient` and `mpe` are None unless asked for; they are
-    shaped as in an Answer, with an array of sets in place of each number, table or assignment.
+    impossible set has probability 0. The other fields are None unless they were asked for or the model has them. They
+    are shaped as in an Answer, with an array of sets in place of each number, table or assignment. The columns of an
+    assignment are the atoms in `assigned["mpe"]` or `assigned["map"]`.
     """
 
     def __init__(self, report: Report, value: tuple[Floats, Ints], marginals: Floats, errors: Errors) -> None:
@@ -72,10 +73,14 @@ class Batch:
         self._mantissas, self._exponents = value
         self.marginals = marginals
         self.errors = errors
+        self.log_partition: Floats | None = None
+        self.expected_utility: Floats | None = None
         self.families: Record | None = None
         self.joint: Record | None = None
         self.gradient: Record | None = None
         self.mpe: Record | None = None
+        self.map: Record | None = None
+        self.assigned: dict[str, tuple[str, ...]] = {}
 
     @cached_property
     def _probabilities(self) -> Floats:
@@ -138,6 +143,16 @@ class Answer:
         """The natural log of P(e). It stays right when `probability` underflows to 0."""
         return _plain(self._batch.log_probability[self._row])
 
+    @property
+    def log_partition(self) -> float | None:
+        """For an undirected model, the natural log of Z(e): the total weight of the assignments that agree with e."""
+        return self._number(self._batch.log_partition)
+
+    @property
+    def expected_utility(self) -> float | None:
+        """For a model with utilities, their expected sum given the evidence and the decisions."""
+        return self._number(self._batch.expected_utility)
+
     @cached_property
     def marginals(self) -> Marginals | None:
         """P(state | e), by atom and state. It is built when it is first read."""
@@ -161,17 +176,36 @@ class Answer:
     @cached_property
     def mpe(self) -> Record | None:
         """The most probable explanation: {"assignment", "probability", "log_probability", "over_auxiliaries"}."""
-        mpe, variables = self._pick(self._batch.mpe), self._batch._report.everything
-        if mpe is not None:
-            states = (variables.states(variable)[state] for variable, state in enumerate(mpe["assignment"]))
-            mpe["assignment"] = dict(zip(variables.names, states, strict=True))
-        return mpe
+        return self._explanation(self._batch.mpe, "mpe")
+
+    @cached_property
+    def map(self) -> Record | None:
+        """The best state of some atoms, with all others summed out: {"assignment", "probability", "log_probability"}.
+
+        Here and in `mpe`, `top` adds "next": a list of the next best, as long as they are possible.
+        """
+        return self._explanation(self._batch.map, "map")
 
     def to_dict(self) -> Record:
         """Plain data, ready for `json.dumps`."""
         record = {key: getattr(self, key) for key in ("probability", "log_probability", "marginals")}
-        extras = {key: getattr(self, key) for key in ("families", "joint", "gradient", "mpe", "error")}
+        extras = {key: getattr(self, key) for key in (*EXTRAS, "error")}
         return record | {key: value for key, value in extras.items() if value is not None}
+
+    def _number(self, column: Floats | None) -> float | None:
+        return None if column is None else _plain(column[self._row])
+
+    def _explanation(self, part: Record | None, key: str) -> Record | None:
+        best: Record | None = self._pick(part)
+        if best is None or part is None:
+            return None
+        if "next" in best:
+            best["next"] = [self._pick(each) for each in part["next"] if (each["assignment"][self._row] >= 0).any()]
+        variables, atoms = self._batch._report.everything, self._batch.assigned[key]
+        states = [variables.states(variables.index.exact[atom]) for atom in atoms]
+        for each in (best, *best.get("next", ())):
+            each["assignment"] = dict(zip(atoms, map(operator.getitem, states, each["assignment"]), strict=True))
+        return best
 
     def _pick(self, part: Any) -> Any:
         if self.error:

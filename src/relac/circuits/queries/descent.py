@@ -19,7 +19,7 @@ from relac.support.monitor import current_monitor
 
 
 @contextmanager
-def _posterior(compiled: Compiled) -> Iterator[_core.Posterior]:
+def posterior_of(compiled: Compiled) -> Iterator[_core.Posterior]:
     # The posterior borrows these arrays, so they are held for as long as it is used.
     graph = fields_of(compiled.graph)
     try:
@@ -32,22 +32,22 @@ def most_probable(compiled: Compiled, sets: Sets) -> tuple[Ints, Floats, Ints]:
     """The best assignment for each set, and the mantissa and exponent of its weight."""
     count = len(sets.states)
     result = np.full(sets.states.shape, UNOBSERVED, dtype=np.int32), np.empty(count), np.empty(count, dtype=np.int64)
-    with _posterior(compiled) as posterior:
+    with posterior_of(compiled) as posterior:
         _core.most_probable(posterior, *sets, *result, interruptible)
     return result
 
 
-def draw_samples(compiled: Compiled, states: Ints, count: int, seed: int | None, rows: int) -> Iterator[Ints]:
+def draw_samples(compiled: Compiled, sets: Sets, count: int, seed: int | None, rows: int) -> Iterator[Ints]:
     """Samples given one evidence set, in at least one block of at most `rows`."""
     key = int(np.random.SeedSequence(seed).generate_state(1, np.uint64).view(np.int64)[0])
     monitor = current_monitor()
     monitor.stage("sampling", "samples", "raise the limit, or draw fewer at a time")
-    monitor.reserve(min(count, rows, 2**62) * max(states.nbytes, 1), "the samples")
-    with _posterior(compiled) as posterior:
-        mantissa = _core.condition_posterior(posterior, states, interruptible)
+    monitor.reserve(min(count, rows, 2**62) * max(sets.states.nbytes, 1), "the samples")
+    with posterior_of(compiled) as posterior:
+        mantissa = _core.condition_posterior(posterior, *sets, interruptible)
         if not mantissa > 0:
             raise ImpossibleEvidenceError(IMPOSSIBLE) if mantissa == 0 else EvidenceError(OUT_OF_RANGE)
         for first in range(0, max(count, 1), max(rows, 1)):
-            samples = np.zeros((min(rows, count - first), states.size), dtype=np.int32)
+            samples = np.zeros((min(rows, count - first), sets.states.size), dtype=np.int32)
             _core.draw_samples(posterior, key, first, samples, interruptible)
             yield samples

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from relac.circuits.engines.native_engine import NativeEngine
-from relac.circuits.engines.sets import IMPOSSIBLE, NOTHING, OUT_OF_RANGE, Engine, Sets, Sweep
+from relac.circuits.engines.choice import engine_for
+from relac.circuits.engines.sets import NOTHING, Engine, Sets, Sweep
 from relac.circuits.evidence import UNOBSERVED, Errors
 from relac.circuits.parameters import Formulas
 from relac.circuits.queries.answers import Batch, Record, Report, probabilities
 from relac.circuits.queries.joints import Sweeper, by_entry, conditioned_tables, entries_of, family_scope, shape_of
+from relac.circuits.queries.partition import Partition
 from relac.models.compiled import ZERO, Compiled
 from relac.support.arrays import Floats, Ints
 from relac.support.bounds import MAX_JOINT_ENTRIES
@@ -28,7 +29,9 @@ class Questions(NamedTuple):
     joint: Sequence[int] | None
     # The children whose tables the gradient covers, if it is wanted.
     gradient: Sequence[int] | None
-    mpe: bool
+    # The variables that "mpe" and "map" assign, for those that are wanted, and how many of the best.
+    explanations: Mapping[str, Sequence[int]]
+    top: int
     engine: str
     threads: int
 
@@ -38,7 +41,9 @@ class Evaluator:
         self._compiled = compiled
         self._formulas = formulas
         self._indicators = compiled.graph.leaves - len(compiled.parameters.values)
-        self._partitions: dict[tuple[str, bool], Sweep] = {}
+        self._engines: dict[str, Engine] = {}
+        self._partitions: dict[str, Partition] = {}
+        self._warned = False
 
     def tabulated_families(self, children: Sequence[int], insist: bool) -> list[int]:
         """Those of `children` whose families can be reported. Leaving one out is a warning, or if `insist` an error."""
@@ -64,34 +69,47 @@ class Evaluator:
 
     def answer(self, sets: Sets, errors: Errors, questions: Questions) -> Batch:
         """Rows in `errors` are evaluated like the others, and then blanked."""
-        report, families, joint, gradient, mpe, engine, threads = questions
-        extras = mpe or not (families is joint is gradient is None)
+        report, families, joint, gradient, explanations, _, engine, threads = questions
+        extras = explanations or not (families is joint is gradient is None)
         leaves = self._leaves_for(questions) if extras else NOTHING
-        sweep = self._engine(engine).sweep(sets, report.reported, leaves, threads)
-        mantissas, exponents = self._probability(sweep.mantissas, sweep.exponents, engine)
-        failures = _failures(sweep.mantissas)
+        roles, partition = self._compiled.roles, self.partition(engine)
+        reported = np.concatenate([report.reported, self._utilities[0]]) if roles.utilities else report.reported
+        sweep = self.engine(engine).sweep(sets, reported, leaves, threads)
+        mantissas, exponents = partition.probability(sets, sweep, threads)
+        failures = partition.failures(sweep.mantissas, threads)
         if errors or failures:
             mantissas = mantissas.copy()
             mantissas[list(errors)] = sweep.marginals[[*errors, *failures]] = np.nan
             failures = dict(sorted((failures | errors).items()))
         batch = Batch(report, (mantissas, exponents), sweep.marginals, failures)
+        if roles.utilities:
+            values = self._utilities[1]
+            batch.marginals, chances = np.hsplit(sweep.marginals, [-len(values)])
+            batch.expected_utility = (chances * values).sum(axis=1)
+        if self._compiled.undirected and roles.has_likelihood:
+            batch.log_partition = probabilities(sweep.mantissas, sweep.exponents)[1] + roles.log_scale
+            batch.log_partition[list(errors)] = np.nan
         if extras:
             with np.errstate(all="ignore"):
                 self._add_extras(batch, sets, sweep, leaves, questions)
         return batch
 
-    def _engine(self, name: str) -> Engine:
-        return self._native if name == "native" else self._numpy
+    def engine(self, name: str) -> Engine:
+        if name not in self._engines:
+            self._engines[name] = engine_for(self._compiled, name)
+        return self._engines[name]
+
+    def partition(self, engine: str) -> Partition:
+        if engine not in self._partitions:
+            self._partitions[engine] = Partition(self._compiled, self.engine(engine))
+        return self._partitions[engine]
 
     @cached_property
-    def _native(self) -> NativeEngine:
-        return NativeEngine(self._compiled)
-
-    @cached_property
-    def _numpy(self) -> Engine:
-        from relac.circuits.engines.numpy_engine import NumpyEngine
-
-        return NumpyEngine(self._compiled)
+    def _utilities(self) -> tuple[Ints, Floats]:
+        """The utility variables, and the values of all their states."""
+        exact, atoms = self._compiled.variables.index.exact, sorted(self._compiled.roles.utilities)
+        values = [value for atom in atoms for value in self._compiled.roles.utilities[atom]]
+        return np.array([exact[atom] for atom in atoms], dtype=np.int32), np.array(values, dtype=np.float64)
 
     def _size(self, scope: Sequence[int]) -> int:
         return math.prod(shape_of(self._compiled, scope))
@@ -99,7 +117,7 @@ class Evaluator:
     def _leaves_for(self, questions: Questions) -> Ints:
         """The leaves to differentiate by. Raises for a question that the circuit cannot answer."""
         compiled = self._compiled
-        if questions.mpe and (compiled.roles.pruned or compiled.backend == "lifted"):
+        if "mpe" in questions.explanations and (compiled.roles.pruned or compiled.backend == "lifted"):
             cause = "lifted" if compiled.backend == "lifted" else "pruned"
             raise QueryError(f"the MPE assigns the whole model, and this circuit is {cause}; compile with --mpe")
         if questions.joint is not None and self._size(questions.joint) > MAX_JOINT_ENTRIES:
@@ -123,26 +141,9 @@ class Evaluator:
     def _free_leaves(self) -> Ints:
         return _distinct_leaves([self._compiled.families.entries, self._indicators + self._formulas.positions])
 
-    def _partition(self, engine: str, gradient: bool = False) -> Sweep:
-        """The sweep of the empty set, whose value is Z."""
-        if (engine, gradient) not in self._partitions:
-            empty = Sets(np.full((1, len(self._compiled.variables)), UNOBSERVED, dtype=np.int32))
-            leaves = self._free_leaves if gradient else NOTHING
-            self._partitions[engine, gradient] = self._engine(engine).sweep(empty, NOTHING, leaves, 1)
-        return self._partitions[engine, gradient]
-
-    def _probability(self, mantissas: Floats, exponents: Ints, engine: str) -> tuple[Floats, Ints]:
-        """P(e) from the circuit's value. Without the likelihood it is NaN, unless it is known to be 0."""
-        if not self._compiled.roles.has_likelihood:
-            return np.where(mantissas == 0, 0.0, np.nan), exponents
-        if not self._compiled.needs_partition:
-            return mantissas, exponents
-        partition = self._partition(engine)
-        return mantissas / (partition.mantissas[0] or 1.0), exponents - partition.exponents[0]
-
     def _add_extras(self, batch: Batch, sets: Sets, sweep: Sweep, leaves: Ints, questions: Questions) -> None:
         def sweeper(sets: Sets, reported: Ints, leaves: Ints) -> Sweep:
-            return self._engine(questions.engine).sweep(sets, reported, leaves, questions.threads)
+            return self.engine(questions.engine).sweep(sets, reported, leaves, questions.threads)
 
         if questions.families is not None:
             batch.families = self._families(sweeper, sets, sweep, leaves, questions.families)
@@ -150,33 +151,57 @@ class Evaluator:
             (table,) = conditioned_tables(self._compiled, sweeper, sets, sweep, [questions.joint])
             batch.joint = {"variables": self._names(questions.joint), "table": table}
         if questions.gradient is not None:
-            batch.gradient = self._gradient(sweep.derivatives, questions.gradient, questions.engine)
-        if questions.mpe:
-            from relac.circuits.queries.descent import most_probable
-
-            assignment, mantissas, exponents = most_probable(self._compiled, sets)
-            probability, log_probability = probabilities(*self._probability(mantissas, exponents, questions.engine))
-            batch.mpe = {
-                "assignment": assignment,
-                "probability": probability,
-                "log_probability": log_probability,
-                "over_auxiliaries": bool(self._compiled.random_auxiliaries),
-            }
+            derivatives = sweep.derivatives
+            if self._compiled.needs_partition:
+                derivatives = derivatives - self.partition(questions.engine).of(sets, leaves, questions.threads)[-1]
+            batch.gradient = self._gradient(derivatives, questions.gradient)
+        for key, variables in questions.explanations.items():
+            setattr(batch, key, self._explanation(key, sweeper, sets, batch.errors, questions))
+            batch.assigned[key] = tuple(self._names(variables))
         if batch.errors:
-            _blank([batch.families, batch.joint, batch.gradient, batch.mpe], np.array(list(batch.errors)))
+            _blank([batch.families, batch.joint, batch.gradient, batch.mpe, batch.map], np.array(list(batch.errors)))
+
+    def _explanation(self, key: str, sweeper: Sweeper, sets: Sets, failed: Errors, questions: Questions) -> Record:
+        from relac.circuits.queries.descent import most_probable
+        from relac.circuits.queries.marginal_map import best_assignments
+
+        compiled, variables = self._compiled, questions.explanations[key]
+        hidden = compiled.random_auxiliaries
+        by_max_product = key == "mpe" and questions.top == 1 and not (hidden and compiled.roles.exact_mpe)
+        if by_max_product:
+            ranks = [most_probable(compiled, sets)]
+        else:
+            ranks = best_assignments(compiled, sweeper, sets, failed, variables, questions.top)
+        records = []
+        for assignment, mantissas, exponents in ranks:
+            shares = self.partition(questions.engine).normalised(sets, mantissas, exponents, questions.threads)
+            probability, log_probability = probabilities(*shares)
+            chosen = assignment[:, list(variables)]
+            records.append({"assignment": chosen, "probability": probability, "log_probability": log_probability})
+        best: Record = records[0]
+        if key == "mpe":
+            best["over_auxiliaries"] = bool(by_max_product and hidden)
+        if by_max_product and hidden and not self._warned:
+            self._warned = True
+            warn(
+                "the MPE also chooses the model's hidden causes, so it may not be the most probable state of the named "
+                "atoms; for that, compile with --mpe (mpe=True)"
+            )
+        return best | {"next": records[1:]} if questions.top > 1 else best
 
     def _names(self, variables: Sequence[int]) -> list[str]:
         return [self._compiled.variables.names[variable] for variable in variables]
 
-    def _by_child(self, tables: dict[int, Floats]) -> Record:
-        compiled = self._compiled
-        return {
-            compiled.variables.names[child]: {
-                "parents": self._names(family_scope(compiled, child)[:-1]),
-                "table": table,
-            }
-            for child, table in tables.items()
-        }
+    def _by_child(self, tables: dict[int, Floats], without_selector: Callable[[Floats, int], Floats]) -> Record:
+        """`without_selector` takes a table and the axis of an intervention's selector, and removes that axis."""
+        selectors, records = set(self._compiled.roles.selectors.values()), {}
+        for child, table in tables.items():
+            *parents, name = self._names(family_scope(self._compiled, child))
+            for selector in selectors.intersection(parents):
+                table = without_selector(table, 1 + parents.index(selector))
+                parents.remove(selector)
+            records[name] = {"parents": parents, "table": table}
+        return records
 
     def _families(self, sweeper: Sweeper, sets: Sets, sweep: Sweep, leaves: Ints, children: Sequence[int]) -> Record:
         compiled = self._compiled
@@ -185,23 +210,21 @@ class Evaluator:
         conditioned = dict(zip(others, conditioned_tables(compiled, sweeper, sets, sweep, scopes), strict=True))
         values = compiled.parameters.values[leaves - self._indicators]
         shares = np.where(values == 0, 0.0, values * sweep.derivatives)
-        return self._by_child(
-            {
-                child: conditioned[child] if child in conditioned else by_entry(compiled, child, leaves, shares, 0.0)
-                for child in children
-            }
-        )
+        tables = {
+            child: conditioned[child] if child in conditioned else by_entry(compiled, child, leaves, shares, 0.0)
+            for child in children
+        }
+        return self._by_child(tables, lambda table, axis: table.sum(axis))
 
-    def _gradient(self, derivatives: Floats, children: Sequence[int], engine: str) -> Record:
+    def _gradient(self, derivatives: Floats, children: Sequence[int]) -> Record:
         compiled, leaves = self._compiled, self._free_leaves
-        if compiled.needs_partition:
-            derivatives = derivatives - self._partition(engine, gradient=True).derivatives
         named = compiled.parameters.named
         by_formula = derivatives[:, np.searchsorted(leaves, self._indicators + self._formulas.positions)]
         by_name = self._formulas.gradient(list(named.values()), by_formula)
         # A compiled-in zero has no leaf, so its derivative is unknown.
         tables = {child: by_entry(compiled, child, leaves, derivatives, np.nan) for child in children}
-        return {"parameters": dict(zip(named, by_name.T, strict=True)), "tables": self._by_child(tables)}
+        by_child = self._by_child(tables, lambda table, axis: table.take(0, axis))
+        return {"parameters": dict(zip(named, by_name.T, strict=True)), "tables": by_child}
 
 
 def _distinct_leaves(parts: list[Ints]) -> Ints:
@@ -209,17 +232,9 @@ def _distinct_leaves(parts: list[Ints]) -> Ints:
     return leaves[leaves != ZERO].astype(np.int32)
 
 
-def _failures(mantissas: Floats) -> Errors:
-    if len(mantissas) == 1 and mantissas.item() > 0:
-        return {}
-    return {
-        row: IMPOSSIBLE if mantissas[row] == 0 else OUT_OF_RANGE for row in np.flatnonzero(~(mantissas > 0)).tolist()
-    }
-
-
 def _blank(parts: Sequence[object], rows: Ints) -> None:
     for part in parts:
-        if isinstance(part, dict):
-            _blank(list(part.values()), rows)
+        if isinstance(part, dict | list):
+            _blank(list(part.values()) if isinstance(part, dict) else part, rows)
         elif isinstance(part, np.ndarray):
             part[rows] = np.nan if part.dtype.kind == "f" else UNOBSERVED

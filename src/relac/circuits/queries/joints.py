@@ -11,6 +11,7 @@ from relac.circuits.engines.sets import NOTHING, Sets, Sweep
 from relac.circuits.engines.wide import scaled
 from relac.models.compiled import ZERO, Compiled
 from relac.support.arrays import Floats, Ints, starts_of
+from relac.support.monitor import polled
 
 # An engine, with its threads chosen: (sets, reported variables, leaves to differentiate by).
 Sweeper = Callable[[Sets, Ints, Ints], Sweep]
@@ -90,7 +91,7 @@ def _condition(compiled: Compiled, sweeper: Sweeper, sets: Sets, whole: Sweep, g
     free = np.array([each.free for each in group], dtype=np.int32)
     columns = starts_of(compiled.variables.cardinalities[free])
     step = max(_SWEEP_CELLS // max(sets.states.shape[1], int(columns[-1])), _GROUP_CASES)
-    for first in range(0, max(len(each.rows) for each in group), step):
+    for first in polled(range(0, max(len(each.rows) for each in group), step)):
         cases = slice(first, first + step)
         rows = np.concatenate([each.rows[cases] for each in group])
         bounds = starts_of([len(each.rows[cases]) for each in group])

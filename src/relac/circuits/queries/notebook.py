@@ -24,7 +24,10 @@ def answer_html(answer: Answer) -> str:
     )
     known = answer.log_probability is not None
     heading = f"<p>P(e) = {answer.probability:.6g}, log P(e) = {answer.log_probability:.6g}</p>" if known else ""
+    if answer.expected_utility is not None:
+        heading += f"<p>Expected utility = {answer.expected_utility:.6g}</p>"
     table = html_table(islice(rows, _MAX_ROWS))
     notes = [f"{len(marginals):,} variables in <code>.marginals</code>"] if next(rows, None) else []
-    notes += [f"<code>.{name}</code>" for name in ("families", "joint", "gradient", "mpe") if getattr(answer, name)]
+    extras = ("log_partition", "families", "joint", "gradient", "mpe", "map")
+    notes += [f"<code>.{name}</code>" for name in extras if getattr(answer, name) is not None]
     return f"<div>{heading}{table}{'<p>More: ' + ', '.join(notes) + '</p>' if notes else ''}</div>"

@@ -1,0 +1,165 @@
+"""Marginal MAP, the exact MPE and the k best, against enumeration and closed forms."""
+
+import math
+import os
+import random
+from itertools import product
+
+import numpy as np
+import pytest
+
+import relac
+from relac.circuits.queries import marginal_map
+from relac.models.distributions import Noisy, Table
+from relac.models.network import GroundNetworkBuilder
+from relac.support.monitor import Monitor
+from tests.circuits.helpers import circuit_for, markov_chain, network_of, numbered, weather
+from tests.helpers.networks import random_evidence, random_network
+from tests.helpers.oracle import joint, sum_to
+
+
+def check_ranking(found, network, weights, atoms, top):
+    """`weights` are the probabilities of all worlds together with the evidence."""
+    scope = [network.variables.names.index(atom) for atom in atoms]
+    table = sum_to(weights, scope)
+    ranking = [found, *found.get("next", ())]
+    expected = sorted(table[table > 0], reverse=True)[:top]
+    assert [each["probability"] for each in ranking] == pytest.approx(expected, rel=1e-9, abs=0)
+    cells = [tuple(map(numbered(network, each["assignment"]).get, scope)) for each in ranking]
+    assert [table[cell] for cell in cells] == pytest.approx(expected, rel=1e-9, abs=0)
+    assert len(set(cells)) == len(cells)
+    assert list(found["assignment"]) == list(atoms)
+
+
+@pytest.mark.parametrize("width", [1, 3, None])
+@pytest.mark.parametrize("backend", ["eliminate", "ddnnf"])
+@pytest.mark.parametrize("seed", range(8 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1"))))
+def test_the_best_assignments_agree_with_enumeration(seed, backend, width, monkeypatch):
+    if width:
+        monkeypatch.setattr(marginal_map, "_LEAST_WIDTH", width)
+        monkeypatch.setattr(marginal_map, "_EDGES_PER_TERM", 10**9)
+    network = random_network(seed, variables=9, auxiliary=0.3 * (seed % 4 > 0), factors=2 * (seed % 3 == 0))
+    circuit, rng = circuit_for(network, backend=backend, exact_mpe=True), random.Random(seed)
+    for top in (1, 1, 2, 7, 40):
+        evidence = random_evidence(rng, network)
+        atoms = rng.sample(circuit.variables, rng.randint(1, len(circuit.variables)))
+        soft = {atom: [rng.uniform(0.1, 3) for _ in circuit.states[atom]] for atom in circuit.variables[:1]}
+        weights = joint(network, numbered(network, evidence)) / (joint(network).sum() or 1)
+        for atom, likelihoods in soft.items():
+            axis = network.variables.names.index(atom)
+            weights = np.moveaxis(np.moveaxis(weights, axis, -1) * likelihoods, -1, axis)
+        (answer,) = circuit.evaluate_batch([evidence], soft=soft, mpe=True, map=atoms, top=top)
+        if not weights.any():
+            assert answer.map is answer.mpe is None
+            continue
+        check_ranking(answer.map, network, weights, atoms, top)
+        check_ranking(answer.mpe, network, weights, circuit.variables, top)
+        assert answer.mpe["over_auxiliaries"] is False
+
+
+def noisy_or(priors, strengths):
+    builder = GroundNetworkBuilder()
+    causes = [builder.variable(f"c{at}") for at in range(len(priors))]
+    for cause, prior in zip(causes, priors, strict=True):
+        builder.family(cause, [], Table(np.array([1 - prior, prior])))
+    effects = tuple(np.array([[1.0, 0.0], [1 - strength, strength]]) for strength in strengths)
+    builder.family(builder.variable("y"), causes, Noisy("max", effects, np.array([1.0, 0.0])))
+    return builder.build()
+
+
+@pytest.fixture
+def polls(monkeypatch):
+    """The search polls after a fixed amount of work, so its polls count that work."""
+    seen = []
+    monkeypatch.setattr(marginal_map, "interruptible", seen.append)
+    return seen
+
+
+@pytest.mark.parametrize("backend", ["eliminate", "ddnnf"])
+@pytest.mark.parametrize(
+    "kinds", [[(0.5, 0.1, 50)], [(0.45, 0.02, 50)], [(0.45, 0.02, 20), (0.48, 0.01, 20), (0.3, 0.1, 10)]]
+)
+def test_a_noisy_or_of_fifty_causes_with_millions_of_ties(kinds, backend, polls):
+    def probability(counts):
+        pairs = list(zip(kinds, counts, strict=True))
+        prior = math.prod(p**on * (1 - p) ** (size - on) for (p, _, size), on in pairs)
+        return prior * (1 - math.prod((1 - q) ** on for (_, q, _), on in pairs))
+
+    causes = [(p, q) for p, q, size in kinds for _ in range(size)]
+    random.Random(0).shuffle(causes)
+    circuit = circuit_for(noisy_or(*zip(*causes, strict=True)), backend=backend, exact_mpe=True)
+    mpe = circuit.evaluate({"y": True}, mpe=True).mpe
+    best = max(map(probability, product(*(range(size + 1) for _, _, size in kinds))))
+    assert mpe["probability"] == pytest.approx(best, rel=1e-9, abs=0)
+    assert circuit.evaluate(mpe["assignment"]).probability == pytest.approx(best, rel=1e-9, abs=0)
+    assert len(polls) < 50
+
+
+def test_a_long_chain_needs_no_deep_recursion_and_does_not_underflow():
+    circuit = markov_chain(20_000)
+    found = circuit.evaluate({"x0": True}, map=circuit.variables[::2]).map
+    assert set(found["assignment"].values()) == {"true"}
+    assert found["log_probability"] == pytest.approx(math.log(0.5) + 9_999 * math.log(0.9**2 + 0.1**2), rel=1e-12)
+
+
+def test_map_is_not_part_of_the_mpe():
+    answer = circuit_for(network_of(a=([], [0.4]), b=(["a"], [0.5, 1.0]))).evaluate(mpe=True, map="a", top=5)
+    assert answer.mpe["assignment"]["a"] == "true"
+    assert answer.to_dict()["map"] == {
+        "assignment": {"a": "false"},
+        "probability": pytest.approx(0.6),
+        "log_probability": pytest.approx(math.log(0.6)),
+        "next": [
+            {
+                "assignment": {"a": "true"},
+                "probability": pytest.approx(0.4),
+                "log_probability": pytest.approx(math.log(0.4)),
+            }
+        ],
+    }
+
+
+def test_a_circuit_that_was_not_prepared_flags_its_mpe_and_warns_once():
+    network, causes = noisy_or([0.5] * 8, [0.1] * 8), {f"c{at}": True for at in range(8)}
+    plain = circuit_for(network)
+    with pytest.warns(relac.RelacWarning, match="compile with --mpe") as warnings:
+        flagged = [plain.evaluate(causes, mpe=True).mpe for _ in range(2)][-1]
+    assert len(warnings) == 1
+    assert (flagged["over_auxiliaries"], flagged["assignment"]["y"]) == (True, "false")
+    exact = circuit_for(network, exact_mpe=True).evaluate(causes, mpe=True).mpe
+    assert (exact["over_auxiliaries"], exact["assignment"]["y"]) == (False, "true")
+
+
+def test_rows_of_a_batch_fail_alone():
+    sets = [{"wet": True}, {"wet": "maybe"}, {"rain": True, "wet": False}, {"wet": False}]
+    batch = circuit_for(weather()).evaluate_batch(sets, map="rain", top=2)
+    assert batch.assigned == {"map": ("rain",)}
+    assert batch.map["assignment"].tolist() == [[1], [-1], [-1], [0]]
+    assert batch.map["next"][0]["assignment"].tolist() == [[0], [-1], [-1], [-1]]
+    np.testing.assert_allclose(batch.map["next"][0]["probability"], [0.08, np.nan, np.nan, np.nan])
+    assert circuit_for(weather()).evaluate_batch([], map="rain").map["assignment"].shape == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"top": 2}, "needs --mpe or --map"),
+        ({"mpe": True, "top": 0}, "whole number"),
+        ({"mpe": True, "top": 10**9}, "at most"),
+        ({"map": "rian"}, "did you mean 'rain'"),
+    ],
+)
+def test_bad_requests_are_refused(options, message):
+    with pytest.raises(relac.RelacError, match=message):
+        circuit_for(weather()).evaluate(**options)
+
+
+def test_a_hard_search_stops_at_its_time_limit():
+    rng, builder, count = np.random.default_rng(0), GroundNetworkBuilder(), 2000
+    for at in range(count):
+        hidden, parents = builder.variable(f"h{at}", tuple("abcdef")), [2 * at - 2] * (at > 0)
+        builder.family(hidden, parents, Table(rng.dirichlet([0.3] * 6, [6] * len(parents))))
+        builder.family(builder.variable(f"x({at})", tuple("abcdef")), [hidden], Table(rng.dirichlet([1] * 6, 6)))
+    circuit = circuit_for(builder.build())
+    with pytest.raises(relac.LimitError, match="time limit"):
+        Monitor(time_limit=0.2).run(lambda: circuit.evaluate(map="x(_)"))
