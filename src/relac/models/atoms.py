@@ -16,7 +16,7 @@ WILDCARD = "_"
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _PADDING = re.compile(rf"({_QUOTED})|\s*([(),\[\]|])\s*")
 _STRUCTURE = re.compile(rf"(?<=[(,\[|])(?:{_QUOTED})|[(),\[\]]")
-_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]{1,3})?")
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 _TRUTH_WORDS = {
     "true": True,
     "1": True,
@@ -94,7 +94,10 @@ class NameIndex:
 
 
 def find_state(atom: str, states: Sequence[str], value: object) -> int:
-    """The position of the state that `value` names. A state's own name always wins over a looser reading."""
+    """The position of the state that `value` names. A state's own name always wins over a looser reading.
+
+    A number names the state that is that number, or else the interval that holds it.
+    """
     text = str(value)
     if text in states:
         return states.index(text)
@@ -114,5 +117,9 @@ def find_state(atom: str, states: Sequence[str], value: object) -> int:
         equal = [at for at, state in enumerate(trimmed) if _NUMBER.fullmatch(state) and Decimal(state) == Decimal(text)]
         if len(equal) == 1:
             return equal[0]
+        from relac.models.intervals import interval_of
+
+        if (holding := interval_of(float(text), trimmed)) is not None:
+            return holding
     listed = ", ".join(states[:12]) + (", ..." if len(states) > 12 else "")
     raise EvidenceError(f"{atom} has no state {text!r} (its states are {listed}){did_you_mean(text, states)}")

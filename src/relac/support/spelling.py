@@ -20,9 +20,14 @@ IDENTIFIER = re.compile(
 
 _BACKSLASHED = re.compile(r'\\([n"\\])')
 # Tools disagree on backslash escapes, and some end a property at a semicolon even inside quotes.
-_UNSAFE = re.compile(r'["\\;{}%|~\x00-\x1f\x7f\ud800-\udfff]')
+_UNSAFE = re.compile(r'["\\;{}%|~\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]')
 _ESCAPED = re.compile(r"~([0-9a-f]{1,4})~")
 _NOT_IDENTIFIER = re.compile(r"[^A-Za-z0-9_]+")
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """For a message."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def unquoted(word: str) -> str:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import codecs
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from relac.support.errors import InputError, warn
 from relac.support.files import PathLike, open_to_read, read_rest
+from relac.support.monitor import polled
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -28,12 +29,32 @@ class Source:
     file: str
     text: str
     first_line: int = 1
+    # False for a string or standard input. Such a source must not make a reader open other files.
+    on_disk: bool = True
+    # How it was saved.
+    encoding: str = "utf-8"
+    mark: bytes = b""
+    line_end: str = "\n"
 
     def line_at(self, offset: int) -> int:
         return self.text.count("\n", 0, offset) + self.first_line
 
     def error(self, cause: str, offset: int) -> InputError:
         return InputError(cause, self.file, self.line_at(offset))
+
+    def encoded(self, text: str) -> bytes:
+        """Other text, saved in the same way."""
+        return self.mark + text.replace("\n", self.line_end).encode(self.encoding, errors="replace")
+
+    def blanked(self, kept: str, comment: str) -> Source:
+        """With spaces in place of comments, so that offsets and lines stay. None starts inside a match of `kept`."""
+        parts = re.split(f"({kept})|({comment})", self.text, flags=re.DOTALL)
+        parts[2::3] = [found and blank(found) for found in polled(parts[2::3])]
+        return replace(self, text="".join(filter(None, parts)))
+
+
+def blank(text: str) -> str:
+    return "\n".join([" " * len(line) for line in text.split("\n")]) if "\n" in text else " " * len(text)
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -61,13 +82,23 @@ def decode(data: bytes, file: str, encoding: str | None = None, first_line: int 
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + first_line
         if encoding:
             raise InputError(f"not valid {encoding} text", file, line) from None
-        text = data.decode("cp1252", errors="replace")
+        text, encoding = data.decode("cp1252", errors="replace"), "cp1252"
         if "\0" not in text:
             warn("not UTF-8, so read as Windows-1252; if that is wrong, pass --text-encoding", file, line)
+    encoding = codecs.lookup(encoding or "utf-8").name
+    mark = next((mark for mark, _ in _MARKS if data.startswith(mark) and encoding.startswith("utf")), b"")
+    if encoding in ("utf-16", "utf-32"):
+        encoding += "-be" if mark.endswith(b"\xff") else "-le"
+    return replace(source_of(text, file, first_line), encoding=encoding.removesuffix("-sig"), mark=mark)
+
+
+def source_of(text: str, file: str, first_line: int = 1) -> Source:
+    line_end = "\n"
     if "\r" in text:
+        line_end = "\r\n" if "\r\n" in text else "\r"
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # DOS editors end a file with Ctrl-Z.
-    source = Source(file, text.removeprefix("\ufeff").removesuffix("\x1a"), first_line)
+    source = Source(file, text.removeprefix("\ufeff").removesuffix("\x1a"), first_line, line_end=line_end)
     if "\0" in source.text:
         raise source.error("not a text file", source.text.index("\0"))
     return source
