@@ -14,22 +14,68 @@ class Format(NamedTuple):
     opening: str = ""
     # What shows a language, on any line of a file whose extension does not.
     sign: str = ""
+    # Whether the reader takes a second source, and `facts`.
+    takes_domain: bool = False
+    takes_facts: bool = False
+
+
+class Foreign(NamedTuple):
+    """A format that is only recognised, to say what to do instead."""
+
+    name: str
+    extensions: tuple[str, ...]
+    advice: str
+    opening: str = ""
 
 
 _COMMENTS = r"(?:\s++|(?:%|#|//)[^\n]*+|/\*.*?\*/)*+"
 _NET = rf"{_COMMENTS}(?:net|(?:class|(?:discrete\s++|continuous\s++)?node)\s++\w++){_COMMENTS}\{{"
-_BIF = rf'{_COMMENTS}(?:network|variable)\b\s*+(?:"[^"]*+"|[^\s{{(]*+){_COMMENTS}\{{'
+_BIF = rf'{_COMMENTS}(?:network|variable)\b\s*+(?:"[^"]*+"|[^\n{{(:]*+){_COMMENTS}\{{'
+_DSC = rf"{_COMMENTS}(?:(?i:belief\s++network)\b|node\s++\w++\s*+\{{\s*+(?:type|name)\s*+:)"
+_XML = r"\s*+(?=<).*?<"
 
 # Contents are tried in this order.
 FORMATS = {
-    "xmlbif": Format("networks.formats.xmlbif", (".xmlbif", ".bifxml"), r"\s*+<.*?<(?i:BIF|NETWORK)\b"),
-    "xdsl": Format("networks.formats.xdsl", (".xdsl",), r"\s*+<.*?<smile\b"),
+    "xmlbif": Format("networks.formats.xmlbif", (".xmlbif", ".bifxml", ".xml"), rf"{_XML}(?i:BIF|NETWORK)\b"),
+    "xdsl": Format("networks.formats.xdsl", (".xdsl",), rf"{_XML}smile\b"),
     "uai": Format("networks.formats.uai", (".uai",), rf"{_COMMENTS}(?i:BAYES|MARKOV)\s{_COMMENTS}\d"),
-    "net": Format("networks.formats.net", (".net", ".hugin"), _NET),
+    "dne": Format("networks.formats.dne", (".dne", ".dnet"), rf"{_COMMENTS}(?i:bnet)\s++\w++{_COMMENTS}\{{"),
+    "dsc": Format("networks.formats.dsc", (".dsc",), _DSC),
+    "net": Format("networks.formats.net", (".net", ".hugin", ".oobn"), _NET),
     "bif": Format("networks.formats.bif", (".bif",), _BIF),
-    "pbn": Format("pbn.reader", (".pbn",), sign=r"^[ \t]*+(?:domain|random|relation)[ \t]++\w"),
+    "cnf": Format("networks.formats.cnf", (".cnf", ".dimacs", ".wcnf"), r"(?i:(?:\s*+c[^\n]*+)*+\s*+p\s++p?w?cnf\s)"),
+    "pbn": Format("pbn.reader", (".pbn",), sign=r"^[ \t]*+(?:domain|random|relation)[ \t]++\w", takes_facts=True),
     "problog": Format(
-        "problog.reader", (".pl", ".plp", ".problog", ".lpad", ".cpl"), sign=r"[\w)][ \t]*+(?:::|:-)|^query\("
+        "problog.reader",
+        (".pl", ".plp", ".problog", ".lpad", ".cpl"),
+        sign=r"[\w)][ \t]*+(?:::|:-)|^query\(",
+        takes_facts=True,
     ),
-    "rbn": Format("rbn.reader", (".rbn",), sign=r"^[ \t]*+[\[\]@\w]++[ \t]*+\([^()\n]*+\)\s*+="),
+    "rbn": Format(
+        "rbn.reader",
+        (".rbn",),
+        sign=r"^[ \t]*+[\[\]@\w]++[ \t]*+\([^()\n]*+\)\s*+=",
+        takes_domain=True,
+        takes_facts=True,
+    ),
 }
+
+FOREIGN = (
+    Foreign("Netica's binary format", (".neta",), "open it in Netica, and save it as .dne"),
+    Foreign(
+        "GeNIe's old .dsl format", (".dsl",), "open it in GeNIe, and save it as .xdsl", rf"{_COMMENTS}net[ \t]++\w"
+    ),
+    Foreign("UnBBayes's XMLBIF", (), "open it in UnBBayes, and save it as .net", rf"{_XML}(?:\w++:(?:XML)?|XML)BIF\b"),
+    Foreign("Hugin's binary format", (".hkb",), "open it in Hugin, and save it as .net"),
+    Foreign("BayesiaLab's format", (".xbl",), "open it in BayesiaLab, and export it as .bif or .net"),
+    Foreign("MSBNx's XML", (".xbn",), "open it in MSBNx, and save it as .dsc", rf"{_XML}ANALYSISNOTEBOOK\b"),
+    Foreign("OpenMarkov's format", (".pgmx",), "save it as XMLBIF", rf"{_XML}ProbModelXML\b"),
+    Foreign("R's format", (".rda", ".rds", ".rdata"), "load it in R, and save it with bnlearn's write.bif"),
+    Foreign("Python's pickle format", (".pkl", ".pickle"), "load it yourself, and use from_pgmpy or from_pyagrum"),
+    Foreign(
+        "a UAI dialect for credal or causal networks",
+        (),
+        "relac reads BAYES and MARKOV",
+        r"\s*+(?:[HV]-CREDAL|CAUSAL)\s",
+    ),
+)

@@ -4,23 +4,31 @@ from __future__ import annotations
 
 import os
 import re
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
+from typing import BinaryIO
 
-from relac.languages.formats import FORMATS
+from relac.languages.formats import FOREIGN, FORMATS, Foreign
 from relac.languages.model import Model, NetworkModel
+from relac.models.facts import Facts
 from relac.models.network import GroundNetwork
-from relac.support.errors import InputError
+from relac.support.errors import InputError, did_you_mean
 from relac.support.files import PathLike, name_of, open_to_read, read_rest, write_atomically
 from relac.support.monitor import polled
-from relac.support.text import Source, decode, read_source
+from relac.support.text import Source, decode, read_source, source_of
 
 _BY_EXTENSION = {extension: name for name, format in FORMATS.items() for extension in format.extensions}
 _OPENINGS = {name: format.opening for name, format in FORMATS.items() if format.opening}
 _SIGNS = {name: format.sign for name, format in FORMATS.items() if format.sign}
 # Only this many characters are looked at to tell a format.
 _HEAD = 2**16
+_PACKED = re.compile(r"\.(?:gz|gzip|bz2|xz|zst)\Z", re.IGNORECASE)
 
 _A_CIRCUIT = "a compiled circuit, not a model; use `relac eval` or `load_circuit`"
+_NO_DOMAIN = "only an .rbn or .mln model takes a DOMAIN, and {} is not one"
 _A_DOMAIN = "a domain, not a model; give the .rbn file first and its domain second"
 _NOT_MODELS = {
     ".ac": _A_CIRCUIT,
@@ -36,88 +44,152 @@ _NOT_MODELS_BY_CONTENT = {
 }
 
 
-def read_model(path: PathLike, domain: PathLike | None = None, *, text_encoding: str | None = None) -> Model:
-    """Read a network (.net, .bif, XMLBIF, .xdsl, .uai), a .pl or .pbn model, or an .rbn model with its `domain`.
-
-    The format is told by the extension, or by the content where that is not enough. Text is taken to be UTF-8 unless
-    the file shows otherwise or `text_encoding` is given.
-    """
-    source = _model_source(name_of(path), text_encoding)
-    if domain is None and _format_of(source) == "rbn":
-        raise InputError("an .rbn model needs a DOMAIN: give its .rdef or .rst file too", source.file)
-    return _read(source, domain, text_encoding)
+def read_model(
+    path: PathLike, domain: PathLike | None = None, *, text_encoding: str | None = None, facts: Facts | None = None
+) -> Model:
+    """`path` may be `-`, for standard input."""
+    return _read_files(path, domain, text_encoding, facts, to_compile=True)
 
 
-def read_to_describe(path: PathLike, domain: PathLike | None = None, *, text_encoding: str | None = None) -> Model:
+def read_to_describe(
+    path: PathLike, domain: PathLike | None = None, *, text_encoding: str | None = None, facts: Facts | None = None
+) -> Model:
     """As `read_model`, but an .rbn model may come without its domain. Such a model cannot be compiled."""
-    return _read(_model_source(name_of(path), text_encoding), domain, text_encoding)
+    return _read_files(path, domain, text_encoding, facts, to_compile=False)
 
 
-def _read(source: Source, domain: PathLike | None, text_encoding: str | None) -> Model:
-    format = _format_of(source)
-    reader = getattr(import_module(f"relac.languages.{FORMATS[format].module}"), f"read_{format}")
-    if format == "rbn":
-        return reader(source, None if domain is None else read_source(domain, text_encoding))
-    if domain is not None:
-        raise InputError(f"only an .rbn model takes a DOMAIN, and {source.file} is not one", os.fspath(domain))
-    return reader(source)
+def _read_files(
+    path: PathLike, domain: PathLike | None, text_encoding: str | None, facts: Facts | None, to_compile: bool
+) -> Model:
+    source = _model_source(name_of(path), text_encoding)
+    name = _format_of(source)
+    if domain is not None and not FORMATS[name].takes_domain:
+        raise InputError(_NO_DOMAIN.format(source.file), os.fspath(domain))
+    return _read(source, name, None if domain is None else read_source(domain, text_encoding), facts, to_compile)
+
+
+def parse_model(text: str, format: str | None, domain: str | None = None, facts: Facts | None = None) -> Model:
+    if not isinstance(text, str) or not isinstance(domain, str | None):
+        raise InputError("parse_model takes the text of a model as a str; read_model takes a file")
+    source = replace(source_of(text, "<string>"), on_disk=False)
+    second = None if domain is None else replace(source_of(domain, "<domain>"), on_disk=False)
+    return _read(source, _format_of(source) if format is None else _format_called(format), second, facts)
+
+
+def _read(source: Source, name: str, domain: Source | None, facts: Facts | None, to_compile: bool = True) -> Model:
+    format = FORMATS[name]
+    if domain is not None and not format.takes_domain:
+        raise InputError(_NO_DOMAIN.format(source.file))
+    if facts and not format.takes_facts:
+        raise InputError("a network has no relations, so it takes no facts", source.file)
+    if name == "rbn" and to_compile and domain is None and not facts:
+        raise InputError("an .rbn model needs a DOMAIN: give its .rdef or .rst file too, or --facts", source.file)
+    reader = getattr(import_module(f"relac.languages.{format.module}"), f"read_{name}")
+    model: Model = reader(source, *[domain] * format.takes_domain, **({"facts": facts} if facts else {}))
+    object.__setattr__(model, "_reread", partial(_read, name=name, domain=domain, facts=facts, to_compile=to_compile))
+    return model
 
 
 def write_model(model: Model, path: PathLike, format: str | None = None) -> None:
-    """Write a network as "net", "bif" or "uai"; by default, as the extension of `path` says.
+    """Write a network as "net", "bif", "xmlbif", "xdsl", "dne", "dsc" or "uai"; by default, as `path` says.
 
-    Every number reads back exactly, and so does every name except in UAI, which numbers variables and states.
+    Every number reads back exactly, and so does every name except in UAI, which numbers variables and states. In the
+    format that it was read from, a fitted network keeps its file's comments and layout.
     """
+    from relac.languages.networks.formats.writers import WRITERS
+    from relac.languages.networks.rewrite import rewritten
+    from relac.languages.tabulate import tabulated
+
     if not isinstance(model, NetworkModel):
         raise InputError("write_model takes a network; to write a relational model's, use `relac ground -o`")
-    write_network(model.network, path, format)
+    format = format_to_write(path, format)
+    if not len(model.network.variables):
+        raise InputError("the network has no variables, so there is nothing to write", name_of(path))
+    written = model.written if model.written and model.written.network is not model.network else None
+    if written and written.format == format and (text := rewritten(model)) is not None:
+        pieces = iter([written.source.encoded(text)])
+    else:
+        lines = WRITERS[format](tabulated(model.network, model.annotations))
+        pieces = (f"{line}\n".encode() for line in polled(lines))
+    with write_atomically(path) as stream:
+        stream.writelines(pieces)
 
 
 def write_network(network: GroundNetwork, path: PathLike, format: str | None = None) -> None:
-    from relac.languages.networks.formats.writers import WRITERS
-    from relac.languages.networks.tabulate import tabulated
+    write_model(NetworkModel(network), path, format)
 
-    file = name_of(path)
-    writer = WRITERS.get(format.lower().lstrip(".") if format else _BY_EXTENSION.get(_extension(file), ""))
-    if not writer:
-        raise InputError(f"cannot write a network as {format or _extension(file)!r}; use .net, .bif or .uai", file)
-    if not len(network.variables):
-        raise InputError("the network has no variables, so there is nothing to write", file)
-    lines = writer(tabulated(network))
-    with write_atomically(path) as stream:
-        stream.writelines(f"{line}\n".encode() for line in polled(lines))
+
+def format_to_write(path: PathLike, format: str | None = None) -> str:
+    from relac.languages.networks.formats.writers import WRITERS
+
+    wanted = str(format or os.path.splitext(name_of(path))[1]).lower()
+    found = _BY_EXTENSION.get(f".{wanted.lstrip('.')}")
+    if found is None or found not in WRITERS:
+        known = ", ".join(FORMATS[name].extensions[0] for name in WRITERS)
+        raise InputError(f"cannot write a network as {wanted!r}; use one of {known}", name_of(path))
+    return found
 
 
 def _extension(file: str) -> str:
-    return os.path.splitext(file)[1].lower()
+    return os.path.splitext(_PACKED.sub("", file))[1].lower()
 
 
-def _model_source(file: str, text_encoding: str | None) -> Source:
+def _opened(file: str) -> AbstractContextManager[BinaryIO]:
+    if file != "-":
+        return open_to_read(file)
+    stream = getattr(sys.stdin, "buffer", None)
+    if stream is None or stream.isatty():
+        raise InputError("`-` stands for standard input, but nothing is piped into it")
+    return nullcontext(stream)
+
+
+def _model_source(path: str, text_encoding: str | None) -> Source:
+    file = "<stdin>" if path == "-" else path
     if os.path.isdir(file):
         raise InputError("this is a directory; name the model file in it", file)
-    with open_to_read(file) as stream:
+    with _opened(path) as stream:
         head = stream.read(_HEAD)
         by_content = (kind for marks, kind in _NOT_MODELS_BY_CONTENT.items() if head.startswith(marks))
         if kind := next(by_content, _NOT_MODELS.get(_extension(file))):
             raise InputError(f"this file is {kind}", file)
+        for foreign in FOREIGN:
+            if _extension(file) in foreign.extensions and not foreign.opening:
+                raise _refusal(foreign, file)
         source = decode(read_rest(stream, head), file, text_encoding)
     if not source.text or source.text.isspace():
         raise InputError("the file is empty", file)
-    return source
+    return replace(source, on_disk=path != "-")
+
+
+def _refusal(foreign: Foreign, file: str) -> InputError:
+    return InputError(f"this is {foreign.name}, which relac cannot read; {foreign.advice}", file)
+
+
+def _format_called(word: str) -> str:
+    name = str(word).lower().lstrip(".")
+    if found := name if name in FORMATS else _BY_EXTENSION.get(f".{name}"):
+        return found
+    raise InputError(f"no format {word!r} (there are {', '.join(FORMATS)}){did_you_mean(name, FORMATS)}")
 
 
 def _format_of(source: Source) -> str:
-    head, named = source.text[:_HEAD], _BY_EXTENSION.get(_extension(source.file))
-    if named and (named in _SIGNS or re.match(_OPENINGS[named], head, re.DOTALL)):
+    head, extension = source.text[:_HEAD], _extension(source.file)
+    named = _BY_EXTENSION.get(extension)
+    if named in _SIGNS:
         return named
-    for format, opening in _OPENINGS.items():
-        if re.match(opening, head, re.DOTALL):
+    for foreign in FOREIGN:
+        if foreign.opening and re.match(foreign.opening, head, re.DOTALL):
+            raise _refusal(foreign, source.file)
+    for format in sorted(_OPENINGS, key=lambda each: each != named):
+        if re.match(_OPENINGS[format], head, re.DOTALL):
             return format
     if named:
         return named
     for format, sign in _SIGNS.items():
         if re.search(sign, head, re.MULTILINE):
             return format
-    raise InputError(
-        "cannot tell the format; relac reads .net, .bif, XMLBIF, .xdsl, .uai, .rbn, .pl and .pbn models", source.file
-    )
+    for foreign in FOREIGN:
+        if extension in foreign.extensions:
+            raise _refusal(foreign, source.file)
+    known = ", ".join(format.extensions[0] for format in FORMATS.values())
+    raise InputError(f"cannot tell the format; relac reads {known}", source.file)

@@ -91,6 +91,42 @@ XDSL = """\
 <probabilities>0.6 0.4 0.99 0.01 0.9 0.1 0.05 0.95 0.3 0.7 0.2 0.8</probabilities></cpt>
 </nodes><extensions><genie><node id="wind"><name>Wind</name></node></genie></extensions></smile>
 """
+OOBN = NET.replace("net {", "class Harbour { inputs = ();").replace('\\""; }', '\\"";') + "} % end\n"
+DSC = """\
+belief network "a crossing"
+node wind { name : "Wind"; type : discrete [ 2 ] = { "calm", "gale" }; position : (1, 2); }
+node tide { type : discrete [ 3 ] = { "low", "mid", "high" }; }
+node ferry { type : discrete[2] = { "sails", "stays" }; }
+probability ( wind ) { 0.8, 0.2; }
+probability ( tide ) { 0.25, 0.45, 0.3; }
+// By position.
+probability ( ferry | wind, tide ) {
+  (0, 0) : 0.6, 0.4;
+  (1, 0) : 0.05, 0.95;
+  (0, 1) : 0.99, 0.01;
+  (1, 1) : 0.3, 0.7;
+  (0, 2) : 0.9, 0.1;
+  (1, 2) : 0.2, 0.8;
+}
+"""
+DNE = """\
+// ~->[DNET-1]->~
+bnet Crossing {
+comment = "see http://example.org; \\
+    {a \\"b\\"}";
+visual V1 { nodefont = font {shape= "Arial"; size= 9;}; NodeSet Node {BuiltIn = 1;}; };
+node wind { kind = NATURE; discrete = TRUE; states = (calm, gale); parents = (); title = "Wind";
+    probs = (0.8, 0.2); belief = (0.5, 0.5);
+    visual V1 { link 1 { path = ((1, 2), (3, 4)); }; }; };
+node TITLE1 { kind = CONSTANT; discrete = FALSE; parents = (); title = "A crossing"; };
+node tide { states = (low, mid, high); probs = (0.25, 0.45, 0.3); };
+node ferry { states = (sails, stays); inputs = (, t); parents = (wind, tide);
+    probs =
+        (((0.6, 0.4), (0.99, 0.01), (0.9, 0.1)),   // calm ;
+         ((0.05, 0.95), (0.3, 0.7), (0.2, 0.8)));  // gale ;
+    };
+};
+"""
 UAI = """\
 BAYES # a crossing
 3
@@ -111,6 +147,9 @@ NAMED_SAMPLES = {
     "new.xml": XMLBIF,
     "old.xml": OLD_XMLBIF,
     "a.xdsl": XDSL,
+    "a.oobn": OOBN,
+    "a.dsc": DSC,
+    "a.dne": DNE,
 }
 SAMPLES = {**NAMED_SAMPLES, "a.uai": UAI}
 

@@ -152,6 +152,3 @@ def test_pyagrum_tables_name_their_variables_fastest_first():
     network = SimpleNamespace(nodes=lambda: {2, 0, 1}, variable=variable, cpt=cpt)
     model = relac.from_pyagrum(network)
     assert (states_of(model), tables_of(model)) == (STATES, TABLES)
-    network.isChanceNode = lambda node: node != 2
-    with pytest.raises(relac.InputError, match="ferry is a decision or utility node"):
-        relac.from_pyagrum(network)

@@ -6,7 +6,9 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from relac.languages.model import NetworkModel
+import numpy as np
+
+from relac.languages.model import Annotations, NetworkModel, Place, Written
 from relac.models.contexts import ContextFault, complete_contexts
 from relac.models.distributions import Context, Distribution, Rules, Table
 from relac.models.network import GroundNetworkBuilder
@@ -14,11 +16,15 @@ from relac.support.arrays import Floats
 from relac.support.bounds import MAX_STATES, MAX_TABLE_AXES, MAX_TABLE_ENTRIES
 from relac.support.errors import InputError, LimitError, did_you_mean, warn
 from relac.support.monitor import check_limits, current_monitor
+from relac.support.spelling import listed
+from relac.support.text import Source
 
 Shape = tuple[int, ...]
 
 # Entries of a table from which asking for the free memory is worth its cost.
 _RESERVED_FROM = 2**20
+# Hugin computes in single precision, and saves a complement that should be 0 as a number down to this.
+_ROUNDED_ZERO = -1e-6
 
 
 class Assembly:
@@ -43,17 +49,38 @@ class Assembly:
         self._children: set[int] = set()
         self._undirected = False
         self._entries = 0
+        self._labels: dict[str, str] = {}
+        self._saved_evidence: dict[str, str] = {}
+        self._decisions: dict[str, tuple[str, ...]] = {}
+        self._utilities: dict[str, tuple[float, ...]] = {}
+        self._unnumbered: set[int] = set()
+        self._places: dict[int, Sequence[Place]] = {}
+        self._passed_over: dict[str, tuple[int, list[str]]] = {}
 
     def error(self, cause: str) -> InputError:
         return InputError(cause, self.file, self.line or None)
 
     def unsupported(self, name: str, kind: str) -> InputError:
-        return self.error(f"{name} is {kind}; relac reads only networks of discrete chance nodes")
+        return self.error(f"{name} is {kind}; relac reads only discrete chance, decision and utility nodes")
 
-    def warn_of_agrum(self) -> None:
-        """pyAgrum 3 writes .xdsl and .uai tables in an order of its own, and nothing in a file shows which it has."""
-        cause = "pyAgrum seems to have written this file, and may have ordered its tables wrongly; save it as .bifxml"
-        warn(cause, self.file)
+    def note(self, cause: str, name: str) -> None:
+        """Each `cause` makes one warning for the whole file, with all the names that it was given in place of {}."""
+        self._passed_over.setdefault(cause, (self.line, []))[1].append(name)
+
+    def label(self, name: str, text: str) -> None:
+        """What the editor shows for a variable."""
+        if (text := " ".join(text.split())) and text != name:
+            self._labels[name] = text
+
+    def saved_evidence(self, variable: int, state: str) -> None:
+        if state in self._positions[variable]:
+            self._saved_evidence[self.names[variable]] = state
+        else:
+            self.note("the evidence saved for {} names none of its states, and is not used", self.names[variable])
+
+    def written_at(self, *places: Place) -> None:
+        """Where the text has the numbers of the latest factor."""
+        self._places[len(self._factor_lines) - 1] = places
 
     def variable(self, name: str, states: tuple[str, ...]) -> int:
         check_limits()
@@ -66,6 +93,13 @@ class Assembly:
         self._sizes.append(len(states))
         self._variable_lines.append(self.line)
         return variable
+
+    def auxiliary(self) -> int:
+        """An unnamed variable that is true or false."""
+        self._positions.append({})
+        self._sizes.append(2)
+        self._variable_lines.append(self.line)
+        return self._builder.variable()
 
     def _new_state_list(self, name: str, states: tuple[str, ...]) -> dict[str, int]:
         if not states:
@@ -115,23 +149,75 @@ class Assembly:
         if math.prod(shape) > _RESERVED_FROM:
             current_monitor().reserve(8 * math.prod(shape), title)
 
-    def numbers(self, values: Floats, shape: Shape, title: str) -> Floats:
-        """`values` in `shape`, once they are known to be as many as that takes, finite and not negative."""
+    def check_count(self, values: Floats, shape: Shape, title: str) -> None:
         self.check_room(shape, title)
         if values.size != math.prod(shape):
             product = f" ({' x '.join(map(str, shape))})" if len(shape) > 1 else ""
             raise self.error(f"{title} has {values.size:,} numbers, but needs {math.prod(shape):,}{product}")
+
+    def numbers(self, values: Floats, shape: Shape, title: str) -> Floats:
+        """`values` in `shape`, once they are known to be as many as that takes, finite and not negative."""
+        self.check_count(values, shape, title)
         if not 0 <= values.min() <= values.max() < math.inf:
-            wrong = values[~((values >= 0) & (values < math.inf))][0]
-            raise self.error(f"{title} holds {wrong}; numbers must be finite and not negative")
+            values = self._mended(values.reshape(shape), title)
         self._entries += values.size
         return values.reshape(shape)
 
+    def _mended(self, values: Floats, title: str) -> Floats:
+        """A row of NaN, which learning leaves where it saw no case, is as empty as a row of zeros."""
+        values = np.where(np.isnan(values).all(axis=-1, keepdims=True) & (values.ndim > 1), 0.0, values)
+        if (rounded := (values < 0) & (values >= _ROUNDED_ZERO) & (values.max() <= 1 - _ROUNDED_ZERO)).any():
+            self.note("numbers that rounding left just below 0 are read as 0, in {}", title)
+            values[rounded] = 0
+        if wrong := values[~((values >= 0) & (values < math.inf))][:1].tolist():
+            raise self.error(f"{title} holds {wrong[0]}; numbers must be finite and not negative")
+        return values
+
     def table(self, scope: Sequence[int], values: Floats, directed: bool = True) -> Table:
         """Add a factor from its entries, with the last variable fastest."""
+        if not directed and np.isnan(values).any():
+            raise self.error(f"{self.title(scope, directed)} holds nan; numbers must be finite and not negative")
         table = Table(self.numbers(values, self.shape(scope), self.title(scope, directed)))
         self.factor(scope, table, directed)
         return table
+
+    def unnumbered(self, scope: Sequence[int]) -> None:
+        """Add a family whose numbers are yet to be learned."""
+        shape = self.shape(scope)
+        self.check_room(shape, self.title(scope))
+        if shape[-1] > 1:
+            self._unnumbered.add(len(self._factor_lines))
+        self.table(scope, np.full(shape, 1 / shape[-1]))
+
+    def one_hot(self, scope: Sequence[int], states: Sequence[int]) -> None:
+        """Add a deterministic family from the child's state in each case. -1 leaves a row empty."""
+        shape, title = self.shape(scope), self.title(scope)
+        self.check_room(shape, title)
+        if len(states) != math.prod(shape[:-1]):
+            raise self.error(f"{title} has {len(states):,} resulting states, but needs {math.prod(shape[:-1]):,}")
+        self.table(scope, (np.array(states)[:, None] == np.arange(shape[-1])).astype(np.float64))
+
+    def decision(self, variable: int, known: Sequence[int] = (), has_policy: bool = False) -> None:
+        """Make a variable one that is chosen, knowing the `known` ones. That changes no probability."""
+        self._decisions[self.names[variable]] = tuple(self.names[each] for each in known)
+        if has_policy:
+            self.note("the policy saved for {} is not used; a decision is given as evidence is", self.names[variable])
+
+    def utility(self, name: str, parents: Sequence[int], values: Floats, weight: float = 1.0) -> None:
+        """Add a utility node, as a deterministic variable with a state for each value."""
+        size = math.prod(self.shape(parents))
+        if values.size != size:
+            raise self.error(f"the utility {name} has {values.size:,} numbers, but needs {size:,}")
+        with np.errstate(all="ignore"):
+            if not np.isfinite(values * weight).all():
+                raise self.error(f"the utility {name} holds a number that is not finite")
+        for parent in parents:
+            if self.names[parent] in self._utilities:
+                raise self.error(f"the utility {self.names[parent]} cannot be a parent of {name}")
+        distinct, states = np.unique(values.ravel() + 0.0, return_inverse=True)
+        variable = self.variable(name, tuple(repr(value).removesuffix(".0") for value in distinct.tolist()))
+        self._utilities[name] = tuple((distinct * weight).tolist())
+        self.one_hot([*parents, variable], states.tolist())
 
     def rules(self, scope: Sequence[int], contexts: Sequence[Context], rows: Floats) -> None:
         """Add a family with a row for each context. One more row, if there is one, applies everywhere else."""
@@ -155,6 +241,8 @@ class Assembly:
         check_limits()
         if not directed:
             self._undirected = True
+        elif self.names[scope[-1]] in self._decisions:
+            raise self.error(f"{self.names[scope[-1]]} is a decision, so it can have no table")
         elif scope[-1] in self._children:
             raise self.error(f"{self.names[scope[-1]]} has two tables")
         else:
@@ -162,15 +250,29 @@ class Assembly:
         self._builder.factor(scope, distribution, directed)
         self._factor_lines.append(self.line)
 
-    def model(self, undirected: bool = False) -> NetworkModel:
-        """Unless the network is undirected, every variable needs its family."""
+    def model(self, undirected: bool = False, text: tuple[str, Source, Source] | None = None) -> NetworkModel:
+        """Unless the network is undirected, every variable but a decision needs its family.
+
+        `text` is the format that was read, the source, and that source without its comments.
+        """
         if not self.names:
             raise self.error("the network has no variables")
-        if not (undirected or self._undirected) and len(self._children) < len(self.names):
-            variable = min(set(range(len(self.names))) - self._children)
+        defined = self._children | {self._numbers[name] for name in self._decisions}
+        if not (undirected or self._undirected) and len(defined) < len(self.names):
+            variable = min(set(range(len(self.names))) - defined)
             self.line = self._variable_lines[variable]
             raise self.error(f"{self.names[variable]} has no table")
-        return NetworkModel(self._builder.build(), self.file, tuple(self._factor_lines) if self.file else None)
+        for cause, (line, names) in self._passed_over.items():
+            warn(cause.format(listed(list(dict.fromkeys(names)))), self.file, line or None)
+        network, unnumbered = self._builder.build(), frozenset(self._unnumbered)
+        return NetworkModel(
+            network,
+            self.file,
+            tuple(self._factor_lines) if self.file else None,
+            Annotations(self._labels, self._saved_evidence, self._decisions, self._utilities),
+            unnumbered,
+            Written(*text, self._places, network, unnumbered) if text else None,
+        )
 
 
 def _repeated(names: Iterable[str]) -> str:

@@ -13,6 +13,7 @@ from relac.languages.model import Model
 from relac.languages.networks.assembly import Assembly
 from relac.models.atoms import BOOLEAN, find_state
 from relac.models.distributions import Noisy
+from relac.models.probability import complement
 from relac.support.arrays import Floats
 from relac.support.errors import EvidenceError
 
@@ -155,7 +156,7 @@ class NetworkBuilder:
             raise self._assembly.error(f"{name} is not true or false, so it needs a probability for each state")
         if not ((probabilities >= 0) & (probabilities <= 1)).all():
             raise self._assembly.error(f"a probability of {name} is not between 0 and 1")
-        columns = [1 - probabilities, probabilities]
+        columns = [np.vectorize(complement, otypes=[np.float64])(probabilities), probabilities]
         return np.stack(columns if self._state(child, truth) else columns[::-1], axis=-1)
 
     def _state(self, variable: int, value: object) -> int:

@@ -7,9 +7,12 @@ from relac.models.distributions import Noisy, Rules
 from tests.helpers.fuzz import fuzz
 from tests.languages.networks.samples import (
     BNLEARN,
+    DNE,
+    DSC,
     JAVABAYES,
     NAMED_SAMPLES,
     NET,
+    OOBN,
     SAMPLES,
     STATES,
     TABLES,
@@ -154,14 +157,10 @@ def test_a_pedigree_is_a_plain_product(tmp_path):
     assert tables_of(model)["1"] == (["0"], [[0.25], [0]])
 
 
-@pytest.mark.parametrize(
-    "text",
-    [XDSL.replace("<genie>", '<genie app="aGrUM 3.3.1">'), UAI.replace("0 1 2", "0 1 2   # ferry")],
-    ids=["xdsl", "uai"],
-)
-def test_files_whose_order_pyagrum_may_have_changed_get_a_warning(tmp_path, text):
-    with pytest.warns(relac.RelacWarning, match="pyAgrum"):
-        read(tmp_path, "model", text)
+def test_a_uai_file_with_pyagrums_comments_alone_keeps_the_standard_order_and_gets_a_warning(tmp_path):
+    with pytest.warns(relac.RelacWarning, match="pyAgrum seems"):
+        model = read(tmp_path, "model", UAI.replace("0 1 2", "0 1 2   # ferry"))
+    assert tables_of(model)["2"][1] == TABLES["ferry"][1]
 
 
 def test_rounded_rows_leave_a_uai_network_directed(tmp_path):
@@ -192,13 +191,25 @@ FAULTS = [
     (NET, "(0.8 0.2)", "(" * 300 + "0.8 0.2" + ")" * 300, 11, "nest deeper than the limit"),
     (NET, ".8)));", ".8)))", 6, "semicolon"),
     (NET, "(0.8 0.2);", "(0.8 0.2); data = (1 0);", 11, "data twice"),
-    (NET, "data = (0.8 0.2);", "", 11, "wind has no data"),
     (NET, "data = (0.8 0.2);", "model_data = (Distribution (4, 1));", 11, "model_data"),
     (NET, "0.3); }", "0.3);", 12, "closing brace"),
     (NET, "node ferry", "continuous node ferry", 10, "ferry is a continuous node"),
-    (NET, "node ferry", "decision ferry", 10, "ferry is a decision node"),
-    (NET, "node ferry", "utility ferry", 10, "ferry is a utility node"),
-    (NET, "net {", "class Harbour {", 1, "Harbour is a class"),
+    (NET, "node ferry", "utility ferry", 4, "the utility ferry has 12 numbers, but needs 6"),
+    (OOBN, "node ferry", "instance boat : Boat (; a = b)", 10, "boat is an instance of a class"),
+    (OOBN, "} % end", "}\nclass Boat { }", 13, "several classes"),
+    (OOBN, "} % end", "", 12, "the end of the file"),
+    (NET, "0.8 0.2", "1 2.5e-400", 11, "2.5e-400 is too small for a double"),
+    (DSC, "(1, 1)", "(1, 3)", 12, "states of tide are 0 to 2, not '3'"),
+    (DSC, "(1, 1)", "(gale, mid)", 12, "states of wind are 0 to 1, not 'gale'"),
+    (DSC, "(1, 1) :", "", 12, "expected '.STATE NUMBERS"),
+    (DSC, "[ 3 ]", "[ 4 ]", 3, "declares 4 states, but lists 3"),
+    (DNE, "(wind, tide)", "(wind, tides)", 11, "unknown variable 'tides'"),
+    (DNE, "(wind, tide);", "(wind, tide); delays = (0, 1);", 11, "time delay"),
+    (DNE, "(0.8, 0.2);", "(0.8, 0.2)", 7, "semicolon"),
+    (DNE, "probs = (0.8, 0.2);", 'equation = "p (wind | ) = 0.5";', 6, "only an equation"),
+    (DNE, "states = (low, mid, high);", "discrete = FALSE;", 10, "tide is a continuous node without levels"),
+    (DNE, "kind = NATURE", "kind = DISCONNECTED", 6, "only a fragment"),
+    (DNE, "node tide", "define node tide", 10, "inherit"),
     (BNLEARN, "(gale, mid) 0.3, 0.7;", "", 7, "no row for wind=gale, tide=mid"),
     (BNLEARN, "(gale, mid)", "(gale, low)", 11, "two rows for wind=gale, tide=low"),
     (BNLEARN, "(gale, mid)", "(gail, mid)", 11, "wind has no state 'gail'; did you mean 'gale'"),
@@ -207,12 +218,11 @@ FAULTS = [
     (BNLEARN, "0.3, 0.7", "-0.3, 1.3", 7, "holds -0.3"),
     (BNLEARN, "[ 3 ]", "[ 1000000000000 ]", 3, "declares 1000000000000 states, but lists 3"),
     (BNLEARN, "discrete [ 3 ] { low, mid, high }", "continuous", 3, "tide is a continuous variable"),
-    (BNLEARN, "table 0.8, 0.2;", "", 5, "wind has no numbers"),
     (BNLEARN, "( ferry | wind,", "( ferry, wind |", 7, "expected 'probability .CHILD"),
     (NOISY_BIF, "function max", "function xor", 7, "function xor"),
     (NOISY_BIF, "(calm, mid) 0.9, 0.1;", "", 7, "no row for wind=calm, tide=mid"),
     (NOISY_BIF, "1, 0;", "0.6, 0.4;", 7, "weaker than the leak"),
-    (XMLBIF, '"nature"', '"decision"', 5, "wind is a decision node"),
+    (XMLBIF, '"nature"', '"gaussian"', 5, "wind is a gaussian node"),
     (XMLBIF, "<FOR>tide</FOR>", "", 9, "needs one <FOR>"),
     (XMLBIF, "<TABLE>0.8 0.2</TABLE>", "<ENTRY/>", 8, "<ENTRY> is not supported"),
     (XMLBIF, "<!ELEMENT", f'<!ATTLIST P a CDATA "{"x" * 300}"> <!ELEMENT', 2, "default attributes of <P>"),
@@ -261,8 +271,8 @@ def test_mutants_are_read_or_refused(tmp_path, name, text):
     fuzz(text.encode(), lambda data: read(tmp_path, name, data))
 
 
-@pytest.mark.parametrize("name", ["a.net", "javabayes.bif"])
-@pytest.mark.parametrize("unit", ['\\"', "property "])
+@pytest.mark.parametrize("name", ["a.net", "javabayes.bif", "a.dne", "a.dsc", "a.oobn"])
+@pytest.mark.parametrize("unit", ['\\"', "property ", "a = ", "node a {"])
 def test_what_is_never_closed_is_not_scanned_again_and_again(tmp_path, name, unit):
-    with pytest.raises(relac.InputError, match="expected"):
+    with pytest.raises(relac.InputError, match=r"expected|lacks a closing"):
         read(tmp_path, name, SAMPLES[name] + unit * 300_000)

@@ -11,7 +11,9 @@ from tests.helpers.networks import random_network
 from tests.helpers.oracle import joint
 from tests.languages.networks.samples import NET, TABLES, read, states_of, tables_of
 
+NAMED = ["net", "bif", "xmlbif", "xdsl", "dne", "dsc"]
 ODD_NAMES = [
+    "<a & b>",
     "calls(a,b)",
     "calls_a_b",
     "calls(a, b)",
@@ -29,19 +31,22 @@ ODD_NAMES = [
 ]
 
 
-@pytest.mark.parametrize("format", ["net", "bif", "uai"])
+@pytest.mark.parametrize("format", [*NAMED, "uai"])
 @pytest.mark.parametrize("seed", range(25))
 def test_random_networks_read_back(tmp_path, format, seed):
     kinds = ("table", "rules", "noisy") if seed % 2 else ("table", "rules")
     network = random_network(seed, kinds=kinds, auxiliary=0.3, factors=seed % 3 if format == "uai" else 0)
     write_network(network, tmp_path / f"a.{format}")
     again = relac.read_model(tmp_path / f"a.{format}").network
-    np.testing.assert_allclose(joint(again), joint(network), rtol=1e-13, atol=0)
-    if format != "uai":
-        assert all(old in ("", new) for old, new in zip(network.variables.names, again.variables.names, strict=True))
+    fresh = (f"aux_{number}" for number in range(1, 100))
+    names = [name or next(fresh) for name in network.variables.names]
+    order = range(len(names)) if format == "uai" else list(map(again.variables.names.index, names))
+    np.testing.assert_allclose(joint(again).transpose(order), joint(network), rtol=1e-13, atol=0)
+    # GeNIe needs parents first.
+    assert format == "xdsl" or list(order) == sorted(order)
 
 
-@pytest.mark.parametrize("format", ["net", "bif", "uai"])
+@pytest.mark.parametrize("format", [*NAMED, "uai"])
 def test_every_double_reads_back_exactly(tmp_path, format):
     rows = [[p, 1 - p] for p in (0.1 + 0.2, 1 / 3, 5e-324, 2.2250738585072014e-308, 1 - 2**-53)]
     builder = relac.NetworkBuilder()
@@ -53,7 +58,7 @@ def test_every_double_reads_back_exactly(tmp_path, format):
     assert tables_of(relac.read_model(tmp_path / "out"))["1"] == (["0"], rows)
 
 
-@pytest.mark.parametrize("format", ["net", "bif"])
+@pytest.mark.parametrize("format", NAMED)
 def test_odd_names_read_back_exactly(tmp_path, format):
     builder, count = relac.NetworkBuilder(), len(ODD_NAMES)
     for number, name in enumerate(ODD_NAMES):
@@ -63,8 +68,10 @@ def test_odd_names_read_back_exactly(tmp_path, format):
     relac.write_model(model, tmp_path / f"a.{format}")
     again = relac.read_model(tmp_path / f"a.{format}")
     assert (states_of(again), tables_of(again)) == (states_of(model), tables_of(model))
-    declared = re.findall(r"^(?:node|variable) (.*?)\s\{", (tmp_path / f"a.{format}").read_text(), re.MULTILINE)
-    assert len(set(declared)) == count and all(name.isascii() and name.isidentifier() for name in declared)
+    if format != "xmlbif":
+        text = (tmp_path / f"a.{format}").read_text()
+        declared = re.findall(r'^(?:node |variable |<cpt id=")(.*?)(?:\s\{|">)', text, re.MULTILINE)
+        assert len(set(declared)) == count and all(name.isascii() and name.isidentifier() for name in declared)
 
 
 def test_a_net_file_nests_its_rows_by_parent(tmp_path):
@@ -92,7 +99,7 @@ def test_what_a_format_cannot_hold_is_refused_and_the_old_file_kept(tmp_path):
         (wide.build(), "a.net", "table over v30 and 30 other variables"),
         (undirected, "a.bif", "cannot hold undirected factors"),
         (in_percent, "a.uai", "rows of wind do not sum to 1"),
-        (in_percent, "a.xdsl", "use .net, .bif or .uai"),
+        (in_percent, "a.neta", "use one of .net, .bif"),
         (relac.Model(), "a.net", "takes a network"),
     ]:
         (tmp_path / name).write_text("old")

@@ -4,46 +4,39 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import product
 
 from relac.languages.model import NetworkModel
 from relac.languages.networks.assembly import Assembly
 from relac.languages.networks.formats.bif_entries import Entries
-from relac.languages.networks.formats.numbers import parse_numbers
-from relac.support.arrays import Floats
-from relac.support.monitor import check_limits, polled
+from relac.languages.networks.formats.braces import COMMENT, Block, blocks
+from relac.languages.networks.formats.names import Names
+from relac.support.monitor import polled
 from relac.support.spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted
 from relac.support.text import Source
 
 # A property is free text up to its semicolon or the end of the line: braces and slashes mean nothing in it.
 _PROPERTY = rf'(?<![^\s{{;])property[ \t"](?:[^;"\n]++|{STRING})*+'
-_KEPT_OR_COMMENT = re.compile(rf"{STRING}|{_PROPERTY}|(//[^\n]*+|/\*.*?(?:\*/|\Z))", re.DOTALL)
-_HEAD = re.compile(rf'\s*+(\w++)((?:[^{{}};"]++|{STRING})*+)\{{')
-# A statement ends at a semicolon. That is optional after the list of states.
-_STATEMENT = re.compile(
-    rf'\s*+(?:(property\b(?:[^;"]++|{STRING})*+);'
-    rf'|(type\b[^{{}};"]*+\{{(?:[^{{}};"]++|{STRING})*+\}})(?:\s*+;)?|((?:[^{{}};"]++|{STRING})*+);)'
-)
-_END = re.compile(r"\s*+\}\s*+;?")
 _TYPE = re.compile(r"type\s++discrete\s*+(?:\[\s*+([0-9]{1,18})\s*+\]\s*+)?\{(.*)\}", re.DOTALL)
 _ITEM = re.compile(rf'{STRING}|[^\s,"]++')
 _VARIABLE = re.compile(rf'{STRING}|[^\s,|"]++')
+_INTERVAL = r"[(\[][^()\[\],]*+,[^()\[\],]*+[)\]]"
+# Ways to split states at their commas: at each, at those before a space, and at those outside intervals.
+_AT_COMMAS = (
+    re.compile(r"[^,]++"),
+    re.compile(r"(?:[^,]++|,(?!\s))++"),
+    re.compile(rf"(?:{_INTERVAL}|[^,]|,(?!\s))++"),
+)
+_OUTSIDE_INTERVALS = re.compile(rf"(?:{_INTERVAL}|[^,])++")
 _EXACT = re.compile(rf"property\s++({EXACT_NAME}|{EXACT_STATES})\s*+=\s*+({STRING})")
 _FUNCTION = re.compile(r'property[\s"]++function\b[\s:="]*+(\w++)')
-
-# The text of a statement, and its line.
-Statements = list[tuple[str, int]]
+_NOTE = re.compile(r'property[\s"]++(observed|label)\b[\s:="]*+([^"]*+)')
 
 
 def read_bif(source: Source) -> NetworkModel:
-    text = source.text
-    if "//" in text or "/*" in text:
-        text = _KEPT_OR_COMMENT.sub(_without_comment, text)
-    return _Reader(Source(source.file, text)).read()
-
-
-def _without_comment(match: re.Match[str]) -> str:
-    check_limits()
-    return " " + "\n" * match[1].count("\n") if match[1] else match[0]
+    has_comments = "//" in source.text or "/*" in source.text
+    bare = source.blanked(f"{STRING}|{_PROPERTY}", COMMENT) if has_comments else source
+    return _Reader(bare).read().model(text=("bif", source, bare))
 
 
 class _Reader:
@@ -53,57 +46,37 @@ class _Reader:
         # By the names in the file, which may only stand in for the real ones.
         self.exact_names: dict[str, str] = {}
         self.exact_states: dict[int, dict[str, str]] = {}
-        self.rows: dict[str, Floats] = {}
 
-    def read(self) -> NetworkModel:
+    def read(self) -> Assembly:
         assembly, tables = self.assembly, []
-        for keyword, head, statements in self.blocks():
-            if keyword == "variable":
-                self.variable(head, statements)
-            elif keyword == "probability":
-                tables.append((head, statements, assembly.line))
-            elif keyword in ("decision", "utility"):
-                raise assembly.unsupported(head, f"a {keyword} node")
-            elif keyword != "network":
-                raise assembly.error(f"expected 'variable' or 'probability', found {keyword[:40]!r}")
-        for head, statements, assembly.line in tables:
-            self.probability(head, statements)
-        return assembly.model()
+        for block in blocks(self.source, "'variable NAME {' or 'probability (...) {'"):
+            assembly.line = block.line
+            if block.keyword == "variable":
+                self.variable(block)
+            elif block.keyword == "probability":
+                tables.append(block)
+            elif block.keyword in ("decision", "utility"):
+                raise assembly.error(f"{block.head} is a {block.keyword} node, which BIF does not define; use XMLBIF")
+            elif block.keyword != "network":
+                raise assembly.error(f"expected 'variable' or 'probability', found {block.keyword[:40]!r}")
+        names = Names(assembly, self.exact_names)
+        for block in tables:
+            assembly.line = block.line
+            self.probability(Entries(assembly, self.scope(block.head, names)), block)
+        return assembly
 
-    def blocks(self) -> Iterator[tuple[str, str, Statements]]:
-        text, at, line, counted = self.source.text.rstrip(), 0, 1, 0
-        while at < len(text):
-            check_limits()
-            if not (head := _HEAD.match(text, at)):
-                raise self.unexpected("'variable NAME {' or 'probability (...) {'", at)
-            line += text.count("\n", counted, head.start(1))
-            self.assembly.line, counted, at, statements = line, head.start(1), head.end(), []
-            while statement := _STATEMENT.match(text, at):
-                check_limits()
-                group = statement.lastindex or 0
-                line += text.count("\n", counted, statement.start(group))
-                counted, at = statement.start(group), statement.end()
-                if statement[group]:
-                    statements.append((statement[group], line))
-            if not (end := _END.match(text, at)):
-                raise self.unexpected("'}' or a statement that ends in ';'", at)
-            at = end.end()
-            yield head[1], head[2].strip(), statements
-
-    def unexpected(self, expected: str, at: int) -> Exception:
-        rest = self.source.text[at:].lstrip()
-        found = repr(rest[:40]) if rest else "the end of the file"
-        return self.source.error(f"expected {expected}, found {found}", len(self.source.text) - len(rest or "\n"))
-
-    def variable(self, head: str, statements: Statements) -> None:
-        assembly, written = self.assembly, unquoted(head)
+    def variable(self, block: Block) -> None:
+        assembly, written = self.assembly, unquoted(block.head)
         exact: dict[str, tuple[str, ...]] = {}
+        notes: dict[str, str] = {}
         types = []
-        for statement, _ in statements:
+        for statement, _, _ in block.statements:
             if not statement.startswith("property"):
                 types.append(statement)
             elif copy := _EXACT.match(statement):
                 exact[copy[1]] = unescaped(copy[2])
+            elif note := _NOTE.match(statement):
+                notes[note[1]] = note[2].strip()
         if len(types) != 1:
             raise assembly.error(f"variable {written} needs exactly one 'type discrete [N] {{ STATES }};'")
         states = self.states(written, types[0])
@@ -115,6 +88,9 @@ class _Reader:
             if len(exact[EXACT_STATES]) != len(states):
                 raise assembly.error(f"{EXACT_STATES} of {written} does not list one name for each state")
             self.exact_states[variable] = dict(zip(states, exact[EXACT_STATES], strict=True))
+        assembly.label(name, notes.get("label", ""))
+        if "observed" in notes:
+            assembly.saved_evidence(variable, notes["observed"])
 
     def states(self, name: str, statement: str) -> tuple[str, ...]:
         if not (declared := _TYPE.fullmatch(statement)):
@@ -128,28 +104,36 @@ class _Reader:
             raise self.assembly.error(f"variable {name} declares {declared[1]} states, but lists {len(states)}")
         return states
 
-    def probability(self, head: str, statements: Statements) -> None:
-        assembly, line = self.assembly, self.assembly.line
-        entries = Entries(assembly, self.scope(head))
-        for statement, assembly.line in polled(statements):
+    def probability(self, entries: Entries, block: Block) -> None:
+        assembly = self.assembly
+        for statement, assembly.line, start in polled(block.statements):
             if statement[0] == "(":
                 labels, _, numbers = statement[1:].rpartition(")")
-                entries.add_row(self.row_states(entries.scope, labels), self.numbers(numbers))
-            elif statement.startswith("table"):
-                entries.add_whole("table", self.numbers(statement.removeprefix("table")))
-            elif statement.startswith("default"):
-                entries.add_whole("default", self.numbers(statement.removeprefix("default")))
+                entries.add_row(self.row_states(entries.scope, labels), numbers, start + len(labels) + 2)
+            elif keyword := next(filter(statement.startswith, ("table", "default")), None):
+                entries.add_whole(keyword, statement.removeprefix(keyword), start + len(keyword))
             elif not statement.startswith("property"):
                 raise assembly.error(f"expected 'table', 'default' or '(STATES) NUMBERS', found {statement[:40]!r}")
             elif function := _FUNCTION.match(statement):
                 entries.function = function[1]
-        assembly.line = line
-        entries.finish()
+        assembly.line = block.line
+        entries.finish(block.end, self.row_heads(entries.scope[:-1]))
 
-    def scope(self, head: str) -> list[int]:
-        names = [unquoted(word) for word in _VARIABLE.findall(head[1:-1])]
-        children = _VARIABLE.findall(head[1:-1].partition("|")[0]) if "|" in head and '"' not in head else names[:1]
-        if head[:1] + head[-1:] != "()" or len(children) != 1:
+    def row_heads(self, parents: list[int]) -> Iterator[str]:
+        """How each row of a table would start."""
+        spelled = [self.exact_states.get(parent) or self.assembly.states[parent] for parent in parents]
+        for case in product(*spelled):
+            words = (state if re.fullmatch(r"[^\s,;(){}]+", state) else f'"{state}"' for state in case)
+            yield f"({', '.join(words)})" if parents else "table"
+
+    def scope(self, head: str, declared: Names) -> list[int]:
+        child, bar, parents = head[1:-1].partition("|")
+        if '"' in head:
+            names = [unquoted(word) for word in _VARIABLE.findall(head[1:-1])]
+        else:
+            names = [child.strip()] if child.strip() in self.exact_names else declared.split(child)
+            names = [*names, *declared.split(parents)] if len(names) == 1 or not bar else []
+        if head[:1] + head[-1:] != "()" or not names:
             raise self.assembly.error(f"expected 'probability (CHILD | PARENTS)', found {head[:60]!r}")
         return self.assembly.scope([self.exact_names.get(name, name) for name in names[1:] + names[:1]])
 
@@ -162,19 +146,16 @@ class _Reader:
             labels = tuple(self.exact_states.get(v, {}).get(s, s) for v, s in zip(scope, labels, strict=False))
         return tuple(map(self.assembly.state, scope, labels))
 
-    def numbers(self, text: str) -> Floats:
-        if text not in self.rows:
-            self.rows[text] = parse_numbers(text.replace(",", " "), self.source.file, self.assembly.line)
-        return self.rows[text]
-
 
 def _items(text: str) -> tuple[str, ...]:
     return tuple(map(unquoted, _ITEM.findall(text)) if '"' in text else text.replace(",", " ").split())
 
 
 def _labels(text: str, count: int) -> tuple[str, ...]:
-    """Commas are white space, unless only taking them alone as separators gives `count` states."""
+    """Commas are white space, unless only some other reading gives `count` states."""
     labels = _items(text)
-    if len(labels) > count and '"' not in text and text.count(",") == count - 1:
-        return tuple(label.strip() for label in text.split(","))
+    if len(labels) > count and '"' not in text:
+        for pattern in (*_AT_COMMAS, _OUTSIDE_INTERVALS):
+            if len(parts := pattern.findall(text.strip())) == count:
+                return tuple(part.strip() for part in parts)
     return labels

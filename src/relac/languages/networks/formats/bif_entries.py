@@ -1,14 +1,17 @@
-"""Makes a family from the entries of one BIF probability block: a table, rules or a noisy-max."""
+"""Makes a family from the entries of one probability block of BIF or DSC: a table, rules or a noisy-max."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from itertools import product
 
 import numpy as np
 
+from relac.languages.model import Place
 from relac.languages.networks.assembly import Assembly
+from relac.languages.networks.formats.numbers import parse_numbers
 from relac.models.distributions import Noisy
 from relac.support.arrays import Floats
 from relac.support.errors import warn
@@ -29,23 +32,42 @@ class Entries:
         self.function: str | None = None
         self.rows: dict[tuple[int, ...], Floats] = {}
         self.whole: dict[str, Floats] = {}
+        self.places: list[Place] = []
+        self._parsed_rows: dict[str, Floats] = {}
 
-    def add_row(self, states: tuple[int, ...], values: Floats) -> None:
+    def add_row(self, states: tuple[int, ...], numbers: str, start: int) -> None:
+        """`start` is the offset of `numbers` in the file."""
         if states in self.rows:
             raise self.assembly.error(f"{self.title} has two rows for {self._describe(states)}")
-        self.rows[states] = self._row(values)
+        self.rows[states] = self._row(numbers)
+        first = 0
+        for state, size in zip(states, self.shape[1:], strict=True):
+            first = (first + state) * size
+        self.places.append(Place(start, start + len(numbers), range(first, first + self.shape[-1])))
 
-    def add_whole(self, keyword: str, values: Floats) -> None:
+    def add_whole(self, keyword: str, numbers: str, start: int) -> None:
         """`keyword` is "table" or "default"."""
         if keyword in self.whole:
             raise self.assembly.error(f"{self.title} has {keyword!r} twice")
         if keyword == "default":
-            self.whole[keyword] = self._row(values)
+            self.whole[keyword] = self._row(numbers)
+            entries = np.arange(self.shape[-1] if len(self.shape) == 1 else 0)
         else:
-            child_first = self.assembly.numbers(values, (self.shape[-1], *self.shape[:-1]), self.title)
-            self.whole[keyword] = np.moveaxis(child_first, 0, -1).copy()
+            values = self._parsed(numbers)
+            self.assembly.check_count(values, (self.shape[-1], *self.shape[:-1]), self.title)
+            self.whole[keyword] = values.reshape(self.shape[-1], -1).T.reshape(self.shape)
+            entries = np.arange(values.size).reshape(-1, self.shape[-1]).T.ravel()
+        self.places.append(Place(start, start + len(numbers), entries))
 
-    def _row(self, values: Floats) -> Floats:
+    def _parsed(self, numbers: str) -> Floats:
+        # Large tables repeat a few rows. R writes a missing number as NA.
+        if numbers not in self._parsed_rows:
+            text = numbers.replace(",", " ").replace("NAN", "nan").replace("NA", "nan")
+            self._parsed_rows[numbers] = parse_numbers(text, self.assembly.file or "", self.assembly.line)
+        return self._parsed_rows[numbers]
+
+    def _row(self, numbers: str) -> Floats:
+        values = self._parsed(numbers)
         if len(values) != self.shape[-1]:
             raise self.assembly.error(f"a row of {self.title} has {len(values)} numbers, but needs {self.shape[-1]}")
         return values
@@ -56,12 +78,19 @@ class Entries:
     def _missing(self, states: tuple[int, ...]) -> Exception:
         return self.assembly.error(f"{self.title} has no row for {self._describe(states)}")
 
-    def finish(self) -> None:
-        """Labelled rows override `table`, and `default` fills what is left."""
+    def finish(self, end: int, row_heads: Iterable[str]) -> None:
+        """Labelled rows override `table`, and `default` fills what is left.
+
+        If there are no numbers, a row would go at the offset `end` after each of `row_heads`.
+        """
         missing = 0 if "table" in self.whole else math.prod(self.shape[:-1]) - len(self.rows)
         if not self.rows and not self.whole:
-            raise self.assembly.error(f"{self.title} has no numbers")
-        if missing and self.function:
+            self.assembly.unnumbered(self.scope)
+            size = self.shape[-1]
+            rows = (range(first, first + size) for first in range(0, missing * size, size))
+            heads = zip(polled(rows), row_heads, strict=True)
+            self.assembly.written_at(*(Place(end, end, row, f"  {head} ", ";\n") for row, head in heads))
+        elif missing and self.function:
             self.assembly.factor(self.scope, self._noisy_max())
         elif missing and "default" not in self.whole:
             raise self._missing(next(row for row in product(*map(range, self.shape[:-1])) if row not in self.rows))
@@ -70,6 +99,8 @@ class Entries:
             self.assembly.rules(self.scope, contexts, np.array([*self.rows.values(), self.whole["default"]]))
         else:
             self.assembly.table(self.scope, self._table())
+            if sum(len(place.entries) for place in self.places) >= math.prod(self.shape):
+                self.assembly.written_at(*(place for place in self.places if len(place.entries)))
 
     def _table(self) -> Floats:
         self.assembly.check_room(self.shape, self.title)

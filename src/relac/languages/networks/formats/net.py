@@ -1,16 +1,19 @@
-"""Reads Hugin's .net format."""
+"""Reads Hugin's .net format, and an .oobn file of one class without instances."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from relac.languages.model import NetworkModel
+from relac.languages.model import NetworkModel, Place
 from relac.languages.networks.assembly import Assembly, Shape
+from relac.languages.networks.formats.names import Names
 from relac.languages.networks.formats.numbers import parse_numbers
 from relac.models.atoms import BOOLEAN
 from relac.models.distributions import Table
+from relac.support.arrays import Floats
 from relac.support.bounds import MAX_NESTING
 from relac.support.errors import InputError
 from relac.support.monitor import check_limits
@@ -18,70 +21,87 @@ from relac.support.spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, 
 from relac.support.text import Source
 
 # A whole block is one match, so Python does no work per token.
-_STRING_OR_COMMENT = re.compile(rf"({STRING})|%[^\n]*+", re.DOTALL)
 _BLOCK = re.compile(rf'([^{{}}";]*+)\{{([^}}"]*+(?:{STRING}[^}}"]*+)*+)\}}\s*+', re.DOTALL)
+# A lone `=` shows a missing semicolon, except in an expression. The `;` of pyAgrum's `[0;1[` ends nothing.
+_VALUE = rf'(?:[^;="]++|{STRING}|(?<=[=!<>])=|=(?==)|;(?=[-+]?(?:[\d.]|inf[\[\])])))*+'
+_PAIR = rf'\s*+([\w.$-]++)\s*+=((?<=model_data =)(?:[^;"]++|{STRING})*+|{_VALUE});'
 # The second branch matches where no attribute does, and gives an empty name.
-_ATTRIBUTE = re.compile(rf'\s*+(?:([\w.$-]++)\s*+=([^;="]*+(?:{STRING}[^;="]*+)*+);|\S.*+)', re.DOTALL)
-_POTENTIAL = re.compile(r"potential\s*+\(\s*+([^\s|()]++)\s*+(?:\|([^|()]*+))?\)\s*+")
+_ATTRIBUTE = re.compile(rf"{_PAIR}|\s*+\S.*+", re.DOTALL)
+_CLASS = re.compile(r"\s*+class\s++[^\s{]++\s*+\{")
+_CLASS_ATTRIBUTE = re.compile(rf"{_PAIR}\s*+")
+_NODE = re.compile(r"(?:discrete\s++)?(node|decision|utility)\s++(\S[^\n]*+)")
+_POTENTIAL = re.compile(r"potential\s*+\((.*)\)", re.DOTALL)
 _ITEM = re.compile(rf'{STRING}|[^\s(),"]++', re.DOTALL)
 # Parentheses mirror the axes, so the first number shows their depth.
 _TOO_DEEP = re.compile(rf"(?:\s*+\(){{{MAX_NESTING + 1}}}")
-_NODE_KEYWORDS = (["node"], ["discrete", "node"])
 _UNSUPPORTED = {
     "continuous": "a continuous node",
-    "decision": "a decision node",
-    "utility": "a utility node",
     "function": "a function node",
     "temporal": "a temporal clone",
     "instance": "an instance of a class",
-    "class": "a class of an object-oriented network",
 }
 
 
 def read_net(source: Source) -> NetworkModel:
-    text = source.text
-    if "%" in text:
-        text = "".join(filter(None, _STRING_OR_COMMENT.split(text)))
-    return _Reader(Source(source.file, text)).read()
+    bare = source.blanked(STRING, r"%[^\n]*+") if "%" in source.text else source
+    return _Reader(bare).read().model(text=("net", source, bare))
 
 
 class _Reader:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.assembly = Assembly(source.file)
-        self.identifiers: set[str] = set()
-        # The name of each node whose identifier only stands in for it.
-        self.exact_names: dict[str, str] = {}
+        # The name of each node, for which its identifier may only stand in.
+        self.names: dict[str, str] = {}
+        self.decisions: set[str] = set()
+        # The line of each utility that has had no potential yet.
+        self.utilities: dict[str, int] = {}
+        self.inputs: list[str] = []
         # Generated networks repeat a few lists of states and a few tables thousands of times.
         self.state_lists: dict[str, tuple[str, ...]] = {}
-        self.tables: dict[tuple[str, Shape], Table] = {}
+        self.tables: dict[tuple[str, Shape], tuple[Table, int, int]] = {}
 
-    def read(self) -> NetworkModel:
-        potentials = []
-        for head, body in self.blocks():
+    def read(self) -> Assembly:
+        assembly, potentials = self.assembly, []
+        for head, body, start in self.blocks():
             if head.startswith("potential"):
-                potentials.append((head, body, self.assembly.line))
-            elif (words := head.split())[:-1] in _NODE_KEYWORDS:
-                self.node(words[-1], self.attributes(head, body))
-            elif words == ["net"]:
+                potentials.append((head, body, start, assembly.line))
+            elif node := _NODE.fullmatch(head.rstrip()):
+                self.node(node[1], node[2], self.attributes(head, body))
+            elif head.rstrip() == "net":
                 self.attributes(head, body)
             else:
                 raise self.refusal(head)
-        for head, body, self.assembly.line in potentials:
-            self.potential(head, body)
-        return self.assembly.model()
+        declared, children = Names(assembly, self.names), set()
+        for head, body, start, assembly.line in potentials:
+            names = self.family(head, declared)
+            children.add(names[-1])
+            self.potential(names, head, body, start)
+        for name, assembly.line in self.utilities.items():
+            raise assembly.error(f"{name} has no table")
+        # Outside any instance, a class's input that has no potential is uniform.
+        for name in dict.fromkeys(self.names[each] for each in self.inputs if each in self.names):
+            if name not in children and name not in self.decisions:
+                assembly.unnumbered(assembly.scope([name]))
+        return assembly
 
-    def blocks(self) -> Iterator[tuple[str, ...]]:
-        """The text before each block's braces, and inside them."""
-        text, assembly = self.source.text, self.assembly
-        start = len(text) - len(text.lstrip())
+    def blocks(self) -> Iterator[tuple[str, str, int]]:
+        """The text before each block's braces, that inside them, and its offset. A class may enclose them all."""
+        text, assembly = self.source.text.rstrip(), self.assembly
+        start = opening.end() if (opening := _CLASS.match(text)) else 0
+        start = len(text) - len(text[start:].lstrip())
         assembly.line = self.source.line_at(start)
-        while block := _BLOCK.match(text, start):
+        while found := _BLOCK.match(text, start) or (opening and _CLASS_ATTRIBUTE.match(text, start)):
             check_limits()
-            yield block.groups()
-            assembly.line += text.count("\n", start, start := block.end())
-        if start < len(text):
-            raise self.refusal(text[start : start + 200])
+            if found.re is _BLOCK:
+                yield found[1], found[2], found.start(2)
+            elif found[1] == "inputs":
+                self.inputs += _items(found[2])
+            assembly.line += text.count("\n", start, start := found.end())
+        if opening and _CLASS.match(text, start + 1):
+            raise assembly.error("the file has several classes; save the network from Hugin as one unfolded .net file")
+        if text[start:] != ("}" if opening else ""):
+            raise self.refusal(text[start : start + 200] or "the end of the file")
 
     def line_in(self, head: str, body: str, offset: int) -> int:
         return self.assembly.line + head.count("\n") + body.count("\n", 0, offset)
@@ -111,49 +131,88 @@ class _Reader:
                     raise self.assembly.error(f"{' '.join(head.split())} gives its {name} twice")
         return attributes
 
-    def node(self, identifier: str, attributes: dict[str, str]) -> None:
-        name = identifier
-        if identifier in self.identifiers:
+    def node(self, kind: str, identifier: str, attributes: dict[str, str]) -> None:
+        if identifier in self.names:
             raise self.assembly.error(f"node {identifier} is declared twice")
-        self.identifiers.add(identifier)
-        if EXACT_NAME in attributes:
-            name = self.exact_names[identifier] = unescaped(attributes[EXACT_NAME])[0]
+        name = unescaped(attributes[EXACT_NAME])[0] if EXACT_NAME in attributes else identifier
+        self.names[identifier] = name
+        if (label := attributes.get("label", "").strip()) and label != attributes.get(EXACT_NAME, "").strip():
+            self.assembly.label(name, unquoted(label))
+        if kind == "utility":
+            self.utilities[name] = self.assembly.line
+            return
         listed = attributes.get("states", "")
         if listed not in self.state_lists:
-            self.state_lists[listed] = _items(listed)
+            self.state_lists[listed] = _items(listed) if '"' in listed else _unquoted_states(listed)
         states = self.state_lists[listed]
         if EXACT_STATES in attributes:
             states = unescaped(attributes[EXACT_STATES])
         elif "" in states or not states:
             states = _unlabelled_states(states, attributes)
-        self.assembly.variable(name, states)
+        variable = self.assembly.variable(name, states)
+        if kind == "decision":
+            self.decisions.add(name)
+            self.assembly.decision(variable)
 
-    def potential(self, head: str, body: str) -> None:
-        assembly = self.assembly
-        if not (family := _POTENTIAL.fullmatch(head)):
-            raise assembly.error(f"expected 'potential (CHILD | PARENTS)', found {head.strip()[:60]!r}")
-        names = [*(family[2] or "").split(), family[1]]
-        scope = assembly.scope([self.exact_names.get(name, name) for name in names] if self.exact_names else names)
-        key = (body, assembly.shape(scope))
-        if table := self.tables.get(key):
-            assembly.factor(scope, table)
+    def family(self, head: str, declared: Names) -> list[str]:
+        """The parents' names, then the child's."""
+        family = _POTENTIAL.fullmatch(head.rstrip())
+        child, _, parents = (family[1] if family else "").partition("|")
+        if (child := child.strip()) not in self.names and len(child.split()) != 1:
+            raise self.assembly.error(f"expected 'potential (CHILD | PARENTS)', found {head.strip()[:60]!r}")
+        return [self.names.get(name, name) for name in [*declared.split(parents), child]]
+
+    def potential(self, names: list[str], head: str, body: str, start: int) -> None:
+        assembly, child = self.assembly, names[-1]
+        if child in self.utilities:
+            del self.utilities[child]
+            if (data := self.data(child, head, body)) is None:
+                raise assembly.error(f"the utility {child} has no data")
+            assembly.utility(child, assembly.scope(names[:-1]), data[0])
             return
+        scope = assembly.scope(names)
+        if child in self.decisions:
+            assembly.decision(scope[-1], scope[:-1], has_policy="data" in self.attributes(head, body))
+            return
+        key = (body, assembly.shape(scope))
+        if key in self.tables and "model_data" not in body:
+            assembly.factor(scope, self.tables[key][0])
+        elif data := self.data(child, head, body):
+            self.tables[key] = (assembly.table(scope, data[0]), *data[1:])
+        else:
+            assembly.unnumbered(scope)
+            assembly.written_at(Place(start, start, range(math.prod(key[1])), "\n    data = (", ");"))
+            return
+        table, first, end = self.tables[key]
+        assembly.written_at(Place(start + first, start + end, range(table.values.size)))
+
+    def data(self, child: str, head: str, body: str) -> tuple[Floats, int, int] | None:
+        """A potential's numbers, and their offsets in its body."""
         attributes = self.attributes(head, body)
-        if "data" not in attributes:
-            if "model_data" in attributes:
-                raise assembly.error(f"{assembly.title(scope)} is an expression (model_data); save it with its numbers")
-            raise assembly.error(f"{assembly.title(scope)} has no data")
-        data = attributes["data"]
-        line = self.line_in(head, body, body.find(data[:200]))
+        if attributes.get("model_data", "").strip("() \t\n"):
+            if "data" not in attributes:
+                raise self.assembly.error(
+                    f"the table of {child} is an expression (model_data); save it with its numbers"
+                )
+            self.assembly.note("the expression (model_data) of {} is not evaluated; the data beside it is used", child)
+        if (data := attributes.get("data")) is None:
+            return None
+        first, end = next(pair.span(2) for pair in _ATTRIBUTE.finditer(body) if pair[1] == "data")
+        line = self.line_in(head, body, first)
         if _TOO_DEEP.match(data):
             raise InputError(f"parentheses nest deeper than the limit of {MAX_NESTING}", self.source.file, line)
-        values = parse_numbers(data.replace("(", " ").replace(")", " "), self.source.file, line)
-        self.tables[key] = assembly.table(scope, values)
+        return parse_numbers(data.replace("(", " ").replace(")", " "), self.source.file, line), first, end
 
 
 def _items(value: str) -> tuple[str, ...]:
     """The strings or numbers of an attribute's value."""
     return tuple(map(unquoted, _ITEM.findall(value)))
+
+
+def _unquoted_states(value: str) -> tuple[str, ...]:
+    """pyAgrum writes no quotes, so only spaces separate its states."""
+    words = value.strip().removeprefix("(").removesuffix(")").split()
+    return _items(value) if len(words) == 1 or any(word.endswith(",") for word in words) else tuple(words)
 
 
 def _unlabelled_states(labels: tuple[str, ...], attributes: dict[str, str]) -> tuple[str, ...]:

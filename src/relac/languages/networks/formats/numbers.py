@@ -16,18 +16,25 @@ _PIECE = 2**20
 _LONG = 500
 _SPACE = re.compile(r"\s")
 _WORD = re.compile(r"\S+")
-_NUMBER = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+_LONG_EXPONENT = re.compile(r"-\d\d\d")
+_TINY = re.compile(r"(?<![\d.])(?=[0.]*+[1-9])\d*+\.?\d*+[eE]-\d{3,}", re.ASCII)
+NUMBER = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 
 
 def parse_numbers(text: str, file: str, line: int) -> Floats:
     """The numbers of `text`, which starts on `line`, separated by white space."""
     # Python's float takes 1_000, which no format does.
     if "_" not in text:
+        if _LONG_EXPONENT.search(text) and (
+            tiny := next((each for each in _TINY.finditer(text) if not float(each[0])), None)
+        ):
+            cause = f"{tiny[0][:40]} is too small for a double, and would be read as impossible"
+            raise InputError(cause, file, line + text.count("\n", 0, tiny.start()))
         try:
             return _convert(text)
         except ValueError:
             pass
-    word = next(word for word in polled(_WORD.finditer(text)) if not _NUMBER.fullmatch(word[0]))
+    word = next(word for word in polled(_WORD.finditer(text)) if not NUMBER.fullmatch(word[0]))
     advice = "; write decimals with a point, and separate numbers with spaces" if "," in word[0] else ""
     raise InputError(
         f"expected a number, found {word[0][:40]!r}{advice}", file, line + text.count("\n", 0, word.start())

@@ -5,48 +5,105 @@ from __future__ import annotations
 import math
 import re
 from bisect import bisect_right
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from relac.languages.model import NetworkModel
+from relac.languages.model import NetworkModel, Place
 from relac.languages.networks.assembly import Assembly
 from relac.languages.networks.formats.numbers import parse_numbers
-from relac.models.distributions import rows_sum_to_one
-from relac.support.arrays import Floats
+from relac.models.distributions import ROW_TOLERANCE
+from relac.support.arrays import Floats, Ints
 from relac.support.bounds import MAX_STATES
 from relac.support.errors import warn
 from relac.support.monitor import check_limits, polled
-from relac.support.text import Source
+from relac.support.text import Source, blank
 
-_AGRUM_SCOPE = re.compile(r"   # (?<=\d   # )")
 _KIND = re.compile(r"\s*+(BAYES|MARKOV)\b", re.IGNORECASE)
+_AGRUM_SCOPE = re.compile(r"   # (?<=\d   # )")
+# Exactly as aGrUM lays out a file, down to the space that ends the line of sizes.
+_AGRUM_BAYES = re.compile(r"BAYES\n(\d++)\n(?:\d++ )++\n\1\n(?:(?:\d++ )++  # [^\n]*+\n)++\n\n")
+# Rows that are off by more than the first in one order, and exact in another, were written in the other.
+_ROUNDED, _EXACT = 1e-4, 1e-9
+
+# The order in which a file's table has the axes of a scope of some length, slowest first.
+_Order = Callable[[int], list[int]]
 
 
 def read_uai(source: Source) -> NetworkModel:
-    text = re.sub(r"#[^\n]*+", "", source.text)
-    if not (kind := _KIND.match(text)):
-        raise Source(source.file, text).error("expected BAYES or MARKOV", len(text) - len(text.lstrip()))
+    bare = source.blanked("(?!)", r"#[^\n]*+") if "#" in source.text else source
+    if not (kind := _KIND.match(bare.text)):
+        raise bare.error("expected BAYES or MARKOV", len(bare.text) - len(bare.text.lstrip()))
     assembly = Assembly(source.file)
-    tokens = _Tokens("\n" * kind[0].count("\n") + text[kind.end() :], source.file, assembly)
+    tokens = _Tokens(blank(kind[0]) + bare.text[kind.end() :], source.file, assembly)
     sizes = [tokens.size(v) for v in range(tokens.count("the number of variables"))]
     header = assembly.line
     scopes = [tokens.scope(len(sizes)) for _ in range(tokens.count("the number of tables"))]
-    tables = [tokens.table(number, [sizes[v] for v in scope]) for number, scope in enumerate(scopes)]
+    shapes = [[sizes[v] for v in scope] for scope in scopes]
+    tables = [tokens.table(number, shape) for number, shape in enumerate(shapes)]
     tokens.expect_end()
 
     assembly.line = header
     _declare(assembly, sizes, scopes)
-    directed = kind[1].upper() == "BAYES"
-    for scope, (values, line) in polled(zip(scopes, tables, strict=True)):
-        if directed and not (scope and rows_sum_to_one(values.reshape(-1, sizes[scope[-1]]))):
-            cause = "this table's rows do not sum to 1, so the network is read as a plain product of its tables"
-            warn(cause, source.file, line)
-            directed = False
-    for scope, (values, assembly.line) in zip(scopes, tables, strict=True):
-        assembly.table(assembly.scope([str(v) for v in scope]), values, directed)
-    if _AGRUM_SCOPE.search(source.text) and max(map(len, scopes), default=0) > 1 + directed:
-        assembly.warn_of_agrum()
-    return assembly.model(undirected=not directed)
+    order = _bayes_order(source, shapes, tables) if kind[1].upper() == "BAYES" else None
+    for scope, shape, (values, assembly.line, span) in zip(scopes, shapes, tables, strict=True):
+        entries: range | Ints = range(values.size)
+        if order and order is not _standard:
+            values, entries = _reordered(values, shape, order), _entries(shape, order)
+        assembly.table(assembly.scope([str(v) for v in scope]), values, directed=order is not None)
+        assembly.written_at(Place(*span, entries))
+    if order is not _agrum and _AGRUM_SCOPE.search(source.text) and max(map(len, scopes), default=0) > 1 + bool(order):
+        warn("pyAgrum seems to have written this file, and may have ordered its tables wrongly", source.file)
+    return assembly.model(undirected=order is None, text=("uai", source, bare))
+
+
+def _standard(length: int) -> list[int]:
+    return list(range(length))
+
+
+def _pgmpy(length: int) -> list[int]:
+    return list(range(length))[::-1]
+
+
+def _agrum(length: int) -> list[int]:
+    return [*range(length - 2, -1, -1), length - 1]
+
+
+def _entries(shape: list[int], order: _Order) -> Ints:
+    return np.arange(math.prod(shape)).reshape(shape).transpose(order(len(shape))).ravel()
+
+
+def _reordered(values: Floats, shape: list[int], order: _Order) -> Floats:
+    axes = order(len(shape))
+    return values.reshape([shape[axis] for axis in axes]).transpose(np.argsort(axes)).copy()
+
+
+def _bayes_order(source: Source, shapes: list[list[int]], tables: list[_Table]) -> _Order | None:
+    """The order in which every table is a family's, if there is one."""
+
+    def errors(order: _Order) -> list[float]:
+        with np.errstate(all="ignore"):
+            return [
+                float(np.abs(_reordered(table.values, shape, order).sum(axis=-1) - 1).max()) if shape else math.inf
+                for shape, table in polled(zip(shapes, tables, strict=True))
+            ]
+
+    standard = errors(_standard)
+    wrong = [table.line for table, error in zip(tables, standard, strict=True) if not error <= ROW_TOLERANCE]
+    doubtful = wrong or max(standard, default=0) > _ROUNDED
+    if doubtful and all(error <= (ROW_TOLERANCE if wrong else _EXACT) for error in errors(_pgmpy)):
+        cause = "rows sum to 1 only with the first variable fastest, as pgmpy writes them, so they are read so"
+        warn(cause, source.file, wrong[0] if wrong else None)
+        return _pgmpy
+    if wrong:
+        cause = "this table's rows do not sum to 1, so the network is read as a plain product of its tables"
+        warn(cause, source.file, wrong[0])
+        return None
+    if _AGRUM_BAYES.match(source.text) and max(map(len, shapes), default=0) > 2:
+        warn("pyAgrum wrote this file, so its tables are read in pyAgrum's order, first parent fastest", source.file)
+        return _agrum
+    return _standard
 
 
 def _declare(assembly: Assembly, sizes: list[int], scopes: list[list[int]]) -> None:
@@ -59,17 +116,26 @@ def _declare(assembly: Assembly, sizes: list[int], scopes: list[list[int]]) -> N
         assembly.variable(str(variable), states[size])
 
 
+class _Table(NamedTuple):
+    values: Floats
+    # The line of their count, and their offsets.
+    line: int
+    span: tuple[int, int]
+
+
 class _Tokens:
     """The numbers of the file, in order. Taking some moves the assembly to their line."""
 
     def __init__(self, text: str, file: str, assembly: Assembly) -> None:
         self.assembly = assembly
+        text = text if text.isascii() else re.sub(r"[^\S\n]", " ", text)
         self.numbers = parse_numbers(text, file, 1)
         self.at = 0
-        data = np.frombuffer(b" " + text.encode(errors="replace"), dtype=np.uint8)
+        data = np.frombuffer(b" " + text.encode("ascii", errors="replace"), dtype=np.uint8)
         starts = np.flatnonzero((data[:-1] <= ord(" ")) & (data[1:] > ord(" ")))
         # How many numbers come before the end of each line.
         self.line_ends = np.searchsorted(starts, np.flatnonzero(data[1:] == ord("\n"))).tolist()
+        self.starts = np.append(starts, len(text))
 
     def whole(self, what: str) -> int:
         check_limits()
@@ -103,14 +169,14 @@ class _Tokens:
             raise self.assembly.error(f"unknown variable {max(scope)}; the {variables} variables are numbered from 0")
         return scope
 
-    def table(self, number: int, shape: list[int]) -> tuple[Floats, int]:
-        """The entries, and the line of their count."""
+    def table(self, number: int, shape: list[int]) -> _Table:
         count = self.count(f"the number of entries of table {number}")
         self.assembly.check_room(tuple(shape), f"table {number}")
         if count != math.prod(shape):
             raise self.assembly.error(f"table {number} has {count:,} entries, but its scope needs {math.prod(shape):,}")
         self.at += count
-        return self.numbers[self.at - count : self.at], self.assembly.line
+        span = self.starts.item(self.at - count), self.starts.item(self.at)
+        return _Table(self.numbers[self.at - count : self.at], self.assembly.line, span)
 
     def expect_end(self) -> None:
         if self.at < len(self.numbers):

@@ -3,30 +3,38 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import Literal
 
 import numpy as np
 
+from relac.languages.model import Annotations
 from relac.models.distributions import Noisy, Rules, Table
 from relac.models.network import GroundNetwork
 from relac.support.arrays import Floats
 from relac.support.bounds import MAX_TABLE_AXES, MAX_WRITTEN_ENTRIES
-from relac.support.errors import LimitError
-from relac.support.monitor import polled
+from relac.support.errors import LimitError, warn
+from relac.support.monitor import check_limits, polled
+
+_TOO_SMALL = "a table holds doubles, and some of these probabilities are too small or too large for one"
 
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
     names: list[str]
     states: list[tuple[str, ...]]
-    # Each scope with its table. In a directed network, the family of each variable in turn.
+    # Each scope with its table. In a directed network, the family of each variable in turn: a decision's scope has
+    # what is known before it, and a utility's table has no axis of its own.
     tables: list[tuple[list[int], Floats]]
     directed: bool
+    kinds: list[Literal["chance", "decision", "utility"]]
+    # Empty where a variable has none.
+    labels: list[str]
 
 
-def tabulated(network: GroundNetwork) -> Tabulated:
+def tabulated(network: GroundNetwork, annotations: Annotations | None = None) -> Tabulated:
     """In a directed network, a variable that is cut off from its parents gets a uniform table."""
     variables, directed = network.variables, bool(network.directed.all())
     names = _with_generated_names(network)
@@ -36,18 +44,44 @@ def tabulated(network: GroundNetwork) -> Tabulated:
     tables = []
     for factor, key in polled(enumerate(zip(network.distribution_of.tolist(), shapes, strict=True))):
         if key not in expanded:
-            expanded[key] = _table(network, factor, key[1])
+            expanded[key] = full_table(network, factor)
         tables.append((network.scope_lists[factor], expanded[key]))
     if directed:
         families = enumerate(zip(network.family_of.tolist(), variables.cardinalities.tolist(), strict=True))
         tables = [tables[factor] if factor >= 0 else ([v], np.full(size, 1 / size)) for v, (factor, size) in families]
-    return Tabulated(names, [variables.states(v) for v in range(len(names))], tables, directed)
+    if any(not isinstance(each, Noisy) and each.wide for each in network.distributions):
+        warn(_TOO_SMALL)
+    notes, numbers = annotations or Annotations(), variables.index.exact
+    kinds: list[Literal["chance", "decision", "utility"]] = ["chance"] * len(names)
+    for name, known in notes.decisions.items():
+        kinds[v := numbers[name]] = "decision"
+        tables[v] = ([*(numbers[each] for each in known), v], np.zeros(0))
+    for name, values in notes.utilities.items():
+        kinds[v := numbers[name]] = "utility"
+        tables[v] = (tables[v][0], np.array(values)[tables[v][1].argmax(axis=-1)])
+    states = [variables.states(v) for v in range(len(names))]
+    return Tabulated(names, states, tables, directed, kinds, [notes.labels.get(name, "") for name in names])
 
 
 def rows_as_text(table: Floats, separator: str = " ") -> Iterator[str]:
     """Each row in the fewest digits that read back exactly."""
     rows = table.reshape(-1, table.shape[-1] if table.ndim else 1)
     return (separator.join(map(repr, row.tolist())) for row in rows)
+
+
+def parents_first(parents: Mapping[int, Sequence[int]] | Sequence[Sequence[int]]) -> list[int]:
+    """The variables in their own order, but for parents that come late. A cycle is broken anywhere."""
+    order: dict[int, None] = {}
+    seen: set[int] = set()
+    pending = list(parents if isinstance(parents, Mapping) else range(len(parents)))[::-1]
+    while pending:
+        check_limits()
+        if pending[-1] in seen:
+            order[pending.pop()] = None
+        else:
+            seen.add(pending[-1])
+            pending += [parent for parent in reversed(parents[pending[-1]]) if parent not in seen]
+    return list(order)
 
 
 def _with_generated_names(network: GroundNetwork) -> list[str]:
@@ -68,13 +102,20 @@ def _check_size(network: GroundNetwork, names: list[str], shapes: list[tuple[int
             )
 
 
-def _table(network: GroundNetwork, factor: int, shape: tuple[int, ...]) -> Floats:
+def full_table(network: GroundNetwork, factor: int) -> Floats:
+    """The caller checks its size."""
     distribution = network.distribution(factor)
     if isinstance(distribution, Table):
         return distribution.values
     if isinstance(distribution, Rules):
-        return _table_of_rules(distribution, shape)
-    return _table_of_noisy(distribution)
+        return _table_of_rules(distribution, tuple(network.variables.cardinalities[network.scope(factor)].tolist()))
+    try:
+        with np.errstate(under="raise"):
+            return _table_of_noisy(distribution)
+    except FloatingPointError:
+        warn(_TOO_SMALL)
+        with np.errstate(under="ignore"):
+            return _table_of_noisy(distribution)
 
 
 def _table_of_rules(rules: Rules, shape: tuple[int, ...]) -> Floats:

@@ -1,0 +1,37 @@
+"""Reading a model, with facts from files and data frames."""
+
+from __future__ import annotations
+
+from relac.languages import registry
+from relac.languages.model import Model
+from relac.models.facts import Facts
+from relac.support.files import PathLike
+
+
+def read_model(
+    path: PathLike,
+    domain: PathLike | None = None,
+    *,
+    text_encoding: str | None = None,
+    facts: Facts | None = None,
+) -> Model:
+    """Read a network, a DIMACS file, a .pl, .pbn or .mln model, or an .rbn model with its `domain`.
+
+    The format is told by the extension, or by the content where that is not enough, and the file may be compressed.
+    Text is taken to be UTF-8 unless the file shows otherwise or `text_encoding` is given. `facts` has, by the name of
+    a known relation, a data frame or a file with one of its tuples in each row.
+    """
+    return registry.read_model(path, domain, text_encoding=text_encoding, facts=facts)
+
+
+def parse_model(
+    text: str, format: str | None = None, domain: str | None = None, *, facts: Facts | None = None
+) -> Model:
+    """As `read_model`, from text. `format` is a name or extension, such as "bif" or "problog".
+
+    `domain` is text too. The text cannot make relac open any file.
+
+    >>> parse_model("0.3::rain. 0.5::hose. wet :- rain. wet :- hose. query(wet).", "problog").states["wet"]
+    ('false', 'true')
+    """
+    return registry.parse_model(text, format, domain, facts)

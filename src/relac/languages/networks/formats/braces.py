@@ -1,0 +1,71 @@
+"""The blocks and statements that BIF and DSC share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from relac.support.monitor import check_limits
+from relac.support.spelling import STRING
+from relac.support.text import Source
+
+COMMENT = r"//[^\n]*+|/\*.*?(?:\*/|\Z)"
+
+_HEAD = re.compile(rf'\s*+(\w++)((?:[^{{}};"]++|{STRING})*+)\{{')
+# A statement ends at a semicolon. That is optional after the list of states, and ends nothing in pyAgrum's `[0;1[`.
+_STATEMENT = re.compile(
+    rf'\s*+(?:(property\b(?:[^;"]++|{STRING})*+);'
+    rf'|(type\b[^{{}};"]*+\{{(?:[^{{}}"]++|{STRING})*+\}})(?:\s*+;)?'
+    rf'|((?:[^{{}};"]++|{STRING}|;(?=[-+]?(?:\d|inf\b)))*+);)'
+)
+_END = re.compile(r"\s*+\}\s*+;?")
+
+
+class Statement(NamedTuple):
+    text: str
+    line: int
+    start: int
+
+
+class Block(NamedTuple):
+    keyword: str
+    head: str
+    statements: list[Statement]
+    line: int
+    # The offset of its closing brace.
+    end: int
+
+
+def blocks(source: Source, expected: str) -> Iterator[Block]:
+    """`source` has no comments. A `network` block may enclose all the others."""
+    text, at, line, counted, enclosed = source.text.rstrip(), 0, 1, 0, False
+    while at < len(text) or enclosed:
+        check_limits()
+        if not (head := _HEAD.match(text, at)):
+            if not (enclosed and (end := _END.match(text, at))):
+                raise _unexpected(source, expected, at)
+            at, enclosed = end.end(), False
+            continue
+        line += text.count("\n", counted, head.start(1))
+        first_line, counted, at, statements = line, head.start(1), head.end(), []
+        while statement := _STATEMENT.match(text, at):
+            check_limits()
+            group = statement.lastindex or 0
+            line += text.count("\n", counted, statement.start(group))
+            counted, at = statement.start(group), statement.end()
+            if statement[group]:
+                statements.append(Statement(statement[group], line, counted))
+        if end := _END.match(text, at):
+            yield Block(head[1].lower(), head[2].strip(), statements, first_line, text.index("}", at))
+            at = end.end()
+        elif head[1].lower() == "network" and not enclosed and _HEAD.match(text, at):
+            enclosed = True
+        else:
+            raise _unexpected(source, "'}' or a statement that ends in ';'", at)
+
+
+def _unexpected(source: Source, expected: str, at: int) -> Exception:
+    rest = source.text[at:].lstrip()
+    found = repr(rest[:40]) if rest else "the end of the file"
+    return source.error(f"expected {expected}, found {found}", len(source.text) - len(rest or "\n"))

@@ -1,0 +1,37 @@
+"""What the XML formats of networks share: mending aGrUM's XML, and finding the numbers in the text."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+from relac.support.monitor import polled
+from relac.support.text import Source
+from relac.support.xml_tree import Element, parse_xml
+
+_CDATA = r"<!\[CDATA\[.*?(?:\]\]>|\Z)"
+# aGrUM has written `<!- comments ->`.
+_COMMENT = r"<!--.*?(?:-->|\Z)|<!-.*?(?:->|\Z)"
+# It also writes states such as `<5` and `R&D` as they are.
+_UNESCAPED = re.compile(rf"({_CDATA})|<(?![^\W\d]|[/!?:])|&(?!#?[\w.:-]++;)", re.DOTALL)
+_ESCAPES = {"<": "&lt;", "&": "&amp;"}
+
+
+class Document:
+    """`bare` is the source with spaces for its comments. `tag` is that of the elements that hold numbers."""
+
+    def __init__(self, source: Source, tag: str) -> None:
+        self.bare = source.blanked(_CDATA, _COMMENT) if "<!-" in source.text else source
+        mended = _UNESCAPED.sub(lambda match: match[1] or _ESCAPES[match[0]], self.bare.text)
+        self.root = parse_xml(replace(source, text=mended))
+        elements, pending = [], [self.root]
+        while pending:
+            element = pending.pop()
+            pending += reversed(element.children)
+            if element.tag.lower() == tag:
+                elements.append(element)
+        found = list(polled(re.finditer(rf"<{tag}\s*+(?:/>|>([^<&]*+)(<(?=/))?)", self.bare.text, re.IGNORECASE)))
+        # The offsets of the text of each such element, where it is plain.
+        self.spans: dict[Element, tuple[int, int]] = {}
+        if len(found) == len(elements):
+            self.spans = {element: match.span(1) for element, match in zip(elements, found, strict=True) if match[2]}
