@@ -13,7 +13,7 @@ from relac.languages.explicit_domains import Liftable
 from relac.languages.grounder import Aggregation, Grounder, refuse_parameters
 from relac.languages.pbn.checks import check_one_clause_each, with_rescaled_rows
 from relac.languages.pbn.model import ParametrizedModel
-from relac.languages.pbn.network import network_of
+from relac.languages.clause_network import network_of
 from relac.languages.pbn.zeros import always_possible
 from relac.models.relational import Predicate
 from relac.models.request import Grounding, Request
@@ -62,7 +62,7 @@ class _Pruned(Liftable):
         return True
 
     def first_order(self) -> FirstOrderNetwork:
-        from relac.languages.pbn.lifting import first_order_network
+        from relac.languages.clause_models import first_order_network
 
         return first_order_network(self._model, self.requisite())
 
