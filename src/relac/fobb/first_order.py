@@ -28,6 +28,8 @@ class FirstOrderNetwork:
     undirected: bool = False
     # Made from formulas: the marks do not count its substitutions, and a known zero may cancel a clause's parent.
     translated: bool = False
+    # The log of a constant factor that the partition function has besides.
+    log_scale: float = 0.0
 
 
 def widest_cells(constraint: Constraint) -> Sequence[Cell]:

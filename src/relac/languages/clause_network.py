@@ -1,29 +1,33 @@
-"""The ground network of a parametrized model. Rules stay rules, and combining rules become chains."""
+"""The ground network of a model of clauses. Rules stay rules, and combining rules become chains."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relac.fobb.requisite import Requisite
-from relac.languages.pbn.model import ParametrizedModel
 from relac.models.clauses import Clause, Operator
 from relac.models.contexts import moved_rules
-from relac.models.distributions import Context, Rules, Table
+from relac.models.distributions import Context, Rules, Table, entries_of
+from relac.models.expressions import Number
 from relac.models.network import GroundNetwork, GroundNetworkBuilder
 from relac.models.relational import Atom, Point, Predicate
 from relac.models.variables import AUXILIARY
 from relac.support.monitor import polled
 
+if TYPE_CHECKING:
+    from relac.languages.clause_models import ClauseModel
 
-def network_of(model: ParametrizedModel, requisite: Requisite) -> GroundNetwork:
+
+def network_of(model: ClauseModel, requisite: Requisite) -> GroundNetwork:
     return _Emitter(model, requisite).network()
 
 
 class _Emitter:
-    def __init__(self, model: ParametrizedModel, requisite: Requisite) -> None:
+    def __init__(self, model: ClauseModel, requisite: Requisite) -> None:
         self.model, self.requisite = model, requisite
         self.builder = GroundNetworkBuilder()
         self.variables = {
@@ -34,7 +38,8 @@ class _Emitter:
 
     def _variable(self, predicate: Predicate, point: Point) -> int:
         named = all(each in domain.named for each, domain in zip(point, predicate.domains, strict=True))
-        return self.builder.variable(predicate.atom_name(point) if named else AUXILIARY, predicate.states)
+        name = predicate.atom_name(point) if named and not predicate.auxiliary else AUXILIARY
+        return self.builder.variable(name, predicate.states)
 
     def network(self) -> GroundNetwork:
         draws: dict[int, list[tuple[Point, Clause, list[int]]]] = defaultdict(list)
@@ -83,22 +88,31 @@ class _Emitter:
             if operator:
                 self._distributions[key] = _chained(rules, len(scope), operator)
             else:
-                row = rules.values[rules.rows[0]]
-                self._distributions[key] = rules if scope else Table(row if clause.head else row.reshape(()))
+                row = _rows(rules)[rules.rows[0]]
+                self._distributions[key] = rules if scope else Table.of(row, (len(row),) if clause.head else ())
         return list(scope), self._distributions[key]
+
+
+def _rows(rules: Rules) -> list[list[Number]]:
+    entries, width = entries_of(rules), rules.values.shape[1]
+    return [entries[first : first + width] for first in range(0, len(entries), width)]
 
 
 def _chained(rules: Rules, position: int, operator: Operator) -> Rules:
     """Rules for the draw combined with one more parent, at `position`: the link before."""
     contexts: list[Context] = []
     rows: list[int] = []
-    distinct: dict[bytes, int] = {}
-    for state, results in polled(enumerate(operator.table())):
-        absorbing = (results == results[0]).all()
-        for context, row in [((), 0)] if absorbing else zip(rules.contexts, rules.rows, strict=True):
-            values = np.bincount(results, rules.values[row], operator.size)
-            if np.count_nonzero(values) == 1:
-                values = np.sign(values)
+    distinct: dict[tuple[Number, ...], int] = {}
+    written = _rows(rules)
+    for state, results in enumerate(operator.table().tolist()):
+        absorbing = len(set(results)) == 1
+        for context, row in polled([((), 0)] if absorbing else zip(rules.contexts, rules.rows, strict=True)):
+            values: list[Number] = [0.0] * operator.size
+            for result, entry in zip(results, written[row], strict=True):
+                values[result] += entry
+            if values.count(0.0) == operator.size - 1:
+                values = [float(value != 0) for value in values]
             contexts.append((*context, (position, state)))
-            rows.append(distinct.setdefault(values.tobytes(), len(distinct)))
-    return Rules(tuple(contexts), tuple(rows), np.array([np.frombuffer(row) for row in distinct]))
+            rows.append(distinct.setdefault(tuple(values), len(distinct)))
+    table = Table.of([value for row in distinct for value in row], (len(distinct), operator.size))
+    return Rules(tuple(contexts), tuple(rows), table.values, table.expressions, table.wide)

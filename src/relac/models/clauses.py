@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from relac.models.distributions import Rules, is_deterministic
-from relac.models.expressions import Expression
 from relac.models.intset import IntSet
 from relac.models.relational import Atom, Condition, Dependency, Domain, Predicate
 from relac.support.arrays import Ints
@@ -47,8 +46,8 @@ class Clause:
     variables: Mapping[str, Domain]
     condition: Condition
     line: int
-    # By flat index into the values of `rules`, those that depend on named parameters.
-    expressions: Mapping[int, Expression] = field(default_factory=dict)
+    # For each row, where its numbers start and end in the model's text. Empty for a clause that was not written.
+    spans: tuple[tuple[tuple[int, int], ...], ...] = ()
 
     @cached_property
     def ranges(self) -> dict[str, IntSet]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from relac.models.distributions import Context, Rules
 from relac.support.bounds import MAX_CONTEXT_WORK
@@ -44,7 +45,7 @@ def moved_rules(rules: Rules, positions: Sequence[int]) -> Rules:
         tests = {(positions[position], state) for position, state in context}
         if len(dict(tests)) == len(tests):
             kept.append((tuple(sorted(tests)), row))
-    return Rules(tuple(context for context, _ in kept), tuple(row for _, row in kept), rules.values)
+    return replace(rules, contexts=tuple(context for context, _ in kept), rows=tuple(row for _, row in kept))
 
 
 def _gaps(tests: Sequence[Mapping[int, int]], cardinalities: Sequence[int]) -> Iterator[Context]:

@@ -4,10 +4,13 @@ import pytest
 
 import relac
 from relac import InputError, LimitError, RelacWarning
+from relac.languages.pbn.reader import read_pbn
 from relac.languages.route import ground, outline
 from relac.models.distributions import Rules
+from relac.models.facts import FactTable
 from relac.models.request import Request
 from relac.support.monitor import Monitor
+from relac.support.text import Source
 from tests.helpers.fuzz import fuzz
 from tests.languages.pbn.models import chance, read
 
@@ -189,3 +192,62 @@ def test_mutants_are_compiled_or_refused():
         ground(read(data.decode(errors="replace")), Request(), Monitor(memory_limit=2**31))
 
     fuzz(CLINIC.encode(), use, rounds=250)
+
+
+def facts(name, *rows):
+    columns = tuple(zip(*rows, strict=True))
+    return {name: FactTable(tuple("abc"[: len(columns)]), columns, "facts.csv", range(2, 2 + len(rows)))}
+
+
+SPREAD = """relation knows(person, person). random sick(person). random told(person) combine or.
+    sick(X) ~ 0.5. told(X) ~ { sick(Y): 1, else: 0 } where knows(X, Y)."""
+
+
+@pytest.mark.parametrize("domain", ["domain person.", "domain person = 1000 {x}."])
+def test_facts_fill_a_relation_and_name_individuals(domain):
+    table = facts("knows", ("Ann", "007"), ("Ann", "7"), ("7", "a). b"))
+    model = read_pbn(Source("model.pbn", domain + SPREAD), table)
+    assert chance(model, "told(Ann)") == pytest.approx(0.75)
+    assert chance(model, "told(007)") == 0
+
+
+@pytest.mark.parametrize(
+    ("domain", "table", "message"),
+    [
+        ("= {ann, bob}", facts("knows", ("ann", "bob"), ("ann", "bop")), "facts.csv:3: .* no individual 'bop'.*'bob'"),
+        ("= 1", facts("knows", ("ann", "bob")), "with its facts, 2 individuals but has size 1"),
+        ("", facts("know", ("ann", "bob")), "no relation 'know'; did you mean 'knows'"),
+        ("", facts("knows", ("ann", "bob", "0.5")), "takes 2 individual.* has 3 column"),
+        ("= 3", {}, "--facts knows=FILE"),
+        ("", {}, "domain person needs"),
+    ],
+)
+def test_facts_that_do_not_fit_are_refused(domain, table, message):
+    with pytest.raises(relac.InputError, match=message):
+        read_pbn(Source("model.pbn", f"domain person {domain}. {SPREAD}"), table)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("domain e = 5..1.", "domain e is empty"),
+        ("random b combine or.", "b has no clause to combine, so it is always false"),
+        ("factor { a(X): 2, else: 1 } where X in {3..2}.", "the range 3..2 is empty"),
+        ("factor { a(X): 2, else: 1 } where X in {1, 30}.", "30 is outside domain d"),
+        ("factor { a(X): 2, else: 1 } where X != 0.", "0 is outside domain d"),
+    ],
+)
+def test_what_has_no_effect_is_warned_of(text, message):
+    with pytest.warns(relac.RelacWarning, match=f"model.pbn:2: {message}"):
+        read(f"domain d = 1..3. random a(d). a(X) ~ 0.5.\n{text}")
+
+
+def test_a_probability_that_rounds_to_one_keeps_its_complement():
+    circuit = relac.compile_model(read("random a. a ~ 0.99999999999999999999."))
+    assert circuit.evaluate({"a": False}).probability == pytest.approx(1e-20, rel=1e-15, abs=0)
+
+
+def test_spans_find_each_number_in_the_text():
+    model = read("% é 0.9\nrandom a. random b. a ~ 0.25. % 1\nb ~ { else: [0.3, .7], a: 1e-3 }.")
+    found = [[[model.source.text[slice(*at)] for at in row] for row in clause.spans] for clause in model.clauses]
+    assert found == [[["0.25"]], [["1e-3"], ["0.3", ".7"]]]

@@ -85,7 +85,9 @@ def _within(whole: Parfactor, cell: Cell, budget: Budget) -> Iterator[Parfactor]
 def _is_symmetric(clause: Clause, cell: Cell) -> bool:
     """Whether it is a factor on the pairs X < Y of one population that weighs (Y, X) as it does (X, Y)."""
     shape = tuple(len(atom.predicate.states) for atom in clause.body)
-    if clause.head or len(cell.gaps) != 1 or math.prod(shape) > _SYMMETRY_ENTRIES:
+    if clause.head or clause.rules.expressions or clause.rules.wide or len(cell.gaps) != 1:
+        return False
+    if math.prod(shape) > _SYMMETRY_ENTRIES:
         return False
     ((i, j, gaps),) = cell.links()
     first, second = (list(clause.variables)[position] for position in (i, j))

@@ -60,7 +60,7 @@ def step(kernel: Callable[..., Array], *arguments: object, shape: Shape, work: i
         degree = times * sum(each.degree for each in inputs)
         parametric = any(each.parametric for each in inputs)
         if isinstance(clause := arguments[0], Clause):
-            parametric = bool(clause.expressions)
+            parametric = bool(clause.rules.expressions)
             degree = int(parametric or clause.head is None or not is_deterministic(clause.rules))
         table = Table(kernel, arguments, shape, work or math.prod(shape), degree, parametric)
         _interned[kernel, arguments] = table
@@ -88,9 +88,13 @@ def arranged(table: Table, axes: Shape, shape: Shape) -> Table:
 def exact_rows(clause: Clause) -> Array:
     """Its numbers as they were written, with rows that sum to 1 in all their digits."""
     rows = np.array([[Decimal(repr(value)) for value in row] for row in clause.rules.values.tolist()], dtype=object)
+    for at, number in clause.rules.wide.items():
+        rows.flat[at] = Decimal(number.mantissa) * Decimal(2) ** number.exponent
     if clause.head:
-        rows /= rows.sum(axis=1, keepdims=True)
-    for at, expression in clause.expressions.items():
+        symbolic = {at // rows.shape[1] for at in clause.rules.expressions}
+        plain = [row for row in range(len(rows)) if row not in symbolic]
+        rows[plain] /= rows[plain].sum(axis=1, keepdims=True)
+    for at, expression in clause.rules.expressions.items():
         rows.flat[at] = expression
     return rows
 

@@ -33,6 +33,7 @@ from relac.models.relational import (
     Predicate,
     Term,
 )
+from relac.models.wide import SMALLEST
 from relac.support.bounds import MAX_LOGICAL_VARIABLES
 from relac.support.errors import LimitError, did_you_mean
 
@@ -48,17 +49,19 @@ class ClauseReader:
         self.variables: dict[str, Domain] = {}
         self.body: dict[Atom, int] = {}
         self.compared: list[tuple[str, str]] = []
+        self.spans: list[tuple[tuple[int, int], ...]] = []
+        self._row_spans: list[tuple[int, int]] = []
 
     def read(self) -> Clause:
         statement = self.statement
         head = None if statement.accept("factor") else self._atom()
         if head:
             statement.expect("~")
-        rules = self._rules(partial(self._distribution, head.predicate) if head else lambda: [self._number()])
+        rules = self._rules(partial(self._distribution, head.predicate) if head else lambda: [float(self._number())])
         condition = self._where() if statement.accept("where") else And(())
         if len(self.variables) > MAX_LOGICAL_VARIABLES:
             raise statement.error(f"a clause may have at most {MAX_LOGICAL_VARIABLES} logical variables")
-        return Clause(head, tuple(self.body), rules, self.variables, condition, statement.line)
+        return Clause(head, tuple(self.body), rules, self.variables, condition, statement.line, tuple(self.spans))
 
     def _atom(self) -> Atom:
         if self.statement.token in self.declarations.relations:
@@ -82,10 +85,13 @@ class ClauseReader:
         return name
 
     def _rules(self, row: Callable[[], list[float]]) -> Rules:
-        if self.statement.token != "{":
-            return Rules(((),), (0,), np.array([row()]))
-        rules = self.statement.listed("{}", lambda: (self._context(), row()))
-        written = [context for context, _ in rules if context is not None]
+        def rule(context: Context | None) -> tuple[Context | None, list[float], tuple[tuple[int, int], ...]]:
+            self._row_spans = []
+            return context, row(), tuple(self._row_spans)
+
+        braced = self.statement.token == "{"
+        rules = self.statement.listed("{}", lambda: rule(self._context())) if braced else [rule(())]
+        written = [context for context, _, _ in rules if context is not None]
         if len(rules) > len(written) + 1:
             raise self.statement.error("there is more than one `else`")
         cardinalities = [len(atom.predicate.states) for atom in self.body]
@@ -95,8 +101,9 @@ class ClauseReader:
             raise self.statement.error(self._describe(fault)) from None
         except LimitError as error:
             raise LimitError(error.cause, self.statement.file, self.statement.line) from None
-        values = [values for _, values in sorted(rules, key=lambda rule: rule[0] is None)]
-        return Rules(contexts, rows, np.array(values))
+        rules.sort(key=lambda rule: rule[0] is None)
+        self.spans = [spans for _, _, spans in rules]
+        return Rules(contexts, rows, np.array([values for _, values, _ in rules]))
 
     def _describe(self, fault: ContextFault) -> str:
         body = list(self.body)
@@ -147,26 +154,30 @@ class ClauseReader:
             row = statement.listed("[]", self._number)
             if len(row) != len(states):
                 raise statement.error(f"{predicate.name} has {len(states)} states, but this list has {len(row)}")
-            return row
+            return list(map(float, row))
         true = self._number()
         if sorted(states) != list(BOOLEAN):
             raise statement.error(f"{predicate.name} is not Boolean, so it needs a list of {len(states)} numbers")
         if true > 1:
-            raise statement.error(f"the probability {true} is greater than 1")
+            raise statement.error(f"the probability {true:.20g} is greater than 1")
         # In decimal, the complement of 0.999999999 keeps all its digits.
-        false = float(Precision().subtract(1, Decimal(repr(true))))
-        return [false, true] if states == BOOLEAN else [true, false]
+        false = Precision().subtract(1, true)
+        if 0 < false < SMALLEST:
+            raise statement.error("this probability is nearer to 1 than a double can tell")
+        return [float(false), float(true)] if states == BOOLEAN else [float(true), float(false)]
 
-    def _number(self) -> float:
+    def _number(self) -> Decimal:
         if not is_number(self.statement.token):
             raise self.statement.unexpected("a number")
+        self._row_spans.append(self.statement.span)
         text = self.statement.take()
-        value = float(text)
-        if value < 0:
+        if not text.lower().partition("e")[0].strip("+-0."):
+            return Decimal(0)
+        if text[0] == "-":
             raise self.statement.error(f"{text[:40]} is negative")
-        if math.isinf(value) or (value == 0 and text.lower().partition("e")[0].strip("+-0.")):
+        if not SMALLEST <= float(text) < math.inf:
             raise self.statement.error(f"{text[:40]} is beyond the range of a double")
-        return abs(value)
+        return Decimal(text)
 
     def _where(self) -> Condition:
         """Comparisons are built last, since a later relation may be what gives a variable its type."""
@@ -204,6 +215,12 @@ class ClauseReader:
     def _member(self, variable: str, spans: list[tuple[str, str]]) -> Condition:
         domain = self._type(variable)
         intervals = [(self._value(first, domain), self._value(last, domain) + 1) for first, last in spans]
+        for (first, last), (start, stop) in zip(spans, intervals, strict=True):
+            if start >= stop:
+                self.statement.warn(f"the range {first}..{last} is empty, since {last} comes before {first}")
+            elif not domain.members & IntSet.range(start, stop):
+                written = first if first == last else f"{first}..{last}"
+                self.statement.warn(f"{written} is outside domain {domain.name}, so {variable} is never in it")
         return Member(variable, IntSet.of_intervals(intervals))
 
     def _comparison(self, left: str, right: str, gaps: IntSet) -> Condition:
@@ -211,7 +228,10 @@ class ClauseReader:
             left, right, gaps = right, left, gaps.negated()
         domain = self._type(left)
         if not is_variable(right):
-            return Member(left, gaps.negated().shifted(self._value(right, domain)))
+            value = self._value(right, domain)
+            if gaps in (EQUAL, UNEQUAL) and value not in domain.members:
+                self.statement.warn(f"{right} is outside domain {domain.name}, so {left} never equals it")
+            return Member(left, gaps.negated().shifted(value))
         other = self._type(right)
         if other is not domain and not (domain.labels is None and other.labels is None):
             raise self.statement.error(

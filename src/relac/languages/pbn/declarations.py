@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from functools import partial
 from typing import Literal, TypeVar
 
+from relac.languages.fact_columns import check_table, tuples_of
 from relac.languages.pbn.tokens import NAME, Statement, is_integer, is_variable
 from relac.models.atoms import BOOLEAN
 from relac.models.clauses import Operator
+from relac.models.facts import Facts
 from relac.models.intset import IntSet
 from relac.models.relational import Domain, Point, Predicate, Relation
 from relac.support.bounds import MAX_COMBINED_STATES, MAX_LOGICAL_VARIABLES, MAX_STATES
@@ -19,6 +23,8 @@ from relac.support.monitor import polled
 T = TypeVar("T")
 
 _RESERVED = ("not", "else", "factor", "where")
+# In a table, 007 and 7 are two names.
+_is_plain_number = re.compile(r"0|-?[1-9][0-9]{0,17}|-?10{18}").fullmatch
 _BOOLEAN_OPERATORS = ("or", "and", "xor")
 _OPERATORS: dict[str, Literal["max", "min", "xor", "sum"]] = {
     "or": "max",
@@ -31,26 +37,49 @@ _OPERATORS: dict[str, Literal["max", "min", "xor", "sum"]] = {
 
 
 class Declarations:
-    def __init__(self) -> None:
+    def __init__(self, facts: Facts) -> None:
+        self._facts = facts
+        # By domain, the names that tables of facts use.
+        self._used: dict[str, dict[str, None]] = defaultdict(dict)
         self.domains: dict[str, Domain] = {}
         self.relations: dict[str, tuple[Relation, tuple[Domain, ...]]] = {}
         self.predicates: dict[str, Predicate] = {}
         self.lines: dict[Predicate, int] = {}
         self.operators: dict[Predicate, Operator] = {}
 
+    def survey_facts(self, relations: Sequence[Statement]) -> None:
+        """Domains take names from the tables, so this comes before they are read."""
+        types: dict[str, list[str]] = {}
+        for statement in map(copy, relations):
+            name = statement.take()
+            types[name] = statement.listed("()", partial(statement.word, "a domain")) if statement.token == "(" else []
+        for name, table in self._facts.items():
+            check_table(name, table, types, len(types[name]) if name in types else None)
+            for domain, column in zip(types[name], table.columns, strict=True):
+                self._used[domain].update(dict.fromkeys(column))
+
     def read_domain(self, statement: Statement) -> None:
         name = statement.word("the domain's name")
         if name in self.domains:
             raise statement.error(f"domain {name} is declared twice")
-        statement.expect("=")
-        self.domains[name] = _domain(name, statement)
+        if statement.token:
+            statement.expect("=")
+            self.domains[name] = _domain(name, statement, self._used[name])
+        elif name in self._used:
+            self.domains[name] = _listed_domain(name, list(self._used[name]))
+        else:
+            raise statement.error(f"domain {name} needs `=` and its individuals, or --facts for a relation over it")
 
     def read_relation(self, statement: Statement) -> None:
         name, domains = self._signature(statement)
-        statement.expect("=")
-        tuples = _tuples_in_bulk(statement, domains)
-        if tuples is None:
-            tuples = statement.listed("{}", lambda: _tuple(statement, name, domains))
+        tuples = tuples_of(self._facts[name], domains) if name in self._facts else set()
+        if statement.token:
+            statement.expect("=")
+            tuples.update(
+                _tuples_in_bulk(statement, domains) or statement.listed("{}", lambda: _tuple(statement, name, domains))
+            )
+        elif name not in self._facts:
+            raise statement.error(f"relation {name} needs `=` and its tuples, or --facts {name}=FILE")
         self.relations[name] = Relation(name, tuples), domains
 
     def read_random(self, statement: Statement) -> None:
@@ -96,18 +125,30 @@ def individual(statement: Statement, domain: Domain, label: str) -> int:
     return found
 
 
-def _domain(name: str, statement: Statement) -> Domain:
+def _domain(name: str, statement: Statement, used: Iterable[str]) -> Domain:
+    """Where it has a size, the names that facts have `used` go to individuals that had none."""
     size = None if statement.token == "{" else statement.integer("a size, a range or a list of names")
     if size is not None and statement.accept(".."):
-        return Domain(name, IntSet.range(size, statement.integer("the end of the range") + 1), None)
+        last = statement.integer("the end of the range")
+        if last < size:
+            statement.warn(f"domain {name} is empty, since {last} comes before {size}")
+        return Domain(name, IntSet.range(size, last + 1), None)
     labels = statement.listed("{}", lambda: _label(statement)) if statement.token == "{" else []
     _check_distinct(statement, labels, "individual")
-    if size is None and labels and all(map(is_integer, labels)):
-        return Domain(name, IntSet.of(map(int, labels)), None)
-    if size is not None and size < len(labels):
-        cause = f"names {len(labels)} individuals but has size {size}" if labels else "has a negative size"
+    if size is None:
+        return _listed_domain(name, labels)
+    named = tuple(dict.fromkeys([*labels, *used]))
+    if size < len(named):
+        facts = ", with its facts," if len(named) > len(labels) else ""
+        cause = f"names{facts} {len(named)} individuals but has size {size}" if named else "has a negative size"
         raise statement.error(f"domain {name} {cause}")
-    return Domain(name, IntSet.range(0, len(labels) if size is None else size), tuple(labels))
+    return Domain(name, IntSet.range(0, size), named)
+
+
+def _listed_domain(name: str, labels: Sequence[str]) -> Domain:
+    if labels and all(map(_is_plain_number, labels)):
+        return Domain(name, IntSet.of(map(int, labels)), None)
+    return Domain(name, IntSet.range(0, len(labels)), tuple(labels))
 
 
 def _label(statement: Statement) -> str:

@@ -2,33 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
+from relac.languages.clause_models import ClauseModel
 from relac.languages.model import Model
-from relac.models.clauses import Clause, Operator
-from relac.models.relational import Domain, Predicate, Schema
+from relac.models.relational import Domain
+from relac.support.text import Source
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ParametrizedModel(Model):
+class ParametrizedModel(ClauseModel, Model):
     _language = "pbn"
 
-    file: str
     domains: tuple[Domain, ...]
-    # The line that declares each predicate.
-    predicates: Mapping[Predicate, int]
-    operators: Mapping[Predicate, Operator]
-    clauses: tuple[Clause, ...]
-
-    @cached_property
-    def schema(self) -> Schema:
-        return Schema(
-            (*self.predicates, *(clause.node for clause in self.clauses)),
-            tuple(dependency for clause in self.clauses for dependency in clause.dependencies()),
-            tuple(clause.node for clause in self.clauses if clause.head is None),
-        )
+    # Its text has composed accents, as the clauses' spans count it.
+    source: Source
 
     def _summary(self) -> dict[str, object]:
         return {

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from relac.support.bounds import MAX_INDIVIDUALS
-from relac.support.errors import InputError
+from relac.support.errors import InputError, warn
 from relac.support.monitor import check_limits
 from relac.support.text import Source
 
@@ -33,8 +32,8 @@ def is_variable(token: str) -> bool:
 class Statement:
     """A cursor over the text up to a full stop. `token` is the next token, or "" at the end."""
 
-    def __init__(self, text: str, file: str, line: int) -> None:
-        self.text, self.file = text, file
+    def __init__(self, text: str, file: str, line: int, offset: int = 0) -> None:
+        self.text, self.file, self._offset = text, file, offset
         self.token, self._start, self._end, self._last = "", 0, 0, 0
         self._first_line = line
         self.take()
@@ -47,6 +46,11 @@ class Statement:
         assert match
         self.token, self._start, self._end = match[1], match.start(1), match.end()
         return taken
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """Of the next token, in the whole text."""
+        return self._offset + self._start, self._offset + self._end
 
     def after_next(self) -> str:
         match = _TOKEN.match(self.text, self._end)
@@ -100,15 +104,19 @@ class Statement:
         """An error at the token that was taken last."""
         return InputError(cause, self.file, self._first_line + self.text.count("\n", 0, self._last))
 
+    def warn(self, cause: str) -> None:
+        warn(cause, self.file, self.error(cause).line)
+
     def unexpected(self, wanted: str) -> InputError:
         return self.error(f"expected {wanted} but found {(self.take() or '.')[:40]!r}")
 
 
 def statements(source: Source) -> Iterator[Statement]:
-    *texts, rest = _FULL_STOP.split(re.sub(r"%[^\n]*", "", unicodedata.normalize("NFC", source.text)))
-    line = 1
+    *texts, rest = _FULL_STOP.split(re.sub(r"%[^\n]*", lambda comment: " " * len(comment[0]), source.text))
+    line, offset = 1, 0
     for text in texts:
-        yield Statement(text, source.file, line)
+        yield Statement(text, source.file, line, offset)
         line += text.count("\n")
+        offset += len(text) + 1
     if rest.strip():
         raise InputError("this statement does not end with '.'", source.file, Statement(rest, source.file, line).line)

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
-from decimal import Context, Decimal
 from itertools import product
 
 import numpy as np
@@ -33,11 +32,13 @@ from relac.languages.rbn.model import (
     RbnModel,
     Values,
 )
+from relac.languages.rbn.operations import softmax
 from relac.models.clauses import Clause, Operator
 from relac.models.conditions import all_of, negation
 from relac.models.distributions import Rules, Table
-from relac.models.expressions import Expression, Number, apply, parameter, value_of
+from relac.models.expressions import Expression, Number, parameter, value_of
 from relac.models.intset import IntSet
+from relac.models.probability import Probability, complement
 from relac.models.relational import FALSE, TRUE, Atom, Condition, Domain, Holds, Point, Predicate, Relation
 from relac.support.arrays import Array
 from relac.support.monitor import check_limits
@@ -156,9 +157,9 @@ class _Translator:
                 body, values = _tabulated([operand for _, operand in chosen], function)
                 contexts = tuple(tuple(enumerate(states)) for states in np.ndindex(values.shape[:-1]))
                 entries = Table.of(list(values.flat), (len(contexts), values.shape[-1]))
-                rules = Rules(contexts, tuple(range(len(contexts))), entries.values)
+                rules = Rules(contexts, tuple(range(len(contexts))), entries.values, entries.expressions, entries.wide)
                 variables = dict.fromkeys(scope, self.objects)
-                self._admit(head, Clause(head, body, rules, variables, condition, self._line, entries.expressions))
+                self._admit(head, Clause(head, body, rules, variables, condition, self._line))
 
     def _admit(self, head: Atom, clause: Clause) -> None:
         substitutions = substitutions_for(clause, head, self.atoms[head.predicate])
@@ -178,20 +179,17 @@ class _Translator:
 
 
 def _row(true: Number) -> list[Number]:
-    if isinstance(true, Expression):
-        return [1 - true, true]
-    # In doubles, the complement of 0.999999999999 has four right digits, and a large population would show it.
-    return [float(Context().subtract(1, Decimal(repr(float(true))))), true]
+    return [complement(true), true]
 
 
 def _convex(weight: Number, then: Number, otherwise: Number) -> list[Number]:
-    return _row(then if weight == 1 else otherwise if weight == 0 else weight * then + (1 - weight) * otherwise)
+    """The complement of a rounded sum near 1 has few right digits, and a large population would show it."""
+    true, false = Probability.of(weight).mixed(Probability.of(then), Probability.of(otherwise))
+    return [false, true]
 
 
 def _softmax(*logarithms: Number) -> list[Number]:
-    largest = max(map(value_of, logarithms))
-    weights = [apply("exp", each - largest) for each in logarithms]
-    return [weight / sum(weights) for weight in weights]
+    return softmax(logarithms)
 
 
 def _equals(left: Number, right: Number) -> list[Number]:
