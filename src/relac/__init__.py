@@ -11,11 +11,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from relac.api.circuit import Circuit, load_circuit
     from relac.api.compile import compile_model
+    from relac.api.models import parse_model, read_model
     from relac.circuits.queries.answers import Answer, Batch
     from relac.languages.model import Model
     from relac.languages.networks.builder import NetworkBuilder
-    from relac.languages.networks.converters import from_pgmpy, from_pyagrum
-    from relac.languages.registry import read_model, write_model
+    from relac.languages.networks.converters import from_pgmpy, from_pyagrum, to_pgmpy, to_pyagrum
+    from relac.languages.registry import write_model
     from relac.support.errors import (
         EvidenceError,
         ImpossibleEvidenceError,
@@ -47,12 +48,18 @@ __all__ = [
     "from_pgmpy",
     "from_pyagrum",
     "load_circuit",
+    "parse_model",
     "read_model",
+    "to_pgmpy",
+    "to_pyagrum",
     "write_model",
 ]
 
 # Names are imported on first use, so that evaluating a circuit loads no parser, grounder or compiler.
 _MODULES = {
+    "to_pyagrum": "relac.languages.networks.converters",
+    "to_pgmpy": "relac.languages.networks.converters",
+    "parse_model": "relac.api.models",
     "evaluate_frame": "relac.tables.frames",
     "Answer": "relac.circuits.queries.answers",
     "Batch": "relac.circuits.queries.answers",
@@ -64,7 +71,7 @@ _MODULES = {
     "from_pgmpy": "relac.languages.networks.converters",
     "NetworkBuilder": "relac.languages.networks.builder",
     "write_model": "relac.languages.registry",
-    "read_model": "relac.languages.registry",
+    "read_model": "relac.api.models",
 }
 
 

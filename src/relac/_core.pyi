@@ -97,7 +97,26 @@ def most_probable(
     poll: Callable[[float], None],
     /,
 ) -> None: ...
-def condition_posterior(posterior: Posterior, states: Ints, poll: Callable[[float], None], /) -> float: ...
+def condition_posterior(
+    posterior: Posterior, states: Ints, soft_leaves: Ints, likelihoods: Floats, poll: Callable[[float], None], /
+) -> float: ...
+def maximise(
+    posterior: Posterior,
+    states: Ints,
+    soft_leaves: Ints,
+    likelihoods: Floats,
+    maximised: Ints,
+    disjoint: bool,
+    floor_mantissa: float,
+    floor_exponent: int,
+    width: int,
+    cache_bytes: int,
+    assignments: Ints,
+    mantissas: Floats,
+    exponents: Ints,
+    poll: Callable[[float], None],
+    /,
+) -> tuple[int, float, int]: ...
 def draw_samples(
     posterior: Posterior, seed: int, first: int, samples: Ints, poll: Callable[[float], None], /
 ) -> None: ...

@@ -15,7 +15,7 @@ from relac.models.options import BACKENDS, ENCODINGS
 from relac.support.errors import did_you_mean
 
 ANSWER_FORMATS = ("table", "jsonl", "json", "csv", "tsv", "parquet", "xlsx")
-EXPORT_FORMATS = ("cnf", "nnf", "ace", "net", "bif", "uai")
+EXPORT_FORMATS = ("cnf", "nnf", "ace", "net", "bif", "uai", "xmlbif", "xdsl", "dne", "dsc")
 
 _ABOUT = """\
 Exact inference for relational probabilistic models: compile a model once into

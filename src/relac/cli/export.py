@@ -45,10 +45,15 @@ def _export_ace(circuit: Circuit | None, options: Namespace, monitor: Monitor) -
 def _export_model(format: str, options: Namespace, monitor: Monitor) -> None:
     from relac.cli.offline import read_request
     from relac.compile.route import polynomial_for
-    from relac.languages.registry import write_network
+    from relac.languages.registry import write_model, write_network
     from relac.languages.route import ground
 
     model, request = read_request(options)
+    if isinstance(model, NetworkModel) and request == Request() and format not in ("cnf", "nnf"):
+        # Converting a network keeps its labels, and its numbers as they were written.
+        monitor.stage("writing the network")
+        write_model(model, options.output, format)
+        return
     grounding = ground(model, request, monitor)
     if format == "cnf":
         from relac.encoders.dimacs import export_cnf
@@ -59,7 +64,5 @@ def _export_model(format: str, options: Namespace, monitor: Monitor) -> None:
 
         export_nnf(polynomial_for(grounding, options.families), options.encoding, monitor, options.output)
     else:
-        # Converting a network keeps its numbers as they were written, not as they are rescaled.
-        network = model.network if isinstance(model, NetworkModel) and request == Request() else grounding.network
         monitor.stage("writing the network")
-        write_network(network, options.output, format)
+        write_network(grounding.network, options.output, format)

@@ -38,6 +38,16 @@ def compiled(
 
 
 def known_evidence(model: Model, options: Namespace, several: bool) -> Known:
+    known = _known_from_options(model, options, several)
+    if options.saved_evidence:
+        if not model.saved_evidence:
+            warn("it holds no saved evidence", options.file)
+        named = {*known.given, *known.atoms}
+        known.given.update({atom: state for atom, state in model.saved_evidence.items() if atom not in named})
+    return known
+
+
+def _known_from_options(model: Model, options: Namespace, several: bool) -> Known:
     if options.evidence:
         return known_values(options, grounder_of(model).states, several)
     if options.domain and (cases := model._summary().get("cases")):

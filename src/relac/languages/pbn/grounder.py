@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from relac.fobb.selection import TypedVocabulary
 from relac.languages.clause_models import PrunedClauses
+from relac.languages.clause_zeros import always_possible
 from relac.languages.grounder import Aggregation, Grounder, refuse_parameters
 from relac.languages.pbn.checks import check_one_clause_each, with_rescaled_rows
 from relac.languages.pbn.model import ParametrizedModel
-from relac.languages.pbn.zeros import always_possible
 from relac.models.relational import Predicate
 from relac.models.request import Request
 from relac.support.monitor import Monitor
