@@ -11,7 +11,7 @@ import numpy as np
 from relac.models.atoms import BOOLEAN
 from relac.models.distributions import Distribution, Table
 from relac.models.variables import AUXILIARY, Variables
-from relac.support.arrays import Bools, Ints, starts_of
+from relac.support.arrays import Bools, Ints, ranges, starts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,22 @@ class GroundNetwork:
 
     def distribution(self, factor: int) -> Distribution:
         return self.distributions[self.distribution_of[factor]]
+
+    def part(self, variables: Sequence[int] | Ints, factors: Sequence[int] | Ints) -> GroundNetwork:
+        """These variables and factors, renumbered in this order. The factors mention no other variable."""
+        variables, factors = np.asarray(variables, dtype=np.int64), np.asarray(factors, dtype=np.int64)
+        renumbered = np.full(len(self.variables), -1, dtype=np.int32)
+        renumbered[variables] = np.arange(len(variables))
+        sizes = np.diff(self.scope_starts)[factors]
+        used, distribution_of = np.unique(self.distribution_of[factors], return_inverse=True)
+        return GroundNetwork(
+            self.variables.take(variables),
+            starts_of(sizes),
+            renumbered[self.scopes[ranges(self.scope_starts[factors], sizes)]],
+            self.directed[factors],
+            distribution_of.astype(np.int32),
+            tuple(self.distributions[number] for number in used.tolist()),
+        )
 
     @cached_property
     def scope_lists(self) -> list[list[int]]:

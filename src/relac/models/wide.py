@@ -13,16 +13,25 @@ from __future__ import annotations
 import math
 import sys
 from dataclasses import dataclass
-from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
-from functools import total_ordering
+from functools import cache, total_ordering
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from decimal import Context
 
 SMALLEST, LARGEST = sys.float_info.min, sys.float_info.max
 # Within this, a double holds e ** x.
 _PLAIN_LOGARITHM = 708
 # An argument past this has no digits after its point, so e ** x has no right digit. It also keeps decimals in range.
 _MAX_LOGARITHM = 1e17
-_DECIMALS = Context(40, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[])
-_LN2 = _DECIMALS.ln(2)
+
+
+@cache
+def _decimals() -> Context:
+    """Evaluating a circuit imports this file, and should not wait for decimal."""
+    from decimal import MAX_EMAX, MIN_EMIN, Context
+
+    return Context(40, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[])
 
 
 @total_ordering
@@ -38,7 +47,9 @@ class Wide:
         return math.copysign(SMALLEST if self.exponent < 0 else LARGEST, self.mantissa)
 
     def __format__(self, specification: str) -> str:
-        return format(_DECIMALS.multiply(Decimal(self.mantissa), _DECIMALS.power(2, self.exponent)), specification)
+        decimals = _decimals()
+        mantissa = decimals.create_decimal_from_float(self.mantissa)
+        return format(decimals.multiply(mantissa, decimals.power(2, self.exponent)), specification)
 
     def __neg__(self) -> Wide:
         return Wide(-self.mantissa, self.exponent)
@@ -113,5 +124,6 @@ def exp(logarithm: Real) -> Real:
     power = float(logarithm)
     if not abs(power) > _PLAIN_LOGARITHM or math.isinf(power):
         return math.exp(power)
-    exponent, rest = _DECIMALS.divmod(Decimal(max(-_MAX_LOGARITHM, min(power, _MAX_LOGARITHM))), _LN2)
+    decimals, power = _decimals(), max(-_MAX_LOGARITHM, min(power, _MAX_LOGARITHM))
+    exponent, rest = decimals.divmod(decimals.create_decimal_from_float(power), decimals.ln(2))
     return scaled(math.exp(rest), int(exponent))
