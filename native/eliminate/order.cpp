@@ -4,19 +4,18 @@
 #include <cmath>
 #include <queue>
 #include <random>
-#include <unordered_set>
 
 #include "binding.hpp"
+#include "interactions.hpp"
 
 namespace relac {
 namespace {
 
-using Scope = std::vector<int32_t>;
 using Order = std::tuple<std::vector<int32_t>, double>;
 
 // An assignment to the variables of a product must fit one 64-bit key.
 constexpr double MAX_ASSIGNMENTS = 4e18;
-constexpr size_t MAX_DEGREE = 62, HUB_DEGREE = 256;
+constexpr size_t MAX_DEGREE = 62;
 // A term costs an edge if it is summed, and two if it is a product, of which about half are shared. Joining costs time.
 constexpr double OVERHEAD = 0.5;
 
@@ -143,81 +142,25 @@ private:
     }
 };
 
-// The graph in which two variables are neighbours if some factor has both.
-class Interactions {
-public:
-    explicit Interactions(const Problem& problem) : sizes(problem.sizes), lists(sizes.size()), degrees(sizes.size()) {
-        for (const Node& factor : problem.factors) connect(factor.scope);
-    }
-
-    // The weighted fill, or with `by_size` the size of the product; and that size, to break ties.
-    std::pair<double, double> score(int32_t v, bool by_size, double limit) {
-        if (degrees[v] > MAX_DEGREE) return {INFINITY, INFINITY};
-        double fill = 0, size = sizes[v];
-        for (const int32_t u : neighbours(v)) size *= sizes[u];
-        if (size > limit) return {INFINITY, INFINITY};
-        if (!by_size) each_missing_edge(lists[v], [&](int32_t a, int32_t b) { fill += sizes[a] * sizes[b]; });
-        return {by_size ? size : fill, size};
-    }
-
-    // Returns the neighbours.
-    Scope eliminate(int32_t v) {
-        const Scope around = neighbours(v);
-        degrees[v] = GONE;
-        for (const int32_t u : around) --degrees[u];
-        connect(around);
-        return around;
-    }
-
-private:
-    static constexpr size_t GONE = SIZE_MAX;
-    const std::vector<double>& sizes;
-    // Eliminated neighbours are dropped late, so that a hub's long list is not scanned for each of them.
-    std::vector<Scope> lists;
-    std::vector<size_t> degrees;
-    std::unordered_set<int64_t> edges;
-    std::vector<uint64_t> marks = std::vector<uint64_t>(sizes.size());
-    uint64_t stamp = 0;
-
-    const Scope& neighbours(int32_t v) {
-        Scope& list = lists[v];
-        list.erase(std::remove_if(list.begin(), list.end(), [&](int32_t u) { return degrees[u] == GONE; }), list.end());
-        return list;
-    }
-
-    // Marking a variable's neighbours is fastest, but a hub has too many, so edges are also kept in a set.
-    template <class Visit>
-    void each_missing_edge(const Scope& clique, Visit visit) {
-        for (auto a = clique.begin(); a != clique.end(); ++a) {
-            const bool hub = lists[*a].size() > HUB_DEGREE;
-            ++stamp;
-            if (!hub) for (const int32_t u : lists[*a]) marks[u] = stamp;
-            for (auto b = clique.begin(); b != a; ++b)
-                if (hub ? !edges.count(key(*a, *b)) : marks[*b] != stamp) visit(*a, *b);
-        }
-    }
-
-    static int64_t key(int64_t a, int64_t b) { return std::min(a, b) << 32 | std::max(a, b); }
-
-    void connect(const Scope& clique) {
-        each_missing_edge(clique, [&](int32_t a, int32_t b) {
-            lists[a].push_back(b), lists[b].push_back(a), ++degrees[a], ++degrees[b];
-            edges.insert(key(a, b));
-        });
-    }
-};
+// The weighted fill, or with `by_size` the size of the product; and that size, to break ties.
+std::pair<double, double> score_of(Interactions& graph, int32_t v, bool by_size, double limit) {
+    const double size = graph.degree(v) > MAX_DEGREE ? INFINITY : graph.product_size(v);
+    if (size > limit) return {INFINITY, INFINITY};
+    return {by_size ? size : graph.fill(v), size};
+}
 
 // Bucket elimination by greedy scores, each raised at random by up to `noise`.
 // The cost is infinite if a product would have more than `limit` assignments.
 Order order_greedy(std::shared_ptr<Problem> problem, bool by_size, double noise, double limit, uint32_t seed,
                    Poll poll) {
     std::mt19937 random(seed);
-    Interactions graph(*problem);
+    Interactions graph(problem->sizes);
+    for (const Node& factor : problem->factors) graph.connect(factor.scope);
     using Entry = std::tuple<double, double, int32_t, uint32_t>;
     std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue;
     std::vector<uint32_t> versions(problem->sizes.size());
     const auto push = [&](int32_t v) {
-        const auto [score, size] = graph.score(v, by_size, std::min(limit, MAX_ASSIGNMENTS));
+        const auto [score, size] = score_of(graph, v, by_size, std::min(limit, MAX_ASSIGNMENTS));
         queue.emplace(score * (1 + noise * random() / random.max()), size, v, ++versions[v]);
     };
     for (size_t v = 0; v < versions.size(); ++v) push(v);

@@ -1,4 +1,15 @@
 // Top-down compilation to decision-DNNF: decide, propagate, split into components, and cache them.
+//
+// To compile (a | b) & (a | c) & (b | d), decide a. If it is false, propagation sets b and c, and d is free. If it is
+// true, c and (b | d) are left. They share no variable, so each is a component, compiled alone. The record of all this
+// is the circuit: a sum over the two branches of each decision, and in each branch a product of what propagation
+// settled and of the components. Branches exclude each other and components share nothing, so each model is one term.
+//
+// A component is known by its variables and its shortened clauses, and one that recurs gets the node that it had
+// before. So time and size are exponential in the width of the plan, not in the number of variables. The solver learns
+// a clause from each conflict, which keeps the search out of branches that have no model.
+//
+// This is exhaustive DPLL with a trace, as in Darwiche's c2d, with the cache keys of Thurley's sharpSAT.
 #pragma once
 
 #include "cnf.hpp"
@@ -13,7 +24,7 @@ namespace relac {
 // sound with the cache: they could only cut models from a component if a sibling had none.
 class Search {
 public:
-    // `groups` has an entry for each variable, from 0, as in compile._ddnnf._copies.Folded.
+    // `groups` has an entry for each variable, from 0, as in compile.search.copies.Folded.
     Search(Span<const int32_t> groups, const Cnf& cnf, size_t cache_bytes);
 
     // Goes on until the total work passes `limit`. True once finished.

@@ -1,4 +1,13 @@
-"""The eliminate back end: variable elimination whose trace is the circuit."""
+"""The eliminate back end: variable elimination whose trace is the circuit.
+
+Variable elimination multiplies the tables that mention a variable, and sums it out. Here an entry is a node and not a
+number, so each multiplication and addition is recorded instead of done. For a -> b, summing out a leaves the node
+[a] P(a) P(b | a) + [~a] P(~a) P(b | ~a) for each state of b, where [a] is an indicator.
+
+At every step, the tables that are left multiply and sum to the polynomial. Zeros are not stored, and equal nodes are
+made once, so the cost is that of the entries that are possible and distinct: at worst exponential in the order's
+width. Darwiche, "A Differential Approach to Inference in Bayesian Networks".
+"""
 
 from __future__ import annotations
 

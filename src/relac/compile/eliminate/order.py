@@ -1,4 +1,10 @@
-"""Chooses the order in which factors are multiplied and variables summed out."""
+"""Chooses the order in which factors are multiplied and variables summed out.
+
+An order is a binary tree over the factors. A step is priced by the joint states of its variables, less the share that
+zeros are expected to rule out. Greedy min-fill gives a first tree. Annealing then tries rotations, a * (b * c) to
+b * (a * c): each changes the price of two steps only, so millions can be tried. Their number grows with the estimate
+and never with the clock, so that the order repeats. Planners of tensor contractions work in the same way.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,12 @@
 """Poole's probabilistic partial evaluation: elimination on rules, only in the contexts where a variable matters.
 
+If d depends on c only when b is false, its rules are `d <- b`, `d <- ~b & c` and `d <- ~b & ~c`. Eliminating c leaves
+the first alone. The rules that mention c are split until any two have the same context or exclude each other; those
+of one context are multiplied, and c is summed out.
+
 The invariant is the paper's: the weight of an assignment to the variables that are left is the product of the rules
-that apply to it.
+that apply to it. A decision list of n parents stays polynomial, where its table has 2^n rows. Splitting can also
+undo all structure, hence the budget.
 """
 
 from __future__ import annotations

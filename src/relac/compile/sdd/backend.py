@@ -1,4 +1,9 @@
-"""The SDD back end: PySDD conjoins the clauses along a vtree made from our plan, and the result is smoothed."""
+"""The SDD back end: PySDD conjoins the clauses along a vtree made from our plan, and the result is smoothed.
+
+An SDD node is a sum of products of two nodes, over the left and the right half of its vtree node. It leaves out the
+variables that make no difference, but their indicators must still be in every term. So each child is multiplied by
+the sum over all states of the variables that it skips. Those products are shared, one for each pair of vtree nodes.
+"""
 
 from __future__ import annotations
 

@@ -1,14 +1,9 @@
-"""The child process of process.py: reads a job as JSON, and writes the SDD as 64-bit integers.
-
-It imports nothing of relac, so that it starts quickly.
-"""
+"""The child process of process.py: reads a job as JSON, and writes the SDD as 64-bit integers."""
 
 from __future__ import annotations
 
-import ctypes
 import json
 import os
-import signal
 import sys
 import threading
 from array import array
@@ -23,13 +18,10 @@ _STACK_BYTES = 2**24
 _STACK_BYTES_PER_NODE = 1024
 # A collection takes milliseconds however few nodes there are.
 _MIN_GARBAGE = 100_000
-_PR_SET_PDEATHSIG = 1
 
 
 def main() -> None:
     job = json.load(sys.stdin)
-    _end_with(job["parent"])
-    sys.path[:] = job["path"]
     # The library prints its complaints on standard output.
     with open(os.dup(1), "wb") as answer:
         os.dup2(2, 1)
@@ -37,14 +29,6 @@ def main() -> None:
         ThreadPoolExecutor(1).submit(lambda: _numbered(_conjunction(job)).tofile(answer)).result()
     # Freeing the nodes one by one can take as long as making them.
     os._exit(0)
-
-
-def _end_with(parent: int) -> None:
-    """Even a parent that is killed outright leaves no child behind."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    if os.getppid() != parent:
-        sys.exit(1)
 
 
 def _manager(vtree: str) -> Any:

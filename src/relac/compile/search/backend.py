@@ -1,4 +1,9 @@
-"""The d-DNNF back end: encode, simplify, plan, search and extract."""
+"""The d-DNNF back end: encode, simplify, plan, search and extract.
+
+The search tries both values of a variable, propagates, and splits what is left into parts that share no variable.
+Its trace is the circuit: a sum for each decision, and a product for each split. A part that was seen before comes from
+a cache, which turns the tree into a graph. native/search/search.hpp has an example and the invariant.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,14 @@
 
 Ground relational models are full of them: the rounds of a game, the students of a department. Copies touch the same
 outside variables in the same way and do not touch each other, so once those are decided they compile alike.
+
+In (r | a1), (r | a2), ..., (r | a9), the variable r is outside and each ai is a copy. `fold` keeps (r | a1), with
+placeholders for its weights. The search compiles that, and `unfold` writes each node over a1 nine times, with each
+copy's own leaves. The circuit is as large as ever, but the search does a ninth of the work.
+
+Candidates come from colour refinement (Weisfeiler and Leman), which gives variables with like surroundings the same
+hash. Rare colours are guessed to be outside, and what is left falls into parts. Hashes only suggest: two parts are
+copies when their clauses are equal after renumbering. It takes a bounded number of sorts of the literals.
 """
 
 from __future__ import annotations

@@ -1,18 +1,24 @@
-"""Plans: orders in which to decide variables, made from tree decompositions of the CNF."""
+"""Plans: orders in which to decide variables, made from tree decompositions of the CNF.
+
+The search is fast when its decisions soon cut the CNF into parts that share no variable. A tree decomposition says
+where: once the variables of one bag are decided, its branches are independent. For the chain a - b - c - d - e,
+deciding c first leaves {a, b} and {d, e}. So bags are read from the tree's centre outwards, and the search takes time
+exponential only in the largest bag, and far less where propagation helps. This is the role of the dtree
+in Darwiche's c2d.
+"""
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from relac import _core
+from relac.compile.search.tree_decomposition import Poll, tree_decomposition
 from relac.encoders.cnf import Clauses, WeightedCnf
-from relac.support.arrays import Bools, Ints, ranges, starts_of
-from relac.support.monitor import polled
+from relac.support.arrays import Bools, Ints, ranges
+from relac.support.monitor import check_limits, polled
 
 Method = Literal["topological", "minfill", "flowcutter"]
 
@@ -21,10 +27,7 @@ _MAX_CLIQUE = 24
 # Hubs have at least this many times the neighbours of any other variable, and are at most this share of all.
 _HUB_GAP = 1.5
 _MAX_HUB_SHARE = 0.25
-# Below this product of vertices and edges, FlowCutter's rounds count as no step at all and it runs for long.
-_MIN_FLOWCUTTER_SIZE = 10_000
 _LITERALS_AT_ONCE = 2**16
-_POLL_SECONDS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ def make_plan(
     method: Method = "minfill",
     first: Bools | None = None,
     eager: bool = False,
-    poll: Callable[[], None] = lambda: None,
+    poll: Poll = lambda _: check_limits(),
 ) -> Plan:
     """The variables marked in `first` are decided before the others, parents first. `method` orders the rest.
 
@@ -54,7 +57,7 @@ def make_plan(
     first = np.zeros(cnf.variables + 1, dtype=bool) if first is None else first
     order: Ints = np.arange(1, cnf.variables + 1)
     if method != "topological" and cnf.variables:
-        order = _polling(lambda: _decompose(cnf, first, method, eager), poll)
+        order = _decompose(cnf, first, method, eager, poll)
     return _plan_of(cnf.clauses, np.concatenate([np.flatnonzero(first[1:]) + 1, order[~first[order]]]))
 
 
@@ -104,38 +107,8 @@ def _distinct(keys: Ints) -> Ints:
     return keys[np.diff(keys, prepend=-1) != 0]
 
 
-def _decompose(cnf: WeightedCnf, left_out: Bools, method: Method, eager: bool) -> Ints:
-    import goatd
-
-    variables, edges = cnf.variables, _primal_edges(cnf.clauses)
+def _decompose(cnf: WeightedCnf, left_out: Bools, method: Method, eager: bool, poll: Poll) -> Ints:
+    edges = _primal_edges(cnf.clauses)
     edges = edges[~left_out[edges].any(axis=1)]
-    graph = goatd.Graph(variables + 1, list(zip(*edges.T.tolist(), strict=True)))
-    if variables * len(edges) < _MIN_FLOWCUTTER_SIZE:
-        method = "minfill"
-    # FlowCutter runs for a count of steps, never by the clock, so that plans repeat.
-    options: dict[str, Any] = {"steps": 1} if method == "flowcutter" else {"seed": int(eager)}
-    decomposition = goatd.decompose(graph, order=method, **options)
-    bags = decomposition.bags
-    members = np.array([variable for bag in bags for variable in bag], dtype=np.int32)
-    links = np.array(decomposition.edges, dtype=np.int32).ravel()
-    return _core.order_bags(variables, starts_of([len(bag) for bag in bags]), members, links, eager)
-
-
-def _polling(call: Callable[[], Ints], poll: Callable[[], None]) -> Ints:
-    """goatd cannot be interrupted, so it runs in a thread that is left behind if `poll` raises."""
-    outcome: list[Ints | BaseException] = []
-
-    def run() -> None:
-        try:
-            outcome.append(call())
-        except BaseException as error:
-            outcome.append(error)
-
-    thread = threading.Thread(target=run, name="relac-plan", daemon=True)
-    thread.start()
-    while thread.is_alive():
-        thread.join(_POLL_SECONDS)
-        poll()
-    if isinstance(outcome[0], BaseException):
-        raise outcome[0]
-    return outcome[0]
+    bags = tree_decomposition(cnf.variables, edges, method == "flowcutter", int(eager), poll)
+    return _core.order_bags(cnf.variables, *bags, eager)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import threading
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from dataclasses import dataclass
 
 from relac.compile.search.copies import Folded, fold
@@ -17,7 +18,7 @@ from relac.compile.search.plans import Method, hubs_of, make_plan
 from relac.encoders.cnf import WeightedCnf
 from relac.models.compiled import Graph
 from relac.support.arrays import Bools, Ints
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, resident_memory
 
 # A unit of work is about one visit of a clause. This many take some hundredths of a second.
 _SLICE = 2_000_000
@@ -126,7 +127,8 @@ class _Track:
         self._pool.shutdown(cancel_futures=True)
 
     def run(self, limits: list[tuple[_Entrant, float]], max_nodes: float = math.inf) -> None:
-        futures = [self._pool.submit(self._advance, entrant, limit, max_nodes) for entrant, limit in limits]
+        # With the context, `check_limits` works in those threads too.
+        futures = [self._pool.submit(copy_context().run, self._advance, *each, max_nodes) for each in limits]
         running = True
         while running:
             running = bool(wait(futures, _POLL_SECONDS).not_done)
@@ -146,6 +148,8 @@ class _Track:
             self._check()
             search.advance(int(min(limit + 1, search.work + _SLICE)))
 
-    def _check(self) -> None:
+    def _check(self, child: int | None = None) -> None:
         if self._stopped.is_set():
             raise CancelledError
+        if child:
+            self._monitor.reserve(resident_memory(child), "the plan")

@@ -1,4 +1,15 @@
-"""SAT sweeping: simulation suggests which variables are constant or equal, and a SAT solver proves it."""
+"""SAT sweeping: finds the variables that are constant, or equal to an earlier one, so that they can be replaced.
+
+Grounding often computes one thing twice. With x = a & b, y = b & a and z = x & ~y, y equals x, and z is false. Each
+such variable would cost the search a decision, and tie together parts that are really independent.
+
+The CNF is read as a logic circuit, and simulated on random inputs. Variables that agree on every sample are
+candidates. They are taken inputs first, so that each merge shrinks the definitions that come later. Most then match
+by structure; for the rest a SAT solver proves the equality, or gives a counterexample that refines the samples.
+
+Only proved equalities are used, so giving up is always safe. Every budget is counted work, and the whole is linear in
+the CNF. The technique comes from the equivalence checking of logic circuits (Kuehlmann; Mishchenko's FRAIGs).
+"""
 
 from __future__ import annotations
 
