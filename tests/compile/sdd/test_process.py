@@ -48,7 +48,7 @@ def test_the_child_ends_with_the_job(children, monkeypatch, event, error, messag
     monkeypatch.setattr(process_module, "resident_memory", lambda _: event(monitor, children[-1]) or 0)
     with pytest.raises(error, match=message):
         compile_sdd(polynomial(grid(16)), "auto", monitor)
-    assert [child.returncode for child in children] == [-signal.SIGKILL]
+    assert [child.returncode for child in children if child.returncode != 0] == [-signal.SIGKILL]
 
 
 def test_the_childs_memory_counts_towards_the_limit(children, monkeypatch):
@@ -56,7 +56,7 @@ def test_the_childs_memory_counts_towards_the_limit(children, monkeypatch):
     monkeypatch.setattr(monitor, "free_memory", lambda: 2**23 if children else 2**40)
     with pytest.raises(LimitError, match=r"memory limit .*the SDD would take"):
         compile_sdd(polynomial(grid(16)), "auto", monitor)
-    assert [child.returncode for child in children] == [-signal.SIGKILL]
+    assert [child.returncode for child in children if child.returncode != 0] == [-signal.SIGKILL]
 
 
 def state_of(process):

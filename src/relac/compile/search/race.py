@@ -128,7 +128,9 @@ class _Track:
 
     def run(self, limits: list[tuple[_Entrant, float]], max_nodes: float = math.inf) -> None:
         # With the context, `check_limits` works in those threads too.
-        futures = [self._pool.submit(copy_context().run, self._advance, *each, max_nodes) for each in limits]
+        futures = [
+            self._pool.submit(copy_context().run, self._advance, entrant, limit, max_nodes) for entrant, limit in limits
+        ]
         running = True
         while running:
             running = bool(wait(futures, _POLL_SECONDS).not_done)
