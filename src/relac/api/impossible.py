@@ -27,7 +27,12 @@ def fault_outside(pruned: Pruned, roles: Roles, monitor: Monitor) -> str:
     monitor.stage("checking the evidence")
     try:
         outside = pruned.left_out()
-        return _fault(outside) if outside else ""
+        fault = _fault(outside, any_parameters=False) if outside else ""
+        if outside and fault and outside.parameters and not _fault(outside):
+            # The circuit must still serve for other values.
+            warn(f"with the present values of the named parameters, {fault}; the query does not depend on that")
+            return ""
+        return fault
     except TooLargeToCheck:
         warn(
             "the evidence and hard constraints that the query does not need were not checked to be possible, because "
@@ -66,13 +71,13 @@ def _is_zero(graph: Graph) -> bool:
     return bool(node >= 0 and graph.operations[node] == SUM and graph.starts[node] == graph.starts[node + 1])
 
 
-def _fault(grounding: Grounding) -> str:
+def _fault(grounding: Grounding, any_parameters: bool = True) -> str:
     from relac.languages.possibility import Possibility
 
     variables = grounding.network.variables
     numbers = variables.index.exact
     given = {numbers[name]: state for name, state in grounding.roles.given.items() if name in numbers}
-    conflict = Possibility(grounding.network).conflict(given)
+    conflict = Possibility(grounding.network, any_parameters).conflict(given)
     if conflict is None:
         return ""
     if not conflict:

@@ -21,7 +21,7 @@ from relac.encoders.noisy import decompose_noisy
 from relac.models.network import GroundNetwork
 from relac.models.request import Grounding
 from relac.models.roles import Roles
-from relac.models.subnetwork import ancestors_of, part_of
+from relac.models.subnetwork import ancestors_of
 from relac.support.arrays import starts_of
 from relac.support.monitor import Monitor
 
@@ -60,7 +60,7 @@ def groups_apart(grounding: Grounding, monitor: Monitor, search_first: bool = Tr
 
     def part(variables: set[int]) -> GroundNetwork:
         families = network.family_of[sorted(variables)]
-        return part_of(network, sorted(variables), np.sort(families[families >= 0]).tolist())
+        return network.part(sorted(variables), np.sort(families[families >= 0]).tolist())
 
     def cost(within: GroundNetwork) -> float:
         return _cost(within, grounding, monitor)

@@ -33,10 +33,9 @@ _States = Sequence[tuple[int, int]]
 
 
 class Possibility:
-    """An entry that depends on a named parameter counts as possible, since the parameter may change."""
-
-    def __init__(self, network: GroundNetwork) -> None:
-        self._network = network
+    def __init__(self, network: GroundNetwork, any_parameters: bool = True) -> None:
+        """With `any_parameters`, an entry that depends on a named parameter is possible even if it is now zero."""
+        self._network, self._any_parameters = network, any_parameters
         self._firsts = (starts_of(network.variables.cardinalities) + 1).tolist()
         self._families = network.family_of.tolist()
         self._zeros: dict[Distribution, list[tuple[_States, _States]]] = {}
@@ -78,7 +77,9 @@ class Possibility:
         """Adds the factor's clauses, and returns the variables that they constrain."""
         distribution, scope = self._network.distribution(factor), self._network.scope_lists[factor]
         if distribution not in self._zeros:
-            self._zeros[distribution] = list(_zeros(distribution, len(scope) - 1, self._network.directed[factor]))
+            self._zeros[distribution] = list(
+                _zeros(distribution, len(scope) - 1, self._network.directed[factor], self._any_parameters)
+            )
         firsts = [self._firsts[variable] for variable in scope]
         for forbidden, unless in polled(self._zeros[distribution]):
             self._waiting.append([-firsts[at] - s for at, s in forbidden] + [firsts[at] + s for at, s in unless])
@@ -104,13 +105,16 @@ class Possibility:
         raise TooLargeToCheck
 
 
-def _zeros(distribution: Distribution, child: int, directed: bool) -> Iterator[tuple[_States, _States]]:
+def _zeros(
+    distribution: Distribution, child: int, directed: bool, any_parameters: bool
+) -> Iterator[tuple[_States, _States]]:
     """States that cannot all hold, unless one of some others does."""
     if isinstance(distribution, Noisy):
         yield from _noisy_zeros(distribution, child)
         return
     zero = np.array(distribution.values == 0)
-    zero.flat[list(distribution.expressions)] = False
+    if any_parameters:
+        zero.flat[list(distribution.expressions)] = False
     if isinstance(distribution, Rules):
         for context, row in zip(distribution.contexts, distribution.rows, strict=True):
             for state in np.flatnonzero(zero[row]).tolist():

@@ -22,7 +22,6 @@ from relac.models.network import GroundNetwork
 from relac.models.outline import Outline
 from relac.models.relational import Point, Predicate
 from relac.models.request import Grounding, Request
-from relac.models.subnetwork import part_of
 from relac.support.errors import InputError
 from relac.support.monitor import Monitor, polled
 
@@ -122,7 +121,7 @@ class PrunedNetwork(Pruned):
         kept = sorted(v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.atoms(kind))
         families = self._network.family_of[[v for kind in (_RANDOM, _FUNCTIONAL) for (v,) in requisite.top(kind)]]
         factors = sorted([*families[families >= 0].tolist(), *(factor for (factor,) in requisite.top(_FACTOR))])
-        return part_of(self._network, kept, factors)
+        return self._network.part(kept, factors)
 
     def outline(self) -> Outline:
         by_role = (each for kind in (_RANDOM, _FUNCTIONAL) for each in atoms_by_role(kind, self._requisite).items())

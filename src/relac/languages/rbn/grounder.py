@@ -71,7 +71,9 @@ class _Pruned(Liftable):
         return first_order_network(self._model, self.requisite(), self._parameters)
 
     def _always_possible(self, predicate: Predicate) -> set[int]:
-        return always_possible(next(each for each in self._model.definitions if each.predicate is predicate))
+        return always_possible(
+            next(each for each in self._model.definitions if each.predicate is predicate), self._parameters
+        )
 
     def _instantiate(self, requisite: Requisite) -> Grounding:
         network = _network_of(self._model, requisite, self._guards, self._parameters, self._monitor)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cache
 
 from relac.languages.rbn.model import (
@@ -22,7 +23,7 @@ _Ends = frozenset[int] | None
 _BOTH = frozenset({0, 1})
 
 
-def always_possible(definition: Definition) -> set[int]:
+def always_possible(definition: Definition, parameters: Mapping[str, float]) -> set[int]:
     """The states that each of its atoms can take, whatever its parents are."""
     if definition.softmax:
         return set(range(len(definition.formulas)))
@@ -45,7 +46,7 @@ def always_possible(definition: Definition) -> set[int]:
                 return (first & second).union(first if 1 in share else (), second if 0 in share else ())
             case Combination(function, parts, variables, condition):
                 return _combined(function, [ends(part) for part in parts], bool(variables) or condition != TRUE)
-        return frozenset() if formula.name.startswith("#") else None
+        return _ends_of({parameters[formula.name]})
 
     found = ends(definition.formulas[0])
     # A probability that may be 0 rules out true, and one that may be 1 rules out false.
