@@ -9,6 +9,10 @@ from relac.models.compiled import Compiled
 
 def engine_for(compiled: Compiled, name: str = "native") -> Engine:
     """`name` is "native" or "numpy"."""
+    if compiled.blocks:
+        from relac.circuits.engines.block_engine import BlockEngine
+
+        return BlockEngine(compiled, name)
     if name == "native":
         return NativeEngine(compiled)
     from relac.circuits.engines.numpy_engine import NumpyEngine
