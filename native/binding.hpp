@@ -10,6 +10,7 @@
 #pragma once
 
 #include <Python.h>
+#include <unistd.h>
 
 #include <cstring>
 #include <memory>
@@ -25,15 +26,30 @@ namespace relac {
 // A Python exception is pending.
 struct PythonError {};
 
+// While Python exits, it ends a daemon thread that asks for the GIL by unwinding its stack, which would abort in a
+// destructor and free Python objects without the GIL. Such a thread sleeps until the process is gone, as in 3.14.
+template <class Step>
+[[gnu::noinline]] void surviving_exit(Step step) {
+    try {
+        step();
+    } catch (...) {
+        for (;;) pause();
+    }
+}
+
 // Call often, from the calling thread only. Throws on Ctrl-C or when the Python callback raises.
 struct Poll {
     PyObject* callback;
+    PyThreadState* state;
 
     void operator()(double progress = 0) const {
-        const auto state = PyGILState_Ensure();
-        PyObject* result = PyErr_CheckSignals() ? nullptr : PyObject_CallFunction(callback, "d", progress);
-        Py_XDECREF(result);
-        PyGILState_Release(state);
+        PyObject* result;
+        surviving_exit([&] {
+            PyEval_RestoreThread(state);
+            result = PyErr_CheckSignals() ? nullptr : PyObject_CallFunction(callback, "d", progress);
+            Py_XDECREF(result);
+            PyEval_SaveThread();
+        });
         if (!result) throw PythonError{};
     }
 };
@@ -50,7 +66,7 @@ template <class T>
 struct Argument {
     T value;
     explicit Argument(PyObject* object) {
-        if constexpr (std::is_same_v<T, Poll>) value = Poll{object};
+        if constexpr (std::is_same_v<T, Poll>) value = Poll{object, PyThreadState_Get()};
         else if constexpr (std::is_floating_point_v<T>) value = PyFloat_AsDouble(object);
         else value = static_cast<T>(PyLong_AsLongLong(object));
         if (PyErr_Occurred()) throw PythonError{};
@@ -116,7 +132,9 @@ PyObject* to_python(std::tuple<T...> values) {
 
 struct WithoutGil {
     PyThreadState* state = PyEval_SaveThread();
-    ~WithoutGil() { PyEval_RestoreThread(state); }
+    ~WithoutGil() {
+        surviving_exit([this] { PyEval_RestoreThread(state); });
+    }
 };
 
 template <class Result, class... Parameters, size_t... I>

@@ -81,8 +81,6 @@ def reach_limit_in(stage, limit, monkeypatch):
     monkeypatch.setattr("relac.support.monitor._TICK_SECONDS", 0.02)
     monkeypatch.setattr(Monitor, "stage", note_stage)
     monkeypatch.setattr(Monitor, "_overrun", look)
-    # Only the watcher is left to stop the job, as it must between polls.
-    monkeypatch.setattr(Monitor, "poll", lambda *_: None)
 
 
 @pytest.mark.parametrize("limit", ["time", "memory"])

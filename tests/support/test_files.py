@@ -24,6 +24,12 @@ except InputError as error:
 """
 
 
+@pytest.fixture(params=["unnamed", "named"])
+def drafts(request, monkeypatch):
+    if request.param == "named":
+        monkeypatch.delattr(os, "O_TMPFILE")
+
+
 @pytest.fixture
 def old(tmp_path):
     (tmp_path / "out").write_text("old")
@@ -36,6 +42,26 @@ def write_in_child(path, size):
 
 def test_a_kill_during_a_write_leaves_the_old_file_whole(old):
     assert write_in_child(old, 1000).returncode == -signal.SIGKILL
+    assert (old.read_text(), os.listdir(old.parent)) == ("old", ["out"])
+
+
+def test_a_named_draft_is_removed_once_its_writer_is_dead(old, monkeypatch):
+    monkeypatch.delattr(os, "O_TMPFILE")
+    subprocess.run([sys.executable, "-c", "import os; del os.O_TMPFILE" + WRITER, old, "10"])
+    elsewhere, long_ago = (old.with_name(f".relac-00000000-{digit * 12}.part") for digit in "12")
+    elsewhere.touch()
+    long_ago.touch()
+    os.utime(long_ago, (0, 0))
+    assert len(os.listdir(old.parent)) == 4
+    with write_atomically(old), write_atomically(old):
+        pass
+    assert sorted(os.listdir(old.parent)) == [elsewhere.name, "out"]
+
+
+def test_a_read_only_file_is_not_replaced(old):
+    old.chmod(0o444)
+    with pytest.raises(InputError, match="read-only"), write_atomically(old):
+        pass
     assert old.read_text() == "old"
 
 
@@ -44,14 +70,14 @@ def test_running_out_of_room_is_an_error_that_leaves_only_the_old_file(old):
     assert (old.read_text(), os.listdir(old.parent)) == ("old", ["out"])
 
 
-def test_ctrl_c_leaves_only_the_old_file(old):
+def test_ctrl_c_leaves_only_the_old_file(old, drafts):
     with pytest.raises(KeyboardInterrupt), write_atomically(old) as file:
         file.write(b"new")
         raise KeyboardInterrupt
     assert (old.read_text(), os.listdir(old.parent)) == ("old", ["out"])
 
 
-def test_a_link_and_the_file_mode_survive(old):
+def test_a_link_and_the_file_mode_survive(old, drafts):
     old.chmod(0o600)
     link = old.with_name("link")
     link.symlink_to(old)

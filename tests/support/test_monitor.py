@@ -1,26 +1,23 @@
-import contextlib
-import sys
+import itertools
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 
 import pytest
 
 from relac import InputError, LimitError
-from relac.support import monitor as monitor_module
-from relac.support.monitor import Monitor, parse_size, resident_memory
+from relac.support.memory import resident_memory
+from relac.support.monitor import Monitor, check_limits, parse_size, polled
 
 
 def spin(monitor):
     with monitor.watching():
         monitor.stage("spinning", advice="try less")
-        while True:
-            try:
-                sum(range(100))
-            except Exception:
-                continue
+        for _ in polled(itertools.count()):
+            pass
 
 
-def test_a_time_limit_stops_python_code_that_never_polls():
+def test_a_time_limit_stops_a_loop_that_polls():
     with pytest.raises(LimitError, match=r"time limit of 0.05 s reached while spinning .*; try less"):
         spin(Monitor(time_limit=0.05))
 
@@ -28,33 +25,26 @@ def test_a_time_limit_stops_python_code_that_never_polls():
 def test_a_limit_stops_only_its_own_thread():
     with ThreadPoolExecutor(1) as pool:
         assert isinstance(pool.submit(spin, Monitor(time_limit=0.05)).exception(), LimitError)
+    check_limits()
 
 
-def test_a_limit_holds_even_if_its_exception_is_swallowed_or_replaced(monkeypatch):
-    monkeypatch.setattr(monitor_module, "_RETHROW_SECONDS", 0.05)
-    with pytest.raises(LimitError, match="time limit"), Monitor(time_limit=0.01).watching():
-        for _ in range(2):
-            with suppress(BaseException):
-                while True:
-                    sum(range(100))
-        raise ImportError
+def test_nothing_is_thrown_into_code_that_does_not_poll():
+    monitor, lock, cleaned = Monitor(time_limit=0.01), threading.Lock(), []
+    with pytest.raises(LimitError, match="time limit"), monitor.watching():
+        with lock:
+            while not monitor.passed:
+                time.sleep(0.01)
+            cleaned += range(10**5)
+        check_limits()
+    assert len(cleaned) == 10**5 and not lock.locked()
 
 
-def test_a_limit_that_strikes_as_the_watch_ends_is_still_a_limit_error():
-    exits = []
-
-    def dawdle_in_exit(frame, event, _):
-        if event == "call" and frame.f_code.co_name == "__exit__":
-            exits.append(frame.f_code)
-            while len(exits) == 1:
-                sum(range(100))
-
-    try:
-        with pytest.raises(LimitError, match="time limit"):
-            Monitor(time_limit=0.2).run(lambda: sys.setprofile(dawdle_in_exit))
-    finally:
-        sys.setprofile(None)
-    assert exits[0].co_filename == contextlib.__file__
+@pytest.mark.parametrize(
+    "error", [MemoryError(), RuntimeError("can't start new thread"), ImportError("x.so: failed to map segment")]
+)
+def test_memory_that_the_system_refuses_is_a_limit(error):
+    with pytest.raises(LimitError, match="out of memory"), Monitor().watching():
+        raise ImportError("numpy cannot be imported") from error
 
 
 def test_a_memory_limit_stops_gradual_growth():
@@ -64,6 +54,7 @@ def test_a_memory_limit_stops_gradual_growth():
         while len(hoard) < 200_000:
             hoard.append(bytes([1]) * 10_000)
             sum(range(500))
+            check_limits()
 
     with pytest.raises(LimitError, match="memory limit"):
         Monitor(memory_limit=resident_memory() + 2**25).run(grow)

@@ -84,6 +84,15 @@ def width_of(stream: TextIO) -> int:
         return 80
 
 
+def flush_results() -> None:
+    """What is still waiting is help, or part of a job that failed, so a failure to write it is not reported."""
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        _discard_output()
+
+
 def _discard_output() -> None:
     """Python would otherwise try again, and complain, when it exits."""
     with suppress(OSError), open(os.devnull, "wb") as nowhere:

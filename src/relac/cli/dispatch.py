@@ -8,7 +8,9 @@ from importlib import import_module
 
 from relac.cli.arguments import UsageError
 from relac.cli.console import Console
+from relac.support.drafts import remove_abandoned_drafts, replaced
 from relac.support.errors import InputError
+from relac.support.files import descriptor_named, writing
 from relac.support.monitor import Monitor
 
 
@@ -27,13 +29,21 @@ def check_output(path: str, options: Namespace) -> None:
         return
     if path in ("", "-"):
         raise UsageError("-o needs the name of a file")
-    if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
+    target = os.path.realpath(path)
+    if not os.path.isdir(os.path.dirname(target)):
         raise InputError("cannot write: its folder does not exist", path)
-    if os.path.isdir(path) and not writes_table:
+    if (os.path.isdir(path) or path.endswith(os.sep)) and not writes_table:
         raise InputError("cannot write: it is a folder", path)
+    if descriptor_named(path) is None and (os.path.isfile(path) or not os.path.exists(path)):
+        remove_abandoned_drafts(os.path.dirname(target))
+        with writing(path):
+            replaced(target)
     if not os.path.isfile(path):
         return
-    inputs = [options.file, lmap_of(options.file), getattr(options, "domain", None), *getattr(options, "evidence", ())]
+    inputs = [getattr(options, "domain", None), *getattr(options, "evidence", ()), *getattr(options, "data", ())]
+    inputs += [file for _, file in getattr(options, "facts", ())]
+    if options.command != "learn":
+        inputs += [options.file, lmap_of(options.file)]
     for each in filter(None, inputs):
         source = "/dev/stdin" if each == "-" else each
         if os.path.exists(source) and os.path.samefile(source, path):

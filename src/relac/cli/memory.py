@@ -6,6 +6,7 @@ import resource
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from relac.support.memory import usage
 from relac.support.monitor import current_monitor, format_size
 
 # The system counts memory that is mapped and the limit what is in use, so the cap leaves a margin.
@@ -21,7 +22,7 @@ def capped_memory() -> Iterator[None]:
     The cap binds the whole process, so it is for the command alone.
     """
     monitor, before = current_monitor(), resource.getrlimit(resource.RLIMIT_DATA)
-    mapped = _mapped_data()
+    mapped = usage().data
     cap = mapped + int(monitor.free_memory() * _MARGIN) + _SPARE_BYTES
     if not mapped or cap >= 2**63 or 0 <= before[0] <= cap:
         yield
@@ -35,12 +36,3 @@ def capped_memory() -> Iterator[None]:
     except MemoryError:
         limit = format_size(monitor.memory_limit)
         raise monitor.error(f"memory limit of {limit} reached (the next step would pass it)") from None
-
-
-def _mapped_data() -> int:
-    """0 where the system does not tell."""
-    try:
-        with open("/proc/self/statm", "rb") as file:
-            return int(file.read().split()[5]) * resource.getpagesize()
-    except OSError:
-        return 0

@@ -64,7 +64,9 @@ def output_of(options: Namespace, console: Console) -> Output:
     to_terminal = path is None and sys.stdout is not None and sys.stdout.isatty()
     if format == "parquet" and to_terminal:
         raise UsageError("Parquet is not written to a terminal; pass -o FILE")
-    return Output(format or "table", path, console.results, to_terminal)
+    output = Output(format or "table", path, console.results, to_terminal)
+    output.check_folder()
+    return output
 
 
 def circuit_in_file(options: Namespace) -> Circuit | None:

@@ -55,3 +55,6 @@ MAX_CYCLE_GATES = 2 * 10**6
 MAX_SMOOTHING_WORK = 2**32
 # Ground atoms and dependencies searched for a cycle outside the requisite network.
 MAX_CYCLE_SEARCH = 50_000
+
+# Bytes that a compressed model unpacks to.
+MAX_UNPACKED_BYTES = 2**30

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import io
 import os
-import stat
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, BinaryIO
+from contextlib import contextmanager
+from typing import BinaryIO
 
+from relac.support.drafts import draft_file
 from relac.support.errors import InputError
+from relac.support.memory import is_out_of_memory
 from relac.support.monitor import current_monitor
 
 PathLike = str | os.PathLike[str]
 
-_WRITE_BEHIND_BYTES = 2**25
-
+_DESCRIPTOR_FOLDERS = ("/dev/fd", "/proc/self/fd", "/proc/thread-self/fd")
+_MOST_LINKS = 40
 _PIECE_BYTES = 2**20
 
 
@@ -51,46 +52,35 @@ def read_rest(file: BinaryIO, start: bytes = b"", copies: int = 2) -> bytes:
 def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is whole."""
     path = name_of(path)
-    try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            # Devices and pipes must be written to, not replaced.
-            with open(path, "wb") as file:
+    with writing(path):
+        descriptor = descriptor_named(path)
+        if descriptor is not None or (os.path.exists(path) and not os.path.isfile(path)):
+            # Devices and pipes must be written to, not replaced. Opening /dev/stdout anew would undo a shell's `>>`.
+            with open(path if descriptor is None else os.dup(descriptor), "wb") as file:
                 yield file
         else:
-            with _replacing(os.path.realpath(path)) as file:
+            with draft_file(os.path.realpath(path)) as file:
                 yield file
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(f"cannot write: {error.strerror or error}", path) from None
-
-
-class _Draft(io.FileIO):
-    """Has the system store a long file while it is still being made, so that the final fsync finds little to do."""
-
-    _unstored = 0
-
-    def write(self, data: Any, /) -> int:
-        written = super().write(data)
-        self._unstored += written
-        if self._unstored >= _WRITE_BEHIND_BYTES and hasattr(os, "posix_fadvise"):
-            self._unstored = 0
-            with suppress(OSError):
-                os.posix_fadvise(self.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        return written
 
 
 @contextmanager
-def _replacing(target: str) -> Iterator[BinaryIO]:
-    draft = os.path.join(os.path.dirname(target), f".relac-{os.urandom(6).hex()}.part")
+def writing(path: str) -> Iterator[None]:
+    """Reports a failure to write to `path`."""
     try:
-        with io.BufferedWriter(_Draft(draft, "xb")) as file:
-            with suppress(OSError):
-                os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    finally:
-        with suppress(OSError):
-            os.unlink(draft)
+        yield
+    except OSError as error:
+        if isinstance(error, BrokenPipeError) or is_out_of_memory(error):
+            raise
+        raise InputError(f"cannot write: {error.strerror or error}", path) from None
+
+
+def descriptor_named(path: str) -> int | None:
+    """The open file that a path such as /dev/stdout, /dev/fd/3 or a link to one stands for."""
+    for _ in range(_MOST_LINKS):
+        folder, name = os.path.split(path)
+        if name.isdecimal() and os.path.realpath(folder) in map(os.path.realpath, _DESCRIPTOR_FOLDERS):
+            return int(name)
+        if not os.path.islink(path):
+            break
+        path = os.path.join(folder, os.readlink(path))
+    return None

@@ -1,39 +1,37 @@
-"""Time and memory limits, and progress, for one job."""
+"""Time and memory limits, and progress, for one job.
+
+The library runs in other people's processes, so nothing is thrown into a thread: that could land in a `finally`, or
+while a lock is held. A thread looks at the clock and the memory and sets a flag, and the job's loops poll it.
+"""
 
 from __future__ import annotations
 
-import os
 import re
-import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
-from relac.support.errors import InputError, LimitError
+from relac.support.errors import InputError, LimitError, RelacError
+from relac.support.memory import is_out_of_memory, machine_memory, mappable_memory, ulimits
+from relac.support.memory import resident_memory as resident_memory
 
 Result = TypeVar("Result")
 Item = TypeVar("Item")
 
 _TICK_SECONDS = 0.05
-# Finalisers and some libraries swallow any exception, so it is thrown again, after time enough to clean up.
-_RETHROW_SECONDS = 1.0
 _DEFAULT_SHARE_OF_MEMORY = 0.75
 
 _watching: ContextVar[Monitor | None] = ContextVar("watching", default=None)
 
 
-class _Overrun(BaseException):
-    """Thrown into the working thread. Not an Exception, so that no handler on the way swallows it."""
-
-
 class Monitor:
     """Knows how far a job has got, and stops it at its limits.
 
-    Inside `watching()`, Python code is stopped wherever it is. Native loops call `poll`, and code that is about to
-    make a large array calls `reserve`.
+    Inside `watching()`, Python loops call `check_limits` or go through `polled`. Native loops call `poll`, and code
+    that is about to make a large array calls `reserve`.
     """
 
     def __init__(
@@ -43,15 +41,16 @@ class Monitor:
         show: Callable[[str], None] | None = None,
     ) -> None:
         self.time_limit = time_limit
-        self.memory_limit = memory_limit or int(_machine_memory() * _DEFAULT_SHARE_OF_MEMORY)
+        self.memory_limit = memory_limit or int(machine_memory() * _DEFAULT_SHARE_OF_MEMORY)
         self._show = show
+        self._ulimits = ulimits()
         self._start = time.monotonic()
         self._stage = "starting"
         self._unit = ""
         self._advice = ""
         self._progress = 0.0
         # The limit that the watching thread has seen pass.
-        self._passed: str | None = None
+        self.passed: str | None = None
 
     def stage(self, name: str, unit: str = "", advice: str = "") -> None:
         """Begin a stage such as "grounding". `unit` is what `poll` counts; `advice` is what to try if it stops."""
@@ -60,17 +59,18 @@ class Monitor:
     def poll(self, progress: float = 0.0) -> None:
         """Record progress, and raise LimitError past a limit."""
         self._progress = progress or self._progress
-        if cause := self._overrun():
+        if cause := self.passed or self._overrun():
             raise self.error(cause)
 
     def free_memory(self) -> int:
-        return max(0, self.memory_limit - resident_memory())
+        return max(0, min(self.memory_limit - resident_memory(), mappable_memory()))
 
     def reserve(self, size: float, purpose: str) -> None:
         """Raise LimitError unless `size` more bytes fit."""
         if size > self.free_memory():
-            limit = format_size(self.memory_limit)
-            raise self.error(f"memory limit of {limit} reached ({purpose} would take {format_size(size)})")
+            own = size > self.memory_limit - resident_memory() or not self._ulimits
+            cause = self._memory_cause() if own else out_of_memory(self._ulimits)
+            raise self.error(f"{cause} ({purpose} would take {format_size(size)})")
 
     def error(self, cause: str) -> LimitError:
         advice = self._advice or "raise the limit, or narrow the job with --query"
@@ -78,55 +78,34 @@ class Monitor:
 
     def run(self, job: Callable[[], Result]) -> Result:
         """Do `job` inside `watching()`."""
-        watch = self.watching()
-        try:
-            with watch:
-                return job()
-        except _Overrun as overrun:
-            # It struck on the way into `__exit__`, as it does when freeing the job's data has kept the watcher waiting.
-            watch.__exit__(_Overrun, overrun, None)
-            raise
+        with self.watching():
+            return job()
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        worker, done, lock = threading.get_ident(), threading.Event(), threading.Lock()
-        causes: list[str] = []
+        done = threading.Event()
 
         def watch() -> None:
-            while not done.wait(_RETHROW_SECONDS if causes else _TICK_SECONDS):
-                if self._show:
-                    self._show(self._status())
-                if cause := causes[0] if causes else self._overrun():
-                    self._passed = cause
-                    with lock:
-                        if not done.is_set():
-                            causes.append(cause)
-                            _throw_into(worker, _Overrun)
+            while not self.passed and not done.wait(_TICK_SECONDS):
+                with suppress(MemoryError):
+                    self.passed = self._overrun()
+                    if self._show:
+                        self._show(self._status())
 
         watcher = threading.Thread(target=watch, name="relac-monitor", daemon=True)
         token = _watching.set(self)
         try:
             watcher.start()
-            try:
-                yield
-            finally:
-                # A throw that has not landed yet lands in this call. Withdrawing it would hang Python 3.11 under a
-                # profiler or debugger.
-                with lock:
-                    done.set()
-        except _Overrun:
-            raise self.error(causes[0]) from None
-        except MemoryError:
-            raise self.error("out of memory") from None
+            yield
         except Exception as error:
-            # An extension module that is stopped while it loads raises an error of its own.
-            if causes and not isinstance(error, LimitError):
-                raise self.error(causes[0]) from None
+            if not isinstance(error, RelacError) and is_out_of_memory(error):
+                raise self.error(out_of_memory(self._ulimits)) from None
             raise
         finally:
             done.set()
             _watching.reset(token)
-            watcher.join()
+            if watcher.is_alive():
+                watcher.join()
             if self._show:
                 self._show("")
 
@@ -137,9 +116,10 @@ class Monitor:
     def _overrun(self) -> str | None:
         if self.time_limit is not None and time.monotonic() - self._start > self.time_limit:
             return f"time limit of {self.time_limit:g} s reached"
-        if resident_memory() > self.memory_limit:
-            return f"memory limit of {format_size(self.memory_limit)} reached"
-        return None
+        return self._memory_cause() if resident_memory() > self.memory_limit else None
+
+    def _memory_cause(self) -> str:
+        return f"memory limit of {format_size(self.memory_limit)} reached"
 
 
 def current_monitor() -> Monitor:
@@ -150,43 +130,24 @@ def current_monitor() -> Monitor:
 def check_limits() -> None:
     """Raise LimitError if this thread's job has passed a limit. It only reads a flag, so any loop can afford it."""
     monitor = _watching.get()
-    if monitor is not None and monitor._passed:
-        raise monitor.error(monitor._passed)
+    if monitor is not None and monitor.passed:
+        raise monitor.error(monitor.passed)
 
 
 def polled(items: Iterable[Item]) -> Iterator[Item]:
     """The items, with `check_limits` before each."""
     monitor = _watching.get()
     for item in items:
-        if monitor is not None and monitor._passed:
-            raise monitor.error(monitor._passed)
+        if monitor is not None and monitor.passed:
+            raise monitor.error(monitor.passed)
         yield item
 
 
-def _throw_into(thread: int, exception: type[BaseException]) -> None:
-    """Make `thread` raise at its next bytecode, as Ctrl-C does."""
-    import ctypes
-
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(exception))
-
-
-def resident_memory(process: int | str = "self") -> int:
-    try:
-        with open(f"/proc/{process}/statm", "rb") as file:
-            return int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
-    except OSError:
-        import resource
-
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        return peak if sys.platform == "darwin" else peak * 1024
-
-
-def _machine_memory() -> int:
-    size = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    for container_limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError), open(container_limit, "rb") as file:
-            size = min(size, int(file.read()))
-    return size
+def out_of_memory(limits: Mapping[str, int] | None = None) -> str:
+    """What to say when the system refuses memory."""
+    limits = ulimits() if limits is None else limits
+    named = " and ".join(f"`ulimit {option}` of {format_size(size)}" for option, size in limits.items())
+    return f"out of memory under the {named}" if named else "out of memory"
 
 
 def format_size(size: float) -> str:

@@ -4,6 +4,8 @@ import logging
 import os
 import signal
 import socket
+import subprocess
+import time
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -20,7 +22,7 @@ from relac.tables.read.formats import Input
 from relac.tables.run import cluster as cluster_module
 from relac.tables.run import stream
 from tests.helpers.cli import relac as run_relac
-from tests.helpers.cli import write
+from tests.helpers.cli import start, write
 
 ROWS = 1500
 FRAME = pd.DataFrame(
@@ -106,6 +108,31 @@ def test_the_command_sends_the_circuit_once_a_worker_and_takes_it_away(cluster):
         plugins = client.run(lambda dask_worker: list(dask_worker.plugins)).values()
     assert sum(arrivals) >= 1 and max(arrivals) == 1
     assert [name for names in plugins for name in names if name.startswith("relac")] == []
+
+
+def test_a_killed_command_leaves_no_plugin(cluster):
+    def ours():
+        places = [cluster.scheduler.plugins, cluster.scheduler.worker_plugins]
+        places += client.run(lambda dask_worker: list(dask_worker.plugins)).values()
+        return [name for names in places for name in list(names) if name.startswith("relac")]
+
+    def wait_for(count):
+        for _ in range(1200):
+            if len(ours()) == count:
+                return
+            time.sleep(0.05)
+        raise AssertionError(ours())
+
+    words = ("eval", "garden.ac", "-", "-o", "out.csv", "--scheduler", cluster.scheduler_address)
+    with Client(cluster) as client, start(*words, stdin=subprocess.PIPE) as process:
+        try:
+            # A little more than one read, after which it waits for the rest.
+            process.stdin.write(b"id,rain\n" + (b"7" * 1000 + b",true\n") * 2200)
+            process.stdin.flush()
+            wait_for(4)
+        finally:
+            process.kill()
+        wait_for(0)
 
 
 def _counter():

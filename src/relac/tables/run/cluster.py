@@ -11,12 +11,12 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from relac.support.errors import InputError, LimitError
+from relac.support.errors import InputError, LimitError, RelacError
 from relac.tables.run.job import Job, Outcome, Task
 
 try:
     import distributed
-except ImportError:
+except ModuleNotFoundError:
     raise InputError("--scheduler needs Dask; install relac with its dask extra") from None
 
 _CONNECT_SECONDS = 5
@@ -26,12 +26,18 @@ _TASKS_A_THREAD = 2
 
 
 @contextmanager
+def connected_client(address: str) -> Iterator[Any]:
+    """A client of a cluster that has workers. Losing the scheduler inside the block is an InputError."""
+    with _quiet(), _connect(address) as client, _connected(client, address):
+        if not client.nthreads():
+            raise InputError(f"the Dask scheduler at {address} has no workers")
+        yield client
+
+
+@contextmanager
 def cluster(job: Job, address: str) -> Iterator[tuple[Callable[[Task, str | None], Callable[[float], Outcome]], int]]:
     """Yields what starts a task, and how many to keep started."""
-    with _quiet(), _connect(address) as client:
-        threads = sum(client.nthreads().values())
-        if not threads:
-            raise InputError(f"the Dask scheduler at {address} has no workers")
+    with connected_client(address) as client:
         # A plugin goes to each worker once, newcomers included. Dask would drop and resend a task's result.
         holder = _Holder(job)
 
@@ -45,13 +51,32 @@ def cluster(job: Job, address: str) -> Iterator[tuple[Callable[[Task, str | None
 
         try:
             with _connected(client, address):
+                client.register_plugin(_Remover(holder.name, client.id))
                 client.register_plugin(holder)
-            yield submit, threads * _TASKS_A_THREAD
+            yield submit, sum(client.nthreads().values()) * _TASKS_A_THREAD
         finally:
             with suppress(Exception):
                 client.sync(
                     client.scheduler.unregister_worker_plugin, name=holder.name, callback_timeout=_LEAVE_SECONDS
                 )
+
+
+class _Remover(distributed.SchedulerPlugin):  # type: ignore[misc]
+    """Takes a worker plugin, and itself, off the cluster when a client leaves, even if that client was killed."""
+
+    def __init__(self, name: str, client: str) -> None:
+        self.name = name
+        self._client = client
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self._client:
+            scheduler.remove_plugin(self.name)
+            scheduler.loop.add_callback(self._unregister, scheduler)
+
+    async def _unregister(self, scheduler: Any) -> None:
+        # A client that ended in good order has done so itself.
+        with suppress(ValueError):
+            await scheduler.unregister_worker_plugin(None, self.name)
 
 
 class _Holder(distributed.WorkerPlugin):  # type: ignore[misc]
@@ -88,6 +113,8 @@ def _connected(client: Any, address: str) -> Iterator[None]:
         yield
     except ImportError as error:
         raise InputError(f"the Dask scheduler and workers need the same relac and extras as here: {error}") from None
+    except (RelacError, BrokenPipeError):
+        raise
     except Exception as error:
         if isinstance(error, CancelledError | OSError) or client.status != "running":
             raise InputError(f"lost the Dask scheduler at {address}") from None

@@ -65,7 +65,7 @@ def answer_files(
         same = all(file.id_type == labelled[0].id_type for file in labelled)
         layout = answer_layout(circuit, empty, labelled[0].id_name, labelled[0].id_type if same else "string")
     job = Job(circuit, options, running.output.writer(layout, circuit), states)
-    tally = _Tally(monitor)
+    totals = _Totals(monitor)
     output = running.output
     threads = Threads(running.threads, monitor)
     with output.draft_folder() if output.is_folder else nullcontext() as folder, closing(threads):
@@ -73,11 +73,11 @@ def answer_files(
         tasks = zip(_tasks(files, rows), paths, strict=False)
         with _outcomes(job, tasks, running.scheduler, threads, monitor) as outcomes:
             if folder:
-                deque(map(tally.add, outcomes), maxlen=0)
+                deque(map(totals.add, outcomes), maxlen=0)
             else:
                 with output.open() as stream:
-                    job.writer.write(stream, map(tally.add, outcomes), threads.map)
-    tally.conclude()
+                    job.writer.write(stream, map(totals.add, outcomes))
+    totals.conclude()
 
 
 def write_samples(
@@ -149,7 +149,7 @@ def _outcomes(
         yield threads.map(lambda task: job.run(*task), tasks)
 
 
-class _Tally:
+class _Totals:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self._sets = self._failed = 0

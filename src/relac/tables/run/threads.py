@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextvars import copy_context
 from itertools import chain, islice
 from typing import TYPE_CHECKING, TypeVar
 
@@ -22,7 +23,7 @@ _WAIT_SECONDS = 0.05
 
 
 class Threads:
-    """A pool that starts only if it is needed. Several streams may share it."""
+    """A pool that starts only if it is needed."""
 
     def __init__(self, wanted: int | None, monitor: Monitor) -> None:
         self.count = min(wanted or processors(), processors())
@@ -38,7 +39,8 @@ class Threads:
         from concurrent.futures import ThreadPoolExecutor
 
         pool = self._pool = self._pool or ThreadPoolExecutor(self.count, "relac-table")
-        started = (pool.submit(function, item).result for item in items)
+        # The context carries the monitor, so that a limit stops the steps too.
+        started = (pool.submit(copy_context().run, function, item).result for item in items)
         return in_order(started, self.count + _SPARE_STEPS, self._monitor)
 
     def close(self) -> None:

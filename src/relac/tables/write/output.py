@@ -8,8 +8,9 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import BinaryIO, NamedTuple
 
 from relac.circuits.online import OnlineCircuit
+from relac.support.drafts import draft_folder, replaced
 from relac.support.errors import InputError
-from relac.support.files import write_atomically
+from relac.support.files import write_atomically, writing
 from relac.tables.write.sheets import Layout, Writer
 
 
@@ -48,22 +49,17 @@ class Output(NamedTuple):
     @contextmanager
     def draft_folder(self) -> Iterator[str]:
         """A folder that takes the place of `path`, which must be missing or empty, only once it is whole."""
-        import shutil
-
         assert self.path is not None
-        target = os.path.realpath(self.path)
-        draft = os.path.join(os.path.dirname(target), f".relac-{os.urandom(6).hex()}.part")
-        try:
-            if os.path.exists(target) and os.listdir(target):
-                raise InputError("this folder is not empty; name a file, or a new folder", self.path)
-            os.mkdir(draft)
+        with writing(self.path), draft_folder(os.path.realpath(self.path)) as draft:
             yield draft
-            # A worker that was killed leaves its own draft behind.
-            for name in os.listdir(draft):
-                if name.startswith("."):
-                    os.unlink(os.path.join(draft, name))
-            os.replace(draft, target)
-        except OSError as error:
-            raise InputError(f"cannot write: {error.strerror or error}", self.path) from None
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+
+    def check_folder(self) -> None:
+        if self.path is None or not self.is_folder or not os.path.exists(self.path):
+            return
+        # A shell would be left standing in the folder that was replaced.
+        if os.path.samefile(self.path, os.curdir) or os.path.ismount(os.path.realpath(self.path)):
+            raise InputError("this folder is in use and cannot be replaced; name a file, or a new folder", self.path)
+        with writing(self.path):
+            replaced(self.path)
+            if os.listdir(self.path):
+                raise InputError("this folder is not empty; name a file, or a new folder", self.path)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain, islice
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -11,8 +12,7 @@ import numpy as np
 from relac.support.arrays import Floats
 from relac.support.errors import EvidenceError
 from relac.tables.arrow import pa, pq
-from relac.tables.write.sheets import ERROR, Layout, Sheet, Spread, id_texts, packed
-from relac.tables.write.splice import Piece, splice
+from relac.tables.write.sheets import ERROR, Layout, Sheet, id_texts, packed
 
 # A row group ends when it has this many bytes and rows, or the most bytes. Small groups keep the threads evenly busy,
 # but the footer describes every column of every group.
@@ -52,28 +52,28 @@ class ParquetWriter:
                 return pa.array(ids, kind, from_pandas=False)
         raise EvidenceError(f"the first ids are {kind} and later ones are not, but a Parquet column has one type")
 
-    def write(self, stream: BinaryIO, rendered: Iterable[Any], spread: Spread = map) -> None:
-        splice(spread(self._encode, self._row_groups(rendered)), stream)
+    def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None:
+        groups = self._row_groups(rendered)
+        # The writer starts the file at once, and a job that is refused should print nothing.
+        first = list(islice(groups, 1))
+        # A dictionary of probabilities can cost more than computing them, and snappy finds the repeats too.
+        texts = [field.name for field in self._schema if field.type != pa.float64()]
+        options = {"use_dictionary": texts, "write_statistics": texts, "write_batch_size": 2**14}
+        with pq.ParquetWriter(stream, self._schema, compression="snappy", **options) as writer:
+            for group in chain(first, groups):
+                first.clear()
+                writer.write_table(group, row_group_size=len(group))
 
     def _row_groups(self, tables: Iterable[Any]) -> Iterator[Any]:
-        """At least one, which may be empty."""
-        waiting, size, rows, groups = [], 0, 0, 0
+        waiting, size, rows = [], 0, 0
         for table in tables:
             waiting.append(table)
             size, rows = size + table.get_total_buffer_size(), rows + len(table)
             if rows and size >= (_GROUP_BYTES if rows >= _GROUP_ROWS else _MOST_GROUP_BYTES):
                 yield pa.concat_tables(waiting)
-                waiting, size, rows, groups = [], 0, 0, groups + 1
-        if rows or not groups:
-            yield pa.concat_tables(waiting) if waiting else pa.Table.from_batches([], self._schema)
-
-    def _encode(self, table: Any) -> Piece:
-        # A dictionary of probabilities can cost more than computing them, and snappy finds the repeats too.
-        texts = [field.name for field in self._schema if field.type != pa.float64()]
-        options = {"use_dictionary": texts, "write_statistics": texts, "write_batch_size": 2**14}
-        sink = pa.BufferOutputStream()
-        pq.write_table(table, sink, row_group_size=max(len(table), 1), compression="snappy", **options)
-        return Piece(memoryview(sink.getvalue()).cast("B"), len(table))
+                waiting, size, rows = [], 0, 0
+        if rows:
+            yield pa.concat_tables(waiting)
 
 
 def _number_columns(group: Floats) -> list[Any]:

@@ -13,9 +13,6 @@ from relac.support.arrays import Floats, Ints, starts_of
 
 ERROR = "error"
 
-# Like `map`.
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-
 
 class Slot:
     """In a layout's `shape`, stands for the value of the next column."""
@@ -65,8 +62,7 @@ class Writer(Protocol):
 
     def render(self, sheet: Sheet) -> Any: ...
 
-    def write(self, stream: BinaryIO, rendered: Iterable[Any], spread: Spread = map) -> None:
-        """What is left to encode may be shared among threads by `spread`."""
+    def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None: ...
 
 
 def write_below(header: bytes, stream: BinaryIO, rendered: Iterable[Any]) -> None:

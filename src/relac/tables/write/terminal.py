@@ -12,7 +12,7 @@ import numpy as np
 
 from relac.circuits.queries.answers import Answer, Record
 from relac.support.printable import printable
-from relac.tables.write.sheets import Layout, Sheet, Spread, write_below
+from relac.tables.write.sheets import Layout, Sheet, write_below
 
 _BAR_CELLS = 20
 _EIGHTHS = " ▏▎▍▌▋▊▉"
@@ -37,7 +37,7 @@ class AnswerTableWriter:
             lines += ["", *([f"== {printable(title)}"] if title else []), *body]
         return "".join(f"{line}\n" for line in lines).encode()
 
-    def write(self, stream: BinaryIO, rendered: Iterable[Any], spread: Spread = map) -> None:
+    def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None:
         for number, text in enumerate(filter(None, rendered)):
             stream.write(text if number else text[1:])
 
@@ -88,7 +88,7 @@ class SampleTableWriter:
         columns = (cells[column].tolist() for cells, column in zip(self._cells, positions.T, strict=True))
         return "".join(f"{'  '.join(row).rstrip()}\n" for row in zip(*columns, strict=True)).encode()
 
-    def write(self, stream: BinaryIO, rendered: Iterable[Any], spread: Spread = map) -> None:
+    def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None:
         write_below(self._lines(np.zeros((1, len(self._cells)), dtype=np.int64)), stream, rendered)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from relac import _core
 from relac.support.arrays import Floats, Ints
 from relac.support.printable import json_text, printable
-from relac.tables.write.sheets import ERROR, SLOT, Layout, Sheet, Spread, id_texts, packed, write_below
+from relac.tables.write.sheets import ERROR, SLOT, Layout, Sheet, id_texts, packed, write_below
 
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 # What makes a spreadsheet run a cell.
@@ -83,7 +83,7 @@ class CsvWriter:
         errors = {row: self._cell(message) for row, message in sheet.errors.items()}
         return self._template.fill(sheet, self._ids(sheet), errors if self.layout.has_errors else None)[0]
 
-    def write(self, stream: BinaryIO, rendered: Iterable[Any], spread: Spread = map) -> None:
+    def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None:
         write_below(self._header, stream, rendered)
 
 
@@ -119,7 +119,7 @@ class JsonWriter:
         members = ", ".join(f"{json_text(key)}: {value}" for key, value in fields.items())
         return f"{self._before}{{{members}}}{self._after}"
 
-    def write(self, stream: BinaryIO, rendered: Iterable[Any], spread: Spread = map) -> None:
+    def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None:
         opened = not self._as_array
         for text in filter(len, rendered):
             if not opened:
