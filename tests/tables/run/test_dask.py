@@ -194,8 +194,8 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
 
 def test_a_scheduler_that_goes_away_is_a_clear_error_and_leaves_no_output(monkeypatch):
     with local_cluster(n_workers=1, processes=False, protocol="tcp://") as doomed:
-        add = stream._Tally.add
-        monkeypatch.setattr(stream._Tally, "add", lambda *arguments: (doomed.close(), add(*arguments))[1])
+        add = stream._Totals.add
+        monkeypatch.setattr(stream._Totals, "add", lambda *arguments: (doomed.close(), add(*arguments))[1])
         before = os.listdir()
         relac("eval", "garden.ac", "rows.csv", "-o", "out.csv", "--scheduler", doomed.scheduler_address).refused("lost")
     assert os.listdir() == before
