@@ -12,7 +12,7 @@ import pytest
 
 from relac import NetworkBuilder, write_model
 from relac.languages.model import NetworkModel
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 from tests.compile.helpers import grid
 from tests.helpers.cli import relac
 
@@ -175,7 +175,7 @@ def test_a_tree_decomposition_is_not_waited_for(models, tmp_path, monkeypatch, s
 
 @EVENTS
 def test_writing_a_ddnnf_is_stopped_and_leaves_no_file(models, tmp_path, monkeypatch, event):
-    monkeypatch.setattr("relac.compile.search.nnf._lines", lambda *_: ("" for _ in count()))
+    monkeypatch.setattr("relac.compile.search.nnf._lines", lambda *_: ("" for _ in polled(count())))
     stopped_in("writing the d-DNNF", event, ["export", models / "grid2.uai", "-o", tmp_path / "out.nnf"], monkeypatch)
     assert list(tmp_path.iterdir()) == []
 

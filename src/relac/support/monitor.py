@@ -54,6 +54,8 @@ class Monitor:
 
     def stage(self, name: str, unit: str = "", advice: str = "") -> None:
         """Begin a stage such as "grounding". `unit` is what `poll` counts; `advice` is what to try if it stops."""
+        if self.passed:
+            raise self.error(self.passed)
         self._stage, self._unit, self._advice, self._progress = name, unit, advice, 0.0
 
     def poll(self, progress: float = 0.0) -> None:
