@@ -6,11 +6,11 @@ import signal
 import threading
 from itertools import count, product
 
-import goatd
 import numpy as np
 import pytest
 
 from relac import NetworkBuilder, write_model
+from relac.compile.search import tree_decomposition
 from relac.languages.model import NetworkModel
 from relac.support.monitor import Monitor, polled
 from tests.compile.helpers import grid
@@ -164,13 +164,11 @@ def test_a_stage_is_stopped_and_leaves_no_file(models, tmp_path, monkeypatch, st
 @EVENTS
 @pytest.mark.parametrize(("stage", "backend"), [("planning", "sdd"), ("searching", "ddnnf")])
 def test_a_tree_decomposition_is_not_waited_for(models, tmp_path, monkeypatch, stage, backend, event):
-    over = threading.Event()
-    monkeypatch.setattr(goatd, "decompose", lambda *_, **__: over.wait())
-    try:
-        words = ["compile", models / "grid2.uai", "--backend", backend, "-o", tmp_path / "out.ac"]
-        stopped_in(stage, event, words, monkeypatch)
-    finally:
-        over.set()
+    (tmp_path / "endless.py").write_text("import time; time.sleep(600)")
+    monkeypatch.setattr(tree_decomposition, "_WORKER", tmp_path / "endless.py")
+    monkeypatch.setattr(tree_decomposition, "_QUICK_MINFILL_VERTICES", 0)
+    words = ["compile", models / "grid2.uai", "--backend", backend, "-o", tmp_path / "out.ac"]
+    stopped_in(stage, event, words, monkeypatch)
 
 
 @EVENTS
