@@ -31,6 +31,11 @@ benchmarks: $(VENV)/.test
 dist: $(BIN)/python
 	$(INSTALL) build
 	$(BIN)/python -m build
+ifeq ($(shell uname),Linux)
+	$(INSTALL) auditwheel patchelf
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist dist/relac-*-linux_*.whl
+	rm dist/relac-*-linux_*.whl
+endif
 
 clean:
 	rm -rf $(VENV) build dist
