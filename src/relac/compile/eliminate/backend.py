@@ -17,7 +17,7 @@ from itertools import count
 
 import numpy as np
 
-from relac.compile.eliminate.factors import Factor, Joiner, sparse
+from relac.compile.eliminate.factors import Factor, Joiner, OverBudget, sparse
 from relac.compile.eliminate.order import Order, Orders
 from relac.compile.eliminate.partial import partially_evaluate
 from relac.compile.eliminate.selectors import has_compact_rules
@@ -36,6 +36,8 @@ _MIN_SURPRISE = 4
 _MAX_RETRIED_ESTIMATE = 500_000
 _MAX_RETRIED_FACTORS = 400
 _RETRIES = 2
+# Zeros rarely make the joins this many times smaller than the estimate.
+_MAX_OVERESTIMATE = 40
 
 
 def compile_eliminate(polynomial: Polynomial, monitor: Monitor) -> Graph:
@@ -60,51 +62,60 @@ class Elimination:
         """The edges to expect, found in linear time. Zeros and equal entries can make them far fewer."""
         return self._orders.rough.edges if self._by_rules is None else edges_of(self._by_rules, self._monitor)
 
-    def graph(self) -> Graph:
+    @property
+    def on_rules(self) -> bool:
+        return self._by_rules is not None
+
+    def graph(self, max_terms: float = math.inf) -> Graph:
+        """Raises OverBudget if tables are the only way, and their joins would hold more terms than that."""
         if self._by_rules is None:
-            return self._by_tables()
+            return self._by_tables(max_terms)
         if self._rules_win or self._orders.rough.edges > _MAX_RETRIED_ESTIMATE + self.estimate:
             return self._by_rules
-        return self._smallest(self._by_rules, self._by_tables())
+        return self._smallest(self._by_rules, self._by_tables(math.inf))
 
     @cached_property
-    def _factors(self) -> tuple[list[Factor], list[int]]:
+    def factors(self) -> tuple[list[Factor], list[int]]:
         factors, sizes = factors_of(self._polynomial, self._monitor)
         # Variables are summed out in products, so even a lone factor needs another.
         return [*factors, Factor((), *sparse(np.array(ONE)))], sizes
 
     @cached_property
     def _orders(self) -> Orders:
-        return Orders(*self._factors, self._monitor)
+        return Orders(*self.factors, self._monitor)
 
-    def _by_tables(self) -> Graph:
+    def _by_tables(self, max_terms: float) -> Graph:
         self._monitor.stage("ordering variables", advice=_ADVICE)
         order = self._orders.best()
+        if order.edges > _MAX_OVERESTIMATE * max_terms:
+            raise OverBudget
         if math.isinf(order.edges):
             raise self._monitor.error("found no order whose tables stay under 10^18 entries")
         self._monitor.stage(f"eliminating variables for an estimated {order.edges:.2g} edges", "edges", _ADVICE)
-        joiner = Joiner(self._factors[0], self._monitor)
-        graph = self._traced(order, joiner)
+        factors, leaves = self.factors[0], self._polynomial.leaves
+        joiner = Joiner(factors, self._monitor, max_terms)
+        graph = traced(factors, order, joiner, Trace(leaves, self._monitor))
         surprising = _MIN_SURPRISE * len(graph.children) < order.edges < _MAX_RETRIED_ESTIMATE
-        if not surprising or len(self._factors[0]) > _MAX_RETRIED_FACTORS:
+        if not surprising or len(factors) > _MAX_RETRIED_FACTORS:
             return graph
-        others = (self._traced(self._orders.variant(seed), joiner) for seed in range(1, 1 + _RETRIES))
-        return self._smallest(graph, *others)
-
-    def _traced(self, order: Order, joiner: Joiner) -> Graph:
-        factors, _ = self._factors
-        lefts, rights = order.steps[::2].tolist(), order.steps[1::2].tolist()
-        joins = joiner.joins(lefts, rights)[::-1]
-        trace = Trace(self._polynomial.leaves, self._monitor)
-        live = {number: factor.entries for number, factor in enumerate(factors)}
-        for number, left, right in polled(zip(count(len(factors)), lefts, rights)):
-            join = joins.pop()
-            live[number] = trace.sums_of_products(live.pop(left)[join.left], live.pop(right)[join.right], join.starts)
-        (roots,) = live.values()
-        return trace.graph(int(roots[0]) if len(roots) else ZERO)
+        joiner.max_terms = math.inf
+        others = map(self._orders.variant, range(1, 1 + _RETRIES))
+        return self._smallest(graph, *(traced(factors, each, joiner, Trace(leaves, self._monitor)) for each in others))
 
     def _smallest(self, *graphs: Graph) -> Graph:
         return min(graphs, key=lambda graph: edges_of(graph, self._monitor))
+
+
+def traced(factors: list[Factor], order: Order, joiner: Joiner, trace: Trace) -> Graph:
+    """Ends the trace with the sum of the factors' product. Their entries may be any of its nodes."""
+    lefts, rights = order.steps[::2].tolist(), order.steps[1::2].tolist()
+    joins = joiner.joins(lefts, rights)[::-1]
+    live = {number: factor.entries for number, factor in enumerate(factors)}
+    for number, left, right in polled(zip(count(len(factors)), lefts, rights)):
+        join = joins.pop()
+        live[number] = trace.sums_of_products(live.pop(left)[join.left], live.pop(right)[join.right], join.starts)
+    (roots,) = live.values()
+    return trace.graph(int(roots[0]) if len(roots) else ZERO)
 
 
 def _entries_to_link_rules(polynomial: Polynomial) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import chain, compress, count
@@ -22,6 +23,12 @@ _BYTES_PER_TERM = 64
 
 Scope = tuple[int, ...]
 Shape = tuple[int, ...]
+# Is told the terms of a join before they are made.
+_Spend = Callable[[int], None]
+
+
+class OverBudget(Exception):
+    """Elimination would take more work than its caller allows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +110,10 @@ class Join:
 class Joiner:
     """Works out the joins of these factors, in one order or in several. Small joins that recur are made once."""
 
-    def __init__(self, factors: list[Factor], monitor: Monitor) -> None:
+    def __init__(self, factors: list[Factor], monitor: Monitor, max_terms: float = math.inf) -> None:
         self._monitor = monitor
+        # What is left of the budget.
+        self.max_terms = max_terms
         self._joins: dict[tuple[Support, Support, Shape, tuple[bool, ...]], tuple[Join, Support]] = {}
         self._supports: dict[tuple[Shape, bytes], Support] = {}
         shared = cache(self._shared)
@@ -138,11 +147,18 @@ class Joiner:
         if layout in self._joins:
             join, support = self._joins[layout]
         else:
-            join, support = _join(*layout, self._monitor)
+            join, support = _join(*layout, self._spend)
             if len(join.left) <= _REMEMBERED_TERMS:
                 support = self._shared(support)
                 self._joins[layout] = join, support
         return join, (tuple(compress(scope, kept)), support)
+
+    def _spend(self, terms: int) -> None:
+        self.max_terms -= terms
+        if self.max_terms < 0:
+            raise OverBudget
+        if terms > _REMEMBERED_TERMS:
+            self._monitor.reserve(_BYTES_PER_TERM * terms, "the next table")
 
     def _shared(self, support: Support) -> Support:
         """One object for all equal small supports, since joins are looked up by identity."""
@@ -151,12 +167,12 @@ class Joiner:
         return self._supports.setdefault((support.shape, support.keys.tobytes()), support)
 
 
-def _join(left: Support, right: Support, axes: Shape, kept: tuple[bool, ...], monitor: Monitor) -> tuple[Join, Support]:
+def _join(left: Support, right: Support, axes: Shape, kept: tuple[bool, ...], spend: _Spend) -> tuple[Join, Support]:
     """The product has the axes of `left` and then the others of `right`, whose own axes are at `axes`."""
     own = len(left.shape)
     shape = left.shape + tuple(size for axis, size in zip(axes, right.shape, strict=True) if axis >= own)
     shared, values = _strides(shape, tuple(axis < own and axis in axes for axis in range(len(shape))))
-    lefts, rights = _matches(left.rekeyed(shared[:own]), right.rekeyed([shared[a] for a in axes]), values, monitor)
+    lefts, rights = _matches(left.rekeyed(shared[:own]), right.rekeyed([shared[a] for a in axes]), values, spend)
     strides, size = _strides(shape, kept)
     keys = left.rekeyed(strides[:own])[lefts]
     keys += right.rekeyed([strides[a] * (a >= own) for a in axes])[rights]
@@ -176,15 +192,14 @@ def _strides(shape: Shape, chosen: tuple[bool, ...]) -> tuple[list[int], int]:
     return [math.prod(sizes[axis + 1 :]) * keep for axis, keep in enumerate(chosen)], math.prod(sizes)
 
 
-def _matches(left: Ints, right: Ints, values: int, monitor: Monitor) -> tuple[Ints, Ints]:
+def _matches(left: Ints, right: Ints, values: int, spend: _Spend) -> tuple[Ints, Ints]:
     """Every i and j such that left[i] == right[j]; both are below `values`."""
     if values > 8 * (len(left) + len(right)):
         distinct, ranks = np.unique(np.concatenate([left, right]), return_inverse=True)
         left, right, values = ranks[: len(left)], ranks[len(left) :], len(distinct)
     counts = np.bincount(right, minlength=values)
     lengths = counts[left]
-    if (terms := int(lengths.sum())) > _REMEMBERED_TERMS:
-        monitor.reserve(_BYTES_PER_TERM * terms, "the next table")
+    spend(int(lengths.sum()))
     check_limits()
     return np.repeat(np.arange(len(left)), lengths), _sorted(right, values)[1][ranges(starts_of(counts)[left], lengths)]
 

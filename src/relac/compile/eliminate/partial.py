@@ -20,6 +20,7 @@ from itertools import chain
 
 import numpy as np
 
+from relac.compile.eliminate.factors import OverBudget
 from relac.compile.trace import Trace
 from relac.encoders.leaves import Polynomial
 from relac.models.compiled import ONE, Graph
@@ -32,10 +33,6 @@ _WORK_PER_RULE = 50
 _BYTES_PER_ENTRY = 64
 
 _Context = dict[int, int]
-
-
-class OverBudget(Exception):
-    pass
 
 
 @dataclass(frozen=True, eq=False)
