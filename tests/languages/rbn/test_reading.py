@@ -262,10 +262,13 @@ def test_nesting_works_up_to_the_limit(opening, core, closing, step, tmp_path):
         read(tmp_path, model(100_000), domain)
 
 
-def test_macro_expansion_is_bounded(tmp_path):
-    doubling = "".join(f"@m{at + 1}() = (@m{at}() * @m{at}());" for at in range(60))
+def test_macro_expansion_is_bounded(tmp_path, monkeypatch):
+    monkeypatch.setattr("relac.languages.rbn.resolve.MAX_SUBFORMULAS", 10_000)
+    # No two calls are in the same scope, so none is shared.
+    calls = "n-or{{ @m{0}() | v{0} : }} * n-or{{ @m{0}() | w{0} : }}"
+    doubling = "".join(f"@m{at + 1}() = ({calls.format(at)});" for at in range(30))
     with pytest.raises(InputError, match="more subformulas than the limit"):
-        read(tmp_path, f"@m0() = 1; {doubling} p() = @m60();", rst(1))
+        read(tmp_path, f"@m0() = 1; {doubling} p() = @m30();", rst(1))
     long = "".join(f"@m{at + 1}() = @m{at}();" for at in range(3000))
     with pytest.raises(InputError, match="nest deeper than the limit"):
         read(tmp_path, f"@m0() = 1; {long} p() = @m3000();", rst(1))

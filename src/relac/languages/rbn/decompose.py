@@ -9,12 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from enum import Enum
+from itertools import repeat
 from math import prod
 
 import numpy as np
 
 from relac.languages.rbn.counting import MOST_UNCOUNTED, Counter, most_common_pair
-from relac.languages.rbn.operations import FOLDS, ONE, ZERO, Bounds, Value, softmax, value
+from relac.languages.rbn.operations import FOLDS, MULTILINEAR, ONE, ZERO, Value, is_probability, softmax, value
 from relac.languages.rbn.terms import MAX_PARENTS, Algebra, Compound, Fault, Form, Local, Term, align, scope_of
 from relac.languages.rbn.values import ValueNodes
 from relac.models.distributions import Table
@@ -23,12 +24,12 @@ from relac.models.network import GroundNetworkBuilder
 from relac.support.errors import InputError
 from relac.support.monitor import check_limits, polled
 
-# How far rounding may take a probability outside [0, 1].
-_TOLERANCE = 1e-12
 # A chain whose values never coincide doubles at each link. From here on, it is cheaper to start another.
 _CHAIN_VALUES = 64
 # A subformula over so few joint states of its atoms can afford a row for each.
 _PLAIN_ROWS = 4096
+# Each use of a shared subformula needs random nodes of its own. Past this many, only sharing its value can work.
+_MAX_DRAWN_SIZE = 10**6
 
 
 class _Need(Enum):
@@ -51,9 +52,9 @@ class Decomposer:
 
     def define(self, variable: int, term: Term) -> None:
         """Make `term` the probability that `variable` is true."""
-        term = self._multilinear(term)
-        table = self._table(term, _Need.MEAN if _is_probability(term.bounds) else _Need.VALUE)
-        form = table.form if _is_probability(table.bounds) else self._checked(table)
+        term = self._multilinear(term, {})
+        table = self._table(term, _Need.MEAN if is_probability(term.bounds) else _Need.VALUE)
+        form = table.form if is_probability(table.bounds) else self._checked(table)
         self._network.family(variable, table.scope, self._boolean_table(form))
 
     def define_softmax(self, variable: int, terms: Sequence[Term]) -> None:
@@ -67,14 +68,15 @@ class Decomposer:
             raise InputError("a formula of its SOFTMAX is undefined or infinite")
         self._network.family(variable, scope, Table.of(entries, (*shape, len(terms))))
 
-    def _multilinear(self, term: Term) -> Term:
+    def _multilinear(self, term: Term, done: dict[Compound, Term]) -> Term:
         """The term with tables in the place of the other functions, whose bounds are then known much better."""
         if not isinstance(term, Compound) or term.multilinear:
             return term
-        if term.operation in FOLDS:
-            return self._algebra.fold(term.operation, list(map(self._multilinear, term.operands)))
-        if term.operation in ("convex", "mean"):
-            return self._algebra.apply(term.operation, list(map(self._multilinear, term.operands)))
+        if term.operation in MULTILINEAR:
+            if term not in done:
+                build = self._algebra.fold if term.operation in FOLDS else self._algebra.apply
+                done[term] = build(term.operation, list(map(self._multilinear, term.operands, repeat(done))))
+            return done[term]
         if term.operation == "esum" and (addends := _nonnegative_addends(term.operands[0])):
             # exp(-a - b) is exp(-a) exp(-b), a product of probabilities, which needs no partial sums.
             return self._algebra.fold("prod", [self._algebra.tabulate("esum", (each,)) for each in addends])
@@ -86,14 +88,12 @@ class Decomposer:
         check_limits()
         if isinstance(term, Fault):
             raise InputError(term.cause)
-        if term.crisp:
+        if term.crisp or term.size > _MAX_DRAWN_SIZE or (term.size > _PLAIN_ROWS and self._exact(term)):
             need = _Need.VALUE
         elif need is _Need.MEAN and not _keeps_probabilities(term):
             need = _Need.MEAN_AND_BOUNDS
-        if need is _Need.VALUE and not (term.exact or term.crisp):
-            term.exact = self._entangled(term)
-        if need is _Need.VALUE and term.exact:
-            return term.exact
+        if need is _Need.VALUE and (exact := self._exact(term)):
+            return exact
         tables = []
         for operand in term.operands:
             tables.append(self._table(operand, need))
@@ -102,6 +102,11 @@ class Decomposer:
         if need is _Need.VALUE:
             term.exact = table
         return table
+
+    def _exact(self, term: Compound) -> Local | None:
+        if not (term.exact or term.crisp):
+            term.exact = self._entangled(term)
+        return term.exact
 
     def _chain(self, operation: str, tables: list[Local], need: _Need) -> Local:
         if operation == "sum" and need is _Need.VALUE and len(tables) > MOST_UNCOUNTED:
@@ -194,7 +199,7 @@ class Decomposer:
     def _checked(self, table: Local) -> Form:
         """Refuses values that are not probabilities, except in rows that no state of the parent atoms leads to."""
         form = table.form
-        valid = [_is_probability((value_of(number),) * 2) for number, _ in form.values]
+        valid = [is_probability((value_of(number),) * 2) for number, _ in form.values]
         if all(valid):
             return form
         possible = self._values.possible_rows(table)
@@ -209,8 +214,9 @@ class Decomposer:
         return self._algebra.form(form.shape, values)
 
 
-def _is_probability(bounds: Bounds) -> bool:
-    return bounds[0] >= -_TOLERANCE and bounds[1] <= 1 + _TOLERANCE
+def needs_values(term: Term) -> bool:
+    """Whether its cost grows with the number of its values, and not just with its length."""
+    return isinstance(term, Compound) and not (term.multilinear and is_probability(term.bounds))
 
 
 def _nonnegative_addends(term: Term) -> list[Local]:
@@ -222,7 +228,7 @@ def _nonnegative_addends(term: Term) -> list[Local]:
 
 def _keeps_probabilities(term: Compound) -> bool:
     """Whether it stays a probability when its operands are replaced by any other probabilities."""
-    return term.operation in ("convex", "n-or", "prod") and all(_is_probability(x.bounds) for x in term.operands)
+    return term.operation in ("convex", "n-or", "prod") and all(is_probability(x.bounds) for x in term.operands)
 
 
 def _row(probability: Value) -> tuple[Number, Number]:

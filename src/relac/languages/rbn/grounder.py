@@ -10,17 +10,17 @@ from relac.fobb.requisite import Requisite, find_requisite
 from relac.fobb.selection import TypedVocabulary
 from relac.languages.explicit_domains import Liftable
 from relac.languages.grounder import Aggregation, Grounder
-from relac.languages.rbn.decompose import Decomposer
+from relac.languages.rbn.decompose import Decomposer, needs_values
 from relac.languages.rbn.guards import Guards
 from relac.languages.rbn.instantiate import Instantiator
 from relac.languages.rbn.model import Combination, Formula, RbnModel, subformulas
 from relac.languages.rbn.schema import schema_of
-from relac.languages.rbn.terms import Algebra
+from relac.languages.rbn.terms import Algebra, fit_one_table
 from relac.languages.rbn.zeros import always_possible
 from relac.models.network import GroundNetwork, GroundNetworkBuilder
 from relac.models.relational import Predicate
 from relac.models.request import Grounding, Request
-from relac.support.errors import InputError, LimitError, did_you_mean
+from relac.support.errors import InputError, LimitError, did_you_mean, warn
 from relac.support.monitor import Monitor, polled
 
 DEFAULT_PARAMETER = 0.5
@@ -58,6 +58,8 @@ class _Pruned(Liftable):
     def __init__(self, model: RbnModel, request: Request, monitor: Monitor) -> None:
         self._model = model
         self._parameters = parameter_values(model, request.parameters)
+        if model.evidence_file and not (request.given or request.observe or request.optional):
+            warn("its evidence cases are not used; to use them, name it as an evidence file too", model.evidence_file)
         monitor.stage("finding the dependencies", advice="raise the limit")
         self._guards = Guards(len(model.objects))
         super().__init__(model.file, schema_of(model, self._guards), request, monitor)
@@ -93,20 +95,24 @@ def _network_of(
         }
         for predicate in (definition.predicate for definition in model.definitions)
     }
-    instantiator = Instantiator(model, algebra, guards, variables, parameters)
+    plain = Instantiator(model, algebra, guards, variables, parameters, {})
+    folding = Instantiator(model, algebra, guards, variables, parameters, requisite.given) if requisite.given else None
     decomposer = Decomposer(algebra, network)
     for definition in model.definitions:
-        formulas = [instantiator.prepare(formula, len(definition.variables)) for formula in definition.formulas]
         for point in polled(requisite.top(definition.predicate)):
             variable = variables[definition.predicate][point]
             if variable % _ATOMS_PER_POLL == 0:
                 monitor.poll(variable)
             binding = dict(zip(definition.variables, point, strict=True))
             try:
+                terms = plain.terms(definition, binding)
+                # Each given parent would double the partial values. Elsewhere it stays, as families then keep it.
+                if folding and (any(map(needs_values, terms)) or (definition.softmax and not fit_one_table(terms))):
+                    terms = folding.terms(definition, binding)
                 if definition.softmax:
-                    decomposer.define_softmax(variable, [formula(binding) for formula in formulas])
+                    decomposer.define_softmax(variable, terms)
                 else:
-                    decomposer.define(variable, formulas[0](binding))
+                    decomposer.define(variable, terms[0])
             except (InputError, LimitError) as error:
                 raise type(error)(f"{network.names[variable]}: {error.cause}", model.file, definition.line) from None
     return network.build()

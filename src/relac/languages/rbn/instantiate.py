@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, lru_cache
 
@@ -13,6 +14,7 @@ from relac.languages.rbn.model import (
     Combination,
     Constant,
     Convex,
+    Definition,
     Equals,
     Formula,
     Indicator,
@@ -40,7 +42,7 @@ _REMEMBERED_TESTS = 4096
 
 
 class Instantiator:
-    """`variables` has the network's variable for each atom that was marked."""
+    """`variables` has the network's variable for each atom that was marked, and `given` the states to put in."""
 
     def __init__(
         self,
@@ -49,6 +51,7 @@ class Instantiator:
         guards: Guards,
         variables: Mapping[Predicate, Mapping[Point, int]],
         parameters: Mapping[str, float],
+        given: Mapping[tuple[Predicate, Point], int],
     ) -> None:
         self._objects = model.objects
         self._algebra = algebra
@@ -56,17 +59,33 @@ class Instantiator:
         self._variables = variables
         self._parameters = parameters
         self._constant = cache(algebra.constant)
+        self._given = given
         self._free: dict[Formula, set[str]] = {}
+        self._uses = _uses(model)
+        self._prepared: dict[Formula, Instantiate] = {}
 
-    def prepare(self, formula: Formula, bound: int) -> Instantiate:
+    def terms(self, definition: Definition, binding: Binding) -> list[Term]:
+        return [self._prepare(formula, len(definition.variables))(binding) for formula in definition.formulas]
+
+    def _prepare(self, formula: Formula, bound: int) -> Instantiate:
         """A function to call for each atom. `bound` is how many logical variables are in scope."""
+        if formula in self._prepared:
+            return self._prepared[formula]
         check_limits()
         inner = bound + len(formula.variables) if isinstance(formula, Combination) else bound
         parts, free = [], set[str]()
         for part in subformulas(formula):
-            parts.append(self.prepare(part, inner))
+            parts.append(self._prepare(part, inner))
             free |= self._free[part]
         self._free[formula] = free = _own_variables(formula, free)
+        instantiate = self._of_parts(formula, parts)
+        shared = self._uses[formula] > 1 and parts
+        if shared or (isinstance(formula, Combination) and formula.variables and len(free) < bound):
+            instantiate = _remembered(instantiate, sorted(free))
+        self._prepared[formula] = instantiate
+        return instantiate
+
+    def _of_parts(self, formula: Formula, parts: list[Instantiate]) -> Instantiate:
         match formula:
             case Constant(number):
                 return _always(self._constant(number))
@@ -85,8 +104,7 @@ class Instantiator:
                 return lambda binding: self._algebra.apply("equals", (parts[0](binding), parts[1](binding)))
             case Convex():
                 return self._convex(*parts)
-        combine = self._combination(formula, parts)
-        return _remembered(combine, sorted(free)) if formula.variables and len(free) < bound else combine
+        return self._combination(formula, parts)
 
     def _random_atom(self, atom: RandomAtom) -> Instantiate:
         predicate, arguments, variables = atom.predicate, atom.arguments, self._variables[atom.predicate]
@@ -95,6 +113,8 @@ class Instantiator:
 
         def look_up(binding: Binding) -> Term:
             point = tuple([binding[name] for name in arguments])
+            if self._given and (predicate, point) in self._given:
+                return self._constant(float(self._given[predicate, point]))
             if point in variables:
                 return Local((variables[point],), form)
             for domain, each in zip(predicate.domains, point, strict=True):
@@ -146,15 +166,15 @@ class Instantiator:
 
         def combine(binding: Binding) -> Term:
             assignments = select(binding)
-            folded = algebra.fold(function if function in FOLDS else "sum", arguments(binding, assignments))
             if function in FOLDS:
-                return folded
+                return algebra.fold(function, arguments(binding, assignments))
             if function != "mean":
-                return algebra.apply(function, (folded,))
-            if folded == algebra.zero:
-                return folded
+                return algebra.apply(function, (algebra.fold("sum", arguments(binding, assignments)),))
+            terms = list(arguments(binding, assignments))
+            if all(term == algebra.zero for term in terms):
+                return algebra.zero
             count = every(Constraint([tuple([binding[x] for x in source])])).count() if every else len(assignments)
-            return algebra.apply("mean", (folded, self._constant(float(count * len(parts)))))
+            return algebra.mean(terms, count * len(parts))
 
         return combine
 
@@ -169,6 +189,17 @@ class Instantiator:
         source = sorted(variables_of(condition).difference(variables))
         ranges = dict.fromkeys([*source, *variables], IntSet.range(0, len(self._objects)))
         return Join(source, condition, variables, ranges), source
+
+
+def _uses(model: RbnModel) -> Counter[Formula]:
+    """How many formulas each is a direct part of. Only the call of a macro is in several."""
+    uses: Counter[Formula] = Counter()
+    pending = [formula for definition in model.definitions for formula in definition.formulas]
+    for formula in polled(pending):
+        uses[formula] += 1
+        if uses[formula] == 1:
+            pending += subformulas(formula)
+    return uses
 
 
 def _own_variables(formula: Formula, below: set[str]) -> set[str]:
@@ -188,7 +219,7 @@ def _always(term: Term) -> Instantiate:
 
 
 def _remembered(instantiate: Instantiate, free: list[str]) -> Instantiate:
-    """For a subformula that does not mention every variable in scope, and so comes up again and again."""
+    """For a subformula that comes up again and again: it is shared, or does not mention every variable in scope."""
     terms: dict[Point, Term] = {}
 
     def recall(binding: Binding) -> Term:

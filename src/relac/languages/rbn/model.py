@@ -1,5 +1,7 @@
 """Relational Bayesian networks: probability formulas over one input structure, with macros expanded.
 
+Equal calls of a macro are one object, so a formula is a graph whose tree can be exponentially larger.
+
 A formula is a number, not an event. Objects are positions in `RbnModel.objects`. Quantified variables range over all
 of them. No quantified variable has the name of one that is in scope already.
 """
@@ -15,6 +17,8 @@ from relac.models.relational import Condition, Point, Predicate
 from relac.support.text import Source
 
 FUNCTIONS = ("n-or", "mean", "esum", "invsum", "l-reg", "ll-reg", "sum", "prod")
+# The relations that follow the order of the objects.
+ORDER_ARITIES = {"less": 2, "pred": 2, "zero": 1, "last": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +129,8 @@ class RbnModel(Model):
     parameters: tuple[str, ...]
     # How many evidence cases the domain file holds. They are no part of the model.
     cases: int
+    # That file, if they observe anything.
+    evidence_file: str | None
     # The text, and each use of a named parameter in it with its start and end.
     source: Source
     parameter_spans: tuple[tuple[str, int, int], ...]

@@ -24,6 +24,8 @@ UNDEFINED = Value(math.nan, math.nan)
 # Stands for infinity in bounds, and is small enough to be multiplied.
 _FAR = 1e100
 UNBOUNDED: Bounds = (-_FAR, _FAR)
+# How far rounding may take a probability outside [0, 1].
+_TOLERANCE = 1e-12
 _LARGE_ODDS = 1e6
 
 
@@ -81,6 +83,10 @@ def hull(numbers: Sequence[float]) -> Bounds:
         return UNBOUNDED
     numbers = [number if abs(number) > SMALLEST else 0.0 for number in numbers]
     return max(min(*numbers, _FAR), -_FAR), min(max(*numbers, -_FAR), _FAR)
+
+
+def is_probability(bounds: Bounds) -> bool:
+    return bounds[0] >= -_TOLERANCE and bounds[1] <= 1 + _TOLERANCE
 
 
 def bounds_of(operation: str, operands: Sequence[Bounds]) -> Bounds:

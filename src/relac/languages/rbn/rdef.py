@@ -9,11 +9,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product, repeat
 
-from relac.languages.rbn.structure import ALL_OBJECTS, Declaration, Structure
-from relac.models.atoms import find_state, spell
+from relac.languages.rbn.structure import ALL_OBJECTS, Declaration, Structure, value_in
+from relac.models.atoms import spell
 from relac.models.relational import Point
 from relac.support.bounds import MAX_ARITY, MAX_PRODUCT_TUPLES
-from relac.support.errors import EvidenceError, InputError, did_you_mean, warn
+from relac.support.errors import InputError, did_you_mean, warn
 from relac.support.monitor import check_limits, polled
 from relac.support.text import Source
 from relac.support.xml_tree import Element, parse_xml
@@ -81,23 +81,34 @@ class _Reader:
         self.product_tuples = 0
 
     def structure(self) -> Structure:
+        by_product: set[str] = set()
         for element in _descendants(self.data, "PredefinedRels", "d"):
             relation = self.relation_of(element, probabilistic=False)
             value = self.value(relation, self.required(element, "val"), element)
             if math.isnan(value):
                 raise self.error(f"{relation.name} is predefined, so its value cannot be unknown", element)
+            if self.required(element, "args").startswith("["):
+                # A product is there to be overridden.
+                by_product.add(relation.name)
             for point in polled(self.points(relation, element)):
-                relation.listed[point] = value
-        self.check_types()
-        cases = len(list(self.data.find_all("ProbabilisticRelsCase")))
-        return Structure(self.file, self.objects, self.relations, declares_all=True, cases=cases)
+                if relation.listed.setdefault(point, value) != value:
+                    relation.listed[point] = value
+                    if relation.name not in by_product:
+                        self.warn(f"an atom of {relation.name} is listed with two values; the last is used", element)
+        for relation in self.relations.values():
+            for name in relation.types:
+                self.type_called(name, relation.line)
+        cases = list(self.data.find_all("ProbabilisticRelsCase"))
+        closed = any(map(_is_closed, self.relations.values()))
+        observes = any(closed or case.children for case in cases)
+        return Structure(self.file, self.objects, self.relations, True, len(cases), observes)
 
     def cases(self) -> Cases:
         closed = []
         for relation in self.relations.values():
             if not relation.probabilistic or math.isnan(relation.default):
                 continue
-            if relation.kind == "boolean" and relation.default == 0 and relation.types:
+            if _is_closed(relation):
                 closed.append(relation.name)
             else:
                 cause = f"the default of {relation.name} is ignored, as in Primula: unlisted atoms are unobserved"
@@ -106,6 +117,8 @@ class _Reader:
         return Cases([self.case(case) for case in cases], [case.line for case in cases], tuple(closed))
 
     def case(self, case: Element) -> dict[str, str | None]:
+        if not re.fullmatch(r"\s*1(\.0*)?\s*", case.attributes.get("weight", "1")):
+            self.warn("the weights of the cases are ignored, so each counts once", case)
         states: dict[str, str | None] = {}
         for element in case.find_all("d"):
             relation = self.relation_of(element, probabilistic=True)
@@ -151,6 +164,9 @@ class _Reader:
         name, arity = self.required(element, "name"), self.required(element, "arity")
         check_limits()
         types = _items(element.attributes.get("argtypes", ""))
+        if arity in map(str, range(len(types))):
+            self.warn(f"{name} has arity {arity}, so its further argtypes are ignored, as in Primula", element)
+            types = types[: int(arity)]
         if arity != str(len(types)):
             raise self.error(f"{name} has arity {arity[:20]}, but {len(types)} argtypes", element)
         if len(types) > MAX_ARITY:
@@ -183,18 +199,10 @@ class _Reader:
     def value(self, relation: Declaration, text: str, element: Element) -> float:
         if text == _UNKNOWN and text not in relation.states:
             return math.nan
-        if relation.kind != "numeric":
-            try:
-                return float(find_state(relation.name, relation.states, text))
-            except EvidenceError as error:
-                raise self.error(error.cause, element) from None
         try:
-            number = float(text)
-        except ValueError:
-            number = math.nan
-        if not math.isfinite(number) or "_" in text:
-            raise self.error(f"{relation.name} needs a number such as 0.5, not {text[:40]!r}", element)
-        return number
+            return value_in(relation, text)
+        except InputError as error:
+            raise self.error(error.cause, element) from None
 
     def read_objects(self) -> list[str]:
         listed = _descendants(self.data, "Domain", "obj")
@@ -268,25 +276,21 @@ class _Reader:
         return product(*factors)
 
     def members(self, name: str, line: int) -> set[int]:
+        relation = self.type_called(name, line)
+        return relation.members(len(self.objects)) if relation else set(range(len(self.objects)))
+
+    def type_called(self, name: str, line: int | None) -> Declaration | None:
         if name == ALL_OBJECTS:
-            return set(range(len(self.objects)))
+            return None
         relation = self.relations.get(name)
         if relation is None or relation.probabilistic or len(relation.types) != 1:
             hint = did_you_mean(name, [ALL_OBJECTS, *self.relations]) if relation is None else ""
             raise InputError(f"type {name!r} is neither Domain nor a unary predefined relation{hint}", self.file, line)
-        return relation.members(len(self.objects))
+        return relation
 
-    def check_types(self) -> None:
-        members: dict[str, set[int]] = {}
-        for relation in self.relations.values():
-            for position, name in enumerate(relation.types):
-                if name == ALL_OBJECTS:
-                    continue
-                if name not in members:
-                    members[name] = self.members(name, relation.line)
-                if strays := {point[position] for point in relation.listed} - members[name]:
-                    cause = f"{relation.name} lists {self.objects[min(strays)]!r}, which is not of type {name}"
-                    warn(cause, self.file, relation.line)
+
+def _is_closed(relation: Declaration) -> bool:
+    return relation.probabilistic and relation.kind == "boolean" and relation.default == 0 and bool(relation.types)
 
 
 def _descendants(element: Element, child: str, grandchild: str) -> list[Element]:

@@ -7,30 +7,31 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from relac.languages.model import Model
+from relac.languages.rbn.facts import with_facts
 from relac.languages.rbn.model import Definition, RbnModel, RbnWithoutDomain
 from relac.languages.rbn.rdef import read_rdef
 from relac.languages.rbn.resolve import Macros, Resolver
 from relac.languages.rbn.rst import read_rst
-from relac.languages.rbn.structure import ALL_OBJECTS, Declaration, Structure
+from relac.languages.rbn.structure import ALL_OBJECTS, Declaration, Structure, check_types
 from relac.languages.rbn.syntax import Statement, Syntax, parse_rbn
+from relac.models.facts import Facts
 from relac.models.intset import IntSet
 from relac.models.relational import Domain, Predicate
-from relac.support.bounds import MAX_NESTING, MAX_SUBFORMULAS
+from relac.support.bounds import MAX_NESTING
 from relac.support.errors import InputError, did_you_mean, warn
 from relac.support.text import Source
 
 
-def read_rbn(source: Source, domain_source: Source | None) -> Model:
+def read_rbn(source: Source, domain_source: Source | None, facts: Facts | None = None) -> Model:
     file = source.file
     source = replace(source, text=unicodedata.normalize("NFC", source.text))
     parsed = parse_rbn(source)
     statements, macros = _sort_out(parsed, file)
     _check_expansion(statements, macros, file)
     parameters = tuple(sorted({name for each in (*statements, *macros.values()) for name, _, _ in each.parameters}))
-    if domain_source is None:
+    if domain_source is None and not facts:
         return RbnWithoutDomain(file, tuple(f"{each.name}/{len(each.variables)}" for each in statements), parameters)
-    is_xml = domain_source.text.lstrip().startswith("<")
-    structure = read_rdef(domain_source) if is_xml else read_rst(domain_source)
+    structure = _structure(domain_source, facts or {}, [*statements, *macros.values()])
     predicates = _Predicates(structure, file).of(statements, _functional(statements, macros, structure))
     resolver = Resolver(structure, predicates, macros, file)
     definitions = tuple(
@@ -38,7 +39,20 @@ def read_rbn(source: Source, domain_source: Source | None) -> Model:
         for each in statements
     )
     spans = tuple(span for each in parsed for span in each.parameters)
-    return RbnModel(file, definitions, structure.objects, parameters, structure.cases, source, spans)
+    evidence_file = structure.file if structure.has_evidence else None
+    return RbnModel(file, definitions, structure.objects, parameters, structure.cases, evidence_file, source, spans)
+
+
+def _structure(domain: Source | None, facts: Facts, statements: list[Statement]) -> Structure:
+    if domain is None:
+        files = ", ".join(dict.fromkeys(table.file for table in facts.values()))
+        structure = Structure(f"the facts ({files})", [], {}, declares_all=False)
+    else:
+        structure = read_rdef(domain) if domain.text.lstrip().startswith("<") else read_rst(domain)
+    if facts:
+        structure = with_facts(structure, facts, statements)
+    check_types(structure, {name: table.file for name, table in facts.items()})
+    return structure
 
 
 def _sort_out(parsed: list[Statement], file: str) -> tuple[list[Statement], Macros]:
@@ -51,6 +65,8 @@ def _sort_out(parsed: list[Statement], file: str) -> tuple[list[Statement], Macr
             warn(f"{statement.name} is defined again, so line {earlier.line} is ignored", file, statement.line)
         if statement.name.startswith("@"):
             macros[key] = statement
+            if any(statement.marks):
+                warn(f"the [type] marks of macro {statement.name} are ignored", file, statement.line)
         else:
             relations[statement.name] = statement
     if not relations:
@@ -59,7 +75,7 @@ def _sort_out(parsed: list[Statement], file: str) -> tuple[list[Statement], Macr
 
 
 def _check_expansion(statements: list[Statement], macros: Macros, file: str) -> None:
-    """Refuses unknown and recursive macros, and expansions past the limits, without expanding anything."""
+    """Refuses unknown and recursive macros, and nesting past the limit, without expanding anything."""
     callees: dict[Statement, list[Statement]] = {}
     for statement in (*macros.values(), *statements):
         for call, _ in statement.calls:
@@ -73,19 +89,12 @@ def _check_expansion(statements: list[Statement], macros: Macros, file: str) -> 
         cycle = error.args[1][::-1]
         shown = " -> ".join(each.name for each in cycle[:20])
         raise InputError(f"macros cannot be recursive: {shown}", file, cycle[0].line) from None
-    sizes: dict[Statement, int] = {}
     depths: dict[Statement, int] = {}
-    total = 0
     for statement in order:
         below = [depth + depths[macro] for (_, depth), macro in zip(statement.calls, callees[statement], strict=True)]
         depths[statement] = max([statement.depth, *below])
-        sizes[statement] = statement.size + sum(sizes[macro] for macro in callees[statement])
-        total += 0 if statement.name.startswith("@") else sizes[statement]
         if depths[statement] > MAX_NESTING:
             raise InputError(f"macros and formulas nest deeper than the limit of {MAX_NESTING}", file, statement.line)
-        if max(total, sizes[statement]) > MAX_SUBFORMULAS:
-            cause = f"with macros expanded, there are more subformulas than the limit of {MAX_SUBFORMULAS:,}"
-            raise InputError(cause, file, statement.line)
 
 
 def _functional(statements: list[Statement], macros: Macros, structure: Structure) -> set[str]:
@@ -165,7 +174,9 @@ class _Predicates:
             raise self.error(f"{name} is categorical, so it needs SOFTMAX and a formula for each value", statement)
         if statement.softmax and len(statement.formulas) != len(states):
             cause = f"{name} has {len(states)} values, but its SOFTMAX has {len(statement.formulas)} formulas"
-            raise self.error(cause, statement)
+            raise self.error(
+                cause + "; an .rdef file can name its values" * (not self.structure.declares_all), statement
+            )
 
     def domain(self, name: str, statement: Statement) -> Domain:
         if name not in self.domains:

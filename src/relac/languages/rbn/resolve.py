@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from relac.languages.rbn.model import (
+    ORDER_ARITIES,
     Combination,
     Constant,
     Convex,
@@ -36,13 +37,11 @@ from relac.models.relational import (
     Predicate,
     Relation,
 )
-from relac.support.bounds import MAX_NESTING
+from relac.support.bounds import MAX_NESTING, MAX_SUBFORMULAS
 from relac.support.errors import InputError, did_you_mean, warn
 from relac.support.monitor import check_limits, polled
 
 Macros = Mapping[tuple[str, int], Statement]
-
-_ORDER_ARITIES = {"less": 2, "pred": 2, "zero": 1, "last": 1}
 
 
 class _Scope(NamedTuple):
@@ -61,6 +60,8 @@ class Resolver:
         self.relations: dict[tuple[str, float | None], Relation] = {}
         self.values = {name: Values(name, each.listed, each.default) for name, each in structure.relations.items()}
         self.warned: set[str] = set()
+        self.calls: dict[object, Formula] = {}
+        self.subformulas = 0
 
     def formulas_of(self, statement: Statement) -> tuple[Formula, ...]:
         scope = _Scope({name: name for name in statement.variables}, frozenset(statement.variables))
@@ -68,15 +69,21 @@ class Resolver:
 
     def formula(self, syntax: Syntax, scope: _Scope) -> Formula:
         check_limits()
+        self.subformulas += 1
+        if self.subformulas > MAX_SUBFORMULAS:
+            cause = f"with macros expanded, there are more subformulas than the limit of {MAX_SUBFORMULAS:,}"
+            raise self.error(cause, syntax)
         match syntax.kind:
             case "number":
                 return Constant(float(syntax.text))
             case "parameter":
                 return Parameter(syntax.text)
             case "call":
-                macro = self.macros[syntax.text, len(syntax.names)]
-                visible = dict(zip(macro.variables, self.variables(syntax, scope), strict=True))
-                return self.formula(macro.formulas[0], _Scope(visible, scope.bound))
+                macro, arguments = self.macros[syntax.text, len(syntax.names)], self.variables(syntax, scope)
+                if (key := (macro, arguments, scope.bound)) not in self.calls:
+                    visible = dict(zip(macro.variables, arguments, strict=True))
+                    self.calls[key] = self.formula(macro.formulas[0], _Scope(visible, scope.bound))
+                return self.calls[key]
             case "atom" if self.kind_of(syntax) != "boolean":
                 return self.atom(syntax, scope)
             case "combination":
@@ -207,8 +214,8 @@ class Resolver:
             raise self.error(f"{name} is declared probabilistic, but has no definition", atom)
         elif name in relations:
             arity = len(relations[name].types)
-        elif name in _ORDER_ARITIES:
-            arity = _ORDER_ARITIES[name]
+        elif name in ORDER_ARITIES:
+            arity = ORDER_ARITIES[name]
         else:
             hint = did_you_mean(name, [*relations, *self.predicates, *(macro for macro, _ in self.macros)])
             raise self.error(f"relation {name} is not declared in {self.structure.file}{hint}", atom)
@@ -217,7 +224,7 @@ class Resolver:
         return relations[name].kind if name in relations else "boolean"
 
     def is_order(self, atom: Syntax) -> bool:
-        if _ORDER_ARITIES.get(atom.text) != len(atom.names) or atom.text in self.predicates:
+        if ORDER_ARITIES.get(atom.text) != len(atom.names) or atom.text in self.predicates:
             return False
         relation = self.structure.relations.get(atom.text)
         if relation and relation.listed:

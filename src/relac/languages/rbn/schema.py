@@ -9,6 +9,8 @@ from relac.languages.rbn.model import Combination, Convex, Definition, Equals, F
 from relac.models.conditions import all_of, variables_of
 from relac.models.intset import IntSet
 from relac.models.relational import FALSE, TRUE, And, Atom, Condition, Dependency, Or, Schema
+from relac.support.bounds import MAX_SUBFORMULAS
+from relac.support.errors import LimitError
 from relac.support.monitor import check_limits
 
 # A join may have to try every way through the disjunctions of a condition, so guards stop being added past this.
@@ -21,20 +23,25 @@ def schema_of(model: RbnModel, guards: Guards) -> Schema:
     dependencies = []
     for definition in model.definitions:
         head = Atom(definition.predicate, definition.variables)
-        for body, condition in _parents(definition, guards):
+        for body, condition in _parents(definition, guards, model.file):
             names = {*head.arguments, *body.arguments, *variables_of(condition)}
             dependencies.append(Dependency(head, body, condition, dict.fromkeys(sorted(map(str, names)), objects)))
     return Schema(tuple(definition.predicate for definition in model.definitions), tuple(dependencies))
 
 
-def _parents(definition: Definition, guards: Guards) -> list[tuple[Atom, Condition]]:
+def _parents(definition: Definition, guards: Guards, file: str) -> list[tuple[Atom, Condition]]:
     found: dict[tuple[Atom, Condition], None] = {}
     pending: list[tuple[Formula, Condition]] = [(formula, TRUE) for formula in definition.formulas]
+    seen: set[tuple[Formula, Condition]] = set()
     while pending:
         check_limits()
         formula, path = pending.pop()
-        if path == FALSE:
+        if path == FALSE or (formula, path) in seen:
             continue
+        seen.add((formula, path))
+        if len(seen) > MAX_SUBFORMULAS:
+            cause = f"under their different conditions, it has more subformulas than the limit of {MAX_SUBFORMULAS:,}"
+            raise LimitError(f"{definition.predicate.name}: {cause}", file, definition.line)
         match formula:
             case RandomAtom(predicate, arguments):
                 found[Atom(predicate, arguments), path] = None

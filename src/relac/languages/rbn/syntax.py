@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from relac.languages.rbn.model import FUNCTIONS
+from relac.languages.rbn.structure import is_too_small
 from relac.support.bounds import MAX_ARITY, MAX_NESTING
 from relac.support.errors import InputError, did_you_mean
 from relac.support.monitor import polled
@@ -18,6 +19,8 @@ _TOKEN = re.compile(
     r"(?P<skip>\s+|%[^\n]*)|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d_][\w\u0300-\u036f\u0900-\u0dff-]*)|."
 )
+_ALMOST_ONE = re.compile(r"0*\.9{9}[0-9]{6}0*[1-9][0-9]*")
+_MAX_DIGITS = 300
 _KEYWORDS = {
     spelling: keyword
     for keyword in ("WIF", "THEN", "ELSE", "COMBINE", "WITH", "FORALL", "WHERE", "SOFTMAX", "COMPUTEWITHTORCH")
@@ -63,8 +66,7 @@ class Statement:
     marks: tuple[str | None, ...]
     softmax: bool = False
     formulas: tuple[Syntax, ...] = ()
-    # What expanding it will take: its subformulas, their deepest nesting, and each macro call with its depth.
-    size: int = 0
+    # The deepest nesting of its subformulas, and each macro call with its depth.
     depth: int = 0
     calls: list[tuple[Syntax, int]] = field(default_factory=list)
     # Each use of a named parameter, with where it starts and ends in the text.
@@ -180,7 +182,6 @@ class _Parser:
     def formula(self, depth: int) -> Syntax:
         if depth > MAX_NESTING:
             raise self.error(f"formulas nest deeper than the limit of {MAX_NESTING}")
-        self.statement.size += 1
         self.statement.depth = max(self.statement.depth, depth)
         kind, text, line, start = self.token
         if kind in ("number", "-"):
@@ -215,6 +216,13 @@ class _Parser:
         text = "-" * self.accept("-") + self.expect("number", "a number after '-'")
         if not math.isfinite(float(text)):
             raise self.error(f"the number {text[:20]} is too large")
+        if is_too_small(text):
+            raise self.error(f"the number {text[:20]} is too small for a double; write it as a product")
+        if _ALMOST_ONE.fullmatch(text):
+            # Its double has lost the distance from 1, so it is written as the negation of that distance.
+            digits = text.partition(".")[2].rstrip("0")[:_MAX_DIGITS]
+            distance = f"{10 ** len(digits) - int(digits)}e-{len(digits)}"
+            return Syntax(":", line, parts=tuple(Syntax("number", line, each) for each in (distance, "0", "1")))
         return Syntax("number", line, text)
 
     def operand(self, wanted: str) -> Syntax:

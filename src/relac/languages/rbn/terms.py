@@ -22,6 +22,7 @@ from relac.languages.rbn.operations import (
     Value,
     bounds_of,
     hull,
+    is_probability,
     value,
 )
 from relac.models.expressions import Expression, value_of
@@ -30,6 +31,8 @@ from relac.support.errors import LimitError
 from relac.support.monitor import check_limits, polled
 
 MAX_PARENTS = 3
+# A sum of numbers this far from 1 still has ten right digits of that distance.
+_SAFE_MARGIN = 1e-6
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -41,6 +44,8 @@ class Form:
     bounds: Bounds
     # Every value is 0 or 1.
     crisp: bool
+    # The least distance from 0 or 1 among the values that are neither.
+    margin: float
 
 
 class Local(NamedTuple):
@@ -57,6 +62,10 @@ class Local(NamedTuple):
     def crisp(self) -> bool:
         return self.form.crisp
 
+    @property
+    def margin(self) -> float:
+        return self.form.margin
+
 
 @dataclass(eq=False, slots=True)
 class Compound:
@@ -68,6 +77,10 @@ class Compound:
     crisp: bool
     # It and all the operations below it are multilinear.
     multilinear: bool
+    # An estimate from below of its table's margin.
+    margin: float
+    # Its operations, counting a shared one for each use.
+    size: int
     # Its table over deterministic auxiliary nodes, once those have been made.
     exact: Local | None = None
 
@@ -79,6 +92,7 @@ class Fault:
     cause: str
     bounds: Bounds = UNBOUNDED
     crisp: bool = False
+    margin: float = 1.0
 
 
 Term = Local | Compound | Fault
@@ -86,6 +100,15 @@ Term = Local | Compound | Fault
 
 def scope_of(tables: Iterable[Local]) -> tuple[int, ...]:
     return tuple(sorted({variable for table in tables for variable in table.scope}))
+
+
+def fit_one_table(operands: Sequence[Term]) -> bool:
+    variables: set[int] = set()
+    for operand in operands:
+        if not isinstance(operand, Local):
+            return False
+        variables.update(operand.scope)
+    return len(variables) <= MAX_PARENTS
 
 
 def align(tables: Sequence[Local], scope: tuple[int, ...]) -> tuple[tuple[int, ...], list[list[Value]]]:
@@ -115,7 +138,8 @@ class Algebra:
         key = shape, values, symbolic and bounds
         if key not in self._forms:
             bounds = bounds if symbolic else hull([value_of(number) for number, _ in values])
-            self._forms[key] = Form(shape, values, bounds, all(each in (ZERO, ONE) for each in values))
+            margin = min(filter(None, (abs(value_of(half)) for each in values for half in each)), default=1.0)
+            self._forms[key] = Form(shape, values, bounds, all(each in (ZERO, ONE) for each in values), margin)
         return self._forms[key]
 
     def constant(self, number: float) -> Local:
@@ -128,7 +152,7 @@ class Algebra:
                 return then
             if weight == self.zero:
                 return otherwise
-        if self._fit_one_table(operands):
+        if fit_one_table(operands):
             return self.multiply_out(operation, cast(Sequence[Local], operands))
         return self._compound(operation, operands)
 
@@ -150,6 +174,23 @@ class Algebra:
             return rest[0]
         return self.apply(operation, rest)
 
+    def mean(self, terms: Sequence[Term], count: int) -> Term:
+        """Of `count` numbers, which are the terms and zeros."""
+        if min(term.margin for term in terms) < _SAFE_MARGIN and all(is_probability(term.bounds) for term in terms):
+            return self.apply("convex", (self._share(len(terms), count), self._mixture(terms), self.zero))
+        total = self.fold("sum", terms)
+        return total if total == self.zero else self.apply("mean", (total, self.constant(float(count))))
+
+    def _mixture(self, terms: Sequence[Term]) -> Term:
+        """The mean as a tree of convex combinations, which unlike a sum keep the complements."""
+        if len(terms) == 1:
+            return terms[0]
+        half = len(terms) // 2
+        return self.apply("convex", (self._share(half, len(terms)), *map(self._mixture, (terms[:half], terms[half:]))))
+
+    def _share(self, part: int, whole: int) -> Local:
+        return Local((), self.form((), (Value(part / whole, (whole - part) / whole),)))
+
     def multiply_out(self, operation: str, tables: Sequence[Local]) -> Local:
         if operation in FOLDS:
             return reduce(lambda a, b: self.tabulate(operation, (a, b)), tables)
@@ -167,14 +208,6 @@ class Algebra:
         kept, form = self._results[key]
         return Local(scope if len(kept) == len(scope) else tuple([scope[axis] for axis in kept]), form)
 
-    def _fit_one_table(self, operands: Sequence[Term]) -> bool:
-        variables: set[int] = set()
-        for operand in operands:
-            if not isinstance(operand, Local):
-                return False
-            variables.update(operand.scope)
-        return len(variables) <= MAX_PARENTS
-
     def _compound(self, operation: str, operands: Sequence[Term]) -> Compound:
         return Compound(
             operation,
@@ -182,6 +215,8 @@ class Algebra:
             bounds_of(operation, [operand.bounds for operand in operands]),
             operation in ("convex", "n-or", "prod") and all(operand.crisp for operand in operands),
             operation in MULTILINEAR and all(each.multilinear for each in operands if isinstance(each, Compound)),
+            (min if operation in ("sum", "mean") else prod)([min(operand.margin, 1.0) for operand in operands]),
+            1 + sum(each.size for each in operands if isinstance(each, Compound)),
         )
 
 
