@@ -147,3 +147,76 @@ def write_rows(
     values: Floats, rows: int, is_word: Ints, words: bytes, word_starts: Ints, missing: int
 ) -> tuple[Ints, Ints]: ...
 def move_row_group(footer: memoryview, shift: int, ordinal: int) -> tuple[Ints, int, int, int]: ...
+
+# Blocks
+def anneal_blocks(
+    sizes: Ints,
+    starts: Ints,
+    scopes: Ints,
+    steps: Ints,
+    traffic: float,
+    sweeps: int,
+    first: float,
+    last: float,
+    seed: int,
+    poll: Callable[[float], None],
+    /,
+) -> tuple[Ints, float]: ...
+def contract_blocks(
+    ring: int,
+    shape: Ints,
+    a: Floats,
+    b: Floats,
+    c: Floats,
+    scale_a: float,
+    scale_b: float,
+    threads: int,
+    poll: Callable[[float], None],
+    /,
+) -> float: ...
+def entry_values(
+    leaves: int,
+    operations: Ints,
+    starts: Ints,
+    edges: Ints,
+    root: int,
+    parameters: Floats,
+    indicators: Floats,
+    sets: int,
+    entries: Ints,
+    maximise: bool,
+    poll: Callable[[float], None],
+    /,
+) -> tuple[Floats, Ints]: ...
+def leaf_derivatives(
+    leaves: int,
+    operations: Ints,
+    starts: Ints,
+    edges: Ints,
+    root: int,
+    parameters: Floats,
+    indicators: Floats,
+    sets: int,
+    entries: Ints,
+    mantissas: Floats,
+    exponents: Ints,
+    wanted: Ints,
+    poll: Callable[[float], None],
+    /,
+) -> tuple[Floats, Ints]: ...
+def descend_entries(
+    leaves: int,
+    operations: Ints,
+    starts: Ints,
+    edges: Ints,
+    root: int,
+    parameters: Floats,
+    indicators: Floats,
+    entries: Ints,
+    keys: Ints,
+    maximise: bool,
+    owners: Ints,
+    states: Ints,
+    poll: Callable[[float], None],
+    /,
+) -> None: ...

@@ -36,6 +36,15 @@ def laid_out(compiled: Compiled, monitor: Monitor) -> Compiled:
     return replace(compiled, graph=lay_out(compiled.graph, compiled.variables, monitor))
 
 
+def plain_graph(compiled: Compiled, monitor: Monitor) -> Graph:
+    """The whole circuit as sums and products. Raises LimitError if its block nodes stand for too many."""
+    if not compiled.blocks:
+        return compiled.graph
+    from relac.compile.dense.mixing import expanded
+
+    return lay_out(expanded(compiled.graph, compiled.blocks, monitor), compiled.variables, monitor)
+
+
 def lay_out(graph: Graph, variables: Variables, monitor: Monitor) -> Graph:
     """The same terms, without unreachable, empty or single-child nodes, and never with more edges."""
     monitor.stage("laying out the circuit")

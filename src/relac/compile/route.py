@@ -7,7 +7,7 @@ from dataclasses import replace
 from relac.compile.families import families_of
 from relac.encoders.leaves import Polynomial, polynomial_of
 from relac.encoders.noisy import decompose_noisy
-from relac.models.compiled import Compiled, Graph
+from relac.models.compiled import Blocks, Compiled, Graph
 from relac.models.distributions import is_deterministic
 from relac.models.network import GroundNetwork
 from relac.models.request import Grounding
@@ -25,7 +25,7 @@ def _polynomial(grounding: Grounding, families: bool) -> Polynomial:
 
 def compile_grounding(grounding: Grounding, backend: str, encoding: str, families: bool, monitor: Monitor) -> Compiled:
     polynomial = _polynomial(grounding, families)
-    graph, backend, reason = _run(polynomial, backend, encoding, monitor)
+    graph, blocks, backend, reason = _run(polynomial, backend, encoding, grounding.once, monitor)
     network = polynomial.network
     named = network.variables.named.nonzero()[0]
     return Compiled(
@@ -39,16 +39,25 @@ def compile_grounding(grounding: Grounding, backend: str, encoding: str, familie
         ground_atoms=len(named),
         undirected=not grounding.network.directed.all(),
         random_auxiliaries=_has_random_auxiliaries(network),
+        blocks=blocks,
     )
 
 
-def _run(polynomial: Polynomial, backend: str, encoding: str, monitor: Monitor) -> tuple[Graph, str, str]:
+def _run(
+    polynomial: Polynomial, backend: str, encoding: str, once: bool, monitor: Monitor
+) -> tuple[Graph, Blocks | None, str, str]:
     # Each back end has dependencies of its own, which the others should not wait for.
     if backend == "auto":
         from relac.compile.auto import compile_auto
 
-        return compile_auto(polynomial, encoding, monitor)
-    if backend == "ddnnf":
+        graph, backend, reason = compile_auto(polynomial, encoding, monitor)
+        return graph, None, backend, reason
+    blocks = None
+    if backend == "dense":
+        from relac.compile.dense.backend import compile_dense
+
+        graph, blocks = compile_dense(polynomial, once, monitor)
+    elif backend == "ddnnf":
         from relac.compile.search.backend import compile_ddnnf
 
         graph = compile_ddnnf(polynomial, encoding, monitor)
@@ -60,7 +69,7 @@ def _run(polynomial: Polynomial, backend: str, encoding: str, monitor: Monitor) 
         from relac.compile.eliminate.backend import compile_eliminate
 
         graph = compile_eliminate(polynomial, monitor)
-    return graph, backend, "it was asked for"
+    return graph, blocks, backend, "it was asked for"
 
 
 def _has_random_auxiliaries(network: GroundNetwork) -> bool:

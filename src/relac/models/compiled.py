@@ -20,6 +20,13 @@ PRODUCT = 1
 ONE = -1
 ZERO = -2
 
+# The price of block nodes is counted in multiplications. To read or write an entry costs as much as this many.
+TRAFFIC = 12
+# About what one core gets through in a second. It turns prices into advice, and decides nothing but a refusal.
+PRICE_PER_SECOND = 8e9
+# One evidence set may take two days of one core.
+MAX_BLOCK_SECONDS = 2 * 86400
+
 
 @dataclass(frozen=True, eq=False)
 class Graph:
@@ -79,6 +86,11 @@ class Blocks:
     def multiplications(self) -> int:
         """Those of one upward pass, for one evidence set."""
         return sum(self.volume({*self.scopes[left], *self.scopes[right]}) for left, right in self.pairs)
+
+    @cached_property
+    def price(self) -> int:
+        """Of one upward pass. Both passes cost about three times as much."""
+        return self.multiplications + TRAFFIC * (sum(self.volumes) + sum(self.volumes[self.tables :]))
 
     def volume(self, axes: Iterable[int]) -> int:
         return math.prod(map(self._sizes.__getitem__, axes))

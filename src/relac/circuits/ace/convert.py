@@ -13,6 +13,7 @@ from relac.circuits.ace.lmap import LiteralMap, lmap_lines, read_lmap
 from relac.circuits.ace.nodes import Nodes, node_lines, read_nodes
 from relac.circuits.ace.smoothing import smoothed
 from relac.circuits.file.records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
+from relac.circuits.layout import plain_graph
 from relac.languages.model import NetworkModel
 from relac.models.compiled import PRODUCT, Compiled, Families, Graph, Parameters
 from relac.models.distributions import Table, rows_sum_to_one
@@ -21,7 +22,7 @@ from relac.models.variables import Variables
 from relac.support.arrays import Floats, starts_of
 from relac.support.errors import InputError, warn
 from relac.support.files import PathLike, write_atomically
-from relac.support.monitor import polled
+from relac.support.monitor import current_monitor, polled
 from relac.support.spelling import IDENTIFIER, stand_ins
 from relac.support.text import read_source
 
@@ -45,6 +46,7 @@ def write_ace(compiled: Compiled, path: PathLike) -> None:
     file, variables = os.fspath(path), compiled.variables
     if _lmap_of(file) == file:
         raise InputError("name the .ac file; the .lmap is written beside it", file)
+    graph = plain_graph(compiled, current_monitor())
     state_starts = starts_of(variables.cardinalities).astype(int).tolist()
     weights = [1.0] * state_starts[-1] + compiled.parameters.values.tolist()
     for variable, name in enumerate(variables.names):
@@ -56,7 +58,7 @@ def write_ace(compiled: Compiled, path: PathLike) -> None:
     tables = [size * math.prod(sizes[v] for v in listed or ()) for size, listed in zip(sizes, parents, strict=True)]
     lines = lmap_lines(stand_ins(variables.names, IDENTIFIER), sizes, tables, weights, _note(compiled))
     with write_atomically(_lmap_of(file)) as lmap, write_atomically(file) as circuit:
-        circuit.writelines(map(str.encode, node_lines(compiled.graph)))
+        circuit.writelines(map(str.encode, node_lines(graph)))
         lmap.writelines(map(str.encode, lines))
         # A full disk must show before either file is replaced.
         lmap.flush()

@@ -7,10 +7,11 @@ from dataclasses import fields
 
 import numpy as np
 
+from relac.circuits.file.blocks import check_blocks
 from relac.circuits.file.records import field_of, names_of, require, roles_from_json, roles_to_json, states_of
 from relac.circuits.layout import check_graph
 from relac.circuits.parameters import CODES, Formulas
-from relac.models.compiled import ZERO, Compiled, Families, Graph, Parameters
+from relac.models.compiled import ZERO, Blocks, Compiled, Families, Graph, Parameters
 from relac.models.variables import Variables
 from relac.support.arrays import Array, Ints
 from relac.support.bounds import MAX_TABLE_ENTRIES
@@ -36,6 +37,14 @@ ARRAY_TYPES = {
     "positions": "<i4",
     "sources": "<i4",
 }
+# Version 2 adds these.
+BLOCK_ARRAY_TYPES = {
+    "block_sizes": "<i4",
+    "block_axis_starts": "<i8",
+    "block_axes": "<i4",
+    "block_entries": "<i4",
+    "block_steps": "<i4",
+}
 
 
 def disassemble(compiled: Compiled, formulas: Formulas) -> tuple[dict[str, object], Arrays]:
@@ -53,7 +62,10 @@ def disassemble(compiled: Compiled, formulas: Formulas) -> tuple[dict[str, objec
         **roles_to_json(compiled.roles),
     }
     parts = (graph, compiled.parameters, variables, compiled.families, formulas)
-    return metadata, {name: array for part in parts for name, array in vars(part).items() if name in ARRAY_TYPES}
+    arrays = {name: array for part in parts for name, array in vars(part).items() if name in ARRAY_TYPES}
+    for name in BLOCK_ARRAY_TYPES if compiled.blocks else ():
+        arrays[name] = getattr(compiled.blocks, name.removeprefix("block_"))
+    return metadata, arrays
 
 
 def assemble(metadata: object, arrays: Arrays) -> tuple[Compiled, Formulas]:
@@ -67,7 +79,11 @@ def assemble(metadata: object, arrays: Arrays) -> tuple[Compiled, Formulas]:
     # Shared state sets let a small file claim any number of leaves.
     require(indicators <= MAX_TABLE_ENTRIES, f"its variables have over {MAX_TABLE_ENTRIES:,} states in all")
     graph = Graph(leaves, arrays["operations"], arrays["starts"], arrays["children"], root)
-    check_graph(graph, variables)
+    blocks = Blocks(*(arrays[name] for name in BLOCK_ARRAY_TYPES)) if "block_steps" in arrays else None
+    if blocks:
+        check_blocks(blocks, graph, variables)
+    else:
+        check_graph(graph, variables)
     compiled = Compiled(
         graph=graph,
         variables=variables,
@@ -79,6 +95,7 @@ def assemble(metadata: object, arrays: Arrays) -> tuple[Compiled, Formulas]:
         ground_atoms=field_of(metadata, "ground_atoms", int),
         undirected=field_of(metadata, "undirected", bool),
         random_auxiliaries=field_of(metadata, "random_auxiliaries", bool),
+        blocks=blocks,
     )
     return compiled, _formulas(arrays, parameters)
 
