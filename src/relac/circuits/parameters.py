@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from relac.models.compiled import Parameters
-from relac.models.expressions import OPERATIONS, Expression, Number
+from relac.models.expressions import OPERATIONS, WIDE_OPERATIONS, Expression, Number
+from relac.models.wide import Real, Wide
 from relac.support.arrays import Floats, Ints
 from relac.support.monitor import check_limits, polled
 
@@ -53,20 +56,43 @@ class Formulas:
         registers = self._registers(named)
         derivatives = np.zeros((len(registers), len(by_leaf)))
         np.add.at(derivatives, self.sources, by_leaf.T)
-        for register, (operation, left, right) in zip(range(len(registers))[::-1], self._steps()[::-1], strict=False):
+        if len(self.codes):
+            # For one set, Python's floats are many times quicker than arrays of one.
+            each = derivatives[:, 0].tolist() if len(by_leaf) == 1 else derivatives
+            self._pass_back(registers, each)
+            derivatives = np.reshape(each, derivatives.shape)
+        return derivatives[: len(named)].T
+
+    def is_positive_polynomial(self) -> bool:
+        """Whether every leaf is made of named parameters and constants that are not negative, by + and * alone."""
+        return bool((self.constants >= 0).all()) and {CODES[code] for code in self.codes.tolist()} <= {
+            "add",
+            "multiply",
+        }
+
+    def _pass_back(self, registers: list[float], derivatives: Any) -> None:
+        for register, (operation, left, right) in zip(range(len(registers))[::-1], self._steps[::-1], strict=False):
             check_limits()
             by_left, by_right = _PARTIALS[operation](registers[left], registers[right], registers[register])
             derivatives[left] += by_left * derivatives[register]
             derivatives[right] += by_right * derivatives[register]
-        return derivatives[: len(named)].T
 
+    @cached_property
     def _steps(self) -> list[tuple[str, int, int]]:
         operations = [CODES[code] for code in self.codes.tolist()]
         return list(zip(operations, self.lefts.tolist(), self.rights.tolist(), strict=True))
 
+    def underflows(self, named: Sequence[float]) -> bool:
+        """Whether a leaf that is not zero has become so in doubles."""
+        exact: list[Real] = [*named, *self.constants.tolist()]
+        for operation, left, right in polled(self._steps):
+            operands = (exact[left],) if operation in _UNARY else (exact[left], exact[right])
+            exact.append(WIDE_OPERATIONS[operation](*operands))
+        return any(isinstance(exact[source], Wide) for source in self.sources[self.leaf_values(named) == 0].tolist())
+
     def _registers(self, named: Sequence[float]) -> list[float]:
         registers = [*named, *self.constants.tolist()]
-        for operation, left, right in polled(self._steps()):
+        for operation, left, right in polled(self._steps):
             operands = (registers[left],) if operation in _UNARY else (registers[left], registers[right])
             registers.append(OPERATIONS[operation](*operands))
         return registers

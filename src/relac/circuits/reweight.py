@@ -13,7 +13,7 @@ from relac.circuits.parameters import Formulas
 from relac.circuits.queries.joints import entries_of, family_scope, shape_of
 from relac.models.compiled import ZERO, Compiled, Parameters
 from relac.support.arrays import Floats
-from relac.support.errors import InputError, QueryError, did_you_mean
+from relac.support.errors import InputError, QueryError, did_you_mean, warn
 from relac.support.monitor import polled
 
 # How far a new row may be from summing to 1, and a computed probability from its range, through rounding alone.
@@ -48,6 +48,8 @@ def reweight(compiled: Compiled, formulas: Formulas, changes: Mapping[str, objec
     if numbers:
         named |= numbers
         values[formulas.positions] = _in_range(compiled, formulas.leaf_values(list(named.values())), numbers)
+        if not values[formulas.positions].all() and formulas.underflows(list(named.values())):
+            warn("with these parameters a probability is below 1e-308, and is taken as 0; compile with them (--param)")
     return replace(compiled, parameters=Parameters(values, named=named)), formulas
 
 
