@@ -82,7 +82,8 @@ def test_bounds_hold_and_are_left_when_the_data_asks(start):
 def test_a_real_parameter_stays_where_its_formula_is_a_probability():
     model = relac.parse_model("a() = $w;", "rbn", STREET)
     assert learn(model, [{"a": at < 9} for at in range(10)]).parameters["$w"] == pytest.approx(0.9, abs=1e-6)
-    assert 0.99 < learn(model, [{"a": True}] * 5, random_start=True).parameters["$w"] <= 1
+    at_the_edge = learn(model, [{"a": True}] * 5, random_start=True).model
+    assert relac.compile_model(at_the_edge).evaluate().marginals["a()"]["true"] == pytest.approx(1)
 
 
 def test_a_model_without_parameters_is_told_how_to_have_some():
@@ -105,19 +106,25 @@ FACTOR = "factor { sick(X) & sick(Y): 1.5, else: 1 } where X != Y.\n"
     ],
 )
 def test_gradients_are_those_of_finite_differences(model, backend, monkeypatch):
-    searches, run = [], Search.run
-    monkeypatch.setattr(Search, "run", lambda self: searches.append(self) or run(self))
+    compared, run = [], Search.run
+
+    def compare(search):
+        likelihood, free = search._likelihood, search._free
+        point = free.random_start(np.random.default_rng(0))
+        for at in np.flatnonzero(free.free):
+            step = 1e-6 * np.eye(len(point))[at]
+            rise = likelihood(point + step).log_likelihood - likelihood(point - step).log_likelihood
+            compared.append((likelihood(point).gradient[at], rise / 2e-6))
+        return run(search)
+
+    monkeypatch.setattr(Search, "run", compare)
     rows = rows_of(model, 30, backend="eliminate")
     with quietly():
         fit = learn(model, rows, backend=backend, iterations=0)
     assert fit.log_likelihood == pytest.approx(scored(model, rows, backend="eliminate"), rel=1e-12)
-    likelihood, free = searches[0]._likelihood, searches[0]._free
-    point = free.random_start(np.random.default_rng(0))
-    gradient = likelihood(point).gradient
-    for at in np.flatnonzero(free.free):
-        step = 1e-6 * np.eye(len(point))[at]
-        slope = (likelihood(point + step).log_likelihood - likelihood(point - step).log_likelihood) / 2e-6
-        assert gradient[at] == pytest.approx(slope, rel=1e-6, abs=1e-6)
+    gradient, slopes = np.transpose(compared)
+    assert np.count_nonzero(gradient) >= 5
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-6, atol=1e-6)
 
 
 def test_groundings_of_a_clause_share_numbers_and_em_agrees_with_the_lifted_gradient(tmp_path):
@@ -128,7 +135,7 @@ def test_groundings_of_a_clause_share_numbers_and_em_agrees_with_the_lifted_grad
     for name, numbers in ground.parameters.items():
         np.testing.assert_allclose(numbers, lifted.parameters[name], atol=1e-4)
     season, sick, alert = ground.parameters.values()
-    learned = (season, sick[0][1], sick[1][1], alert[0][1])
+    learned = (season[0], sick[0][1], sick[1][1], alert[0][1])
     assert np.hstack(learned) == pytest.approx([0.2, 0.5, 0.3, 0.4, 0.1, 0.3], abs=0.03)
     ground.save(tmp_path / "fit.pbn")
     assert (tmp_path / "fit.pbn").read_text() == EPIDEMIC.format(*learned, size=6)

@@ -176,7 +176,7 @@ class Learning:
         model, sources = self._with_examples(*self._model(given, sources))
         with Spool() as spool:
             data = self._read(model, sources, spool)
-            request = replace(self._request, query=tuple(data.columns), likelihood=True)
+            request = replace(self._request, query=tuple(data.columns), optional=tuple(data.columns), likelihood=True)
             learnable = learnable_for(model)(model, request, lambda each: lift_or_ground(each, request, self.monitor))
             free = self._free(learnable)
             symbolic = learnable.symbolic(free.symbolic(free.own_start(None)))

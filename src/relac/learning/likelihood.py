@@ -28,7 +28,7 @@ from relac.models.compiled import Compiled, Parameters
 from relac.support.arrays import Floats, Ints, ranges, starts_of
 
 # How far rounding alone can take a computed probability below zero.
-_ROUNDING = 1e-12
+_ROUNDING = 1e-14
 
 
 class Leaves:
@@ -150,8 +150,9 @@ class Likelihood:
         total, by_leaf, shift = 0.0, np.zeros(len(values)), 0
         if term.passes.compiled.needs_partition:
             # The exponents of a large population cancel as integers, before they could swamp the digits of a sum.
-            (mantissa,), (shift,), derivatives = term.passes.partition(values)
-            total = -self.weight * float(np.log(mantissa)) - (self.weight - term.weight) * shift * math.log(2)
+            mantissas, exponents, derivatives = term.passes.partition(values)
+            shift = int(exponents[0])
+            total = -self.weight * float(np.log(mantissas[0])) - (self.weight - term.weight) * shift * math.log(2)
             by_leaf -= self.weight * derivatives
         for value, derivatives in term.scores(values, shift):
             total += value
