@@ -11,6 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from relac.api.circuit import Circuit, load_circuit
     from relac.api.compile import compile_model
+    from relac.api.learn import Fit, learn
     from relac.api.models import parse_model, read_model
     from relac.circuits.queries.answers import Answer, Batch
     from relac.languages.model import Model
@@ -35,6 +36,7 @@ __all__ = [
     "Batch",
     "Circuit",
     "EvidenceError",
+    "Fit",
     "ImpossibleEvidenceError",
     "InputError",
     "LimitError",
@@ -47,6 +49,7 @@ __all__ = [
     "evaluate_frame",
     "from_pgmpy",
     "from_pyagrum",
+    "learn",
     "load_circuit",
     "parse_model",
     "read_model",
@@ -57,6 +60,8 @@ __all__ = [
 
 # Names are imported on first use, so that evaluating a circuit loads no parser, grounder or compiler.
 _MODULES = {
+    "Fit": "relac.api.learn",
+    "learn": "relac.api.learn",
     "to_pyagrum": "relac.languages.networks.converters",
     "to_pgmpy": "relac.languages.networks.converters",
     "parse_model": "relac.api.models",

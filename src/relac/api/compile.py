@@ -1,18 +1,15 @@
-"""`compile_model`, and the checks of its arguments."""
+"""`compile_model`: the offline route as one call."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from functools import partial
-from numbers import Real
 
 from relac.api.circuit import Circuit
+from relac.api.options import atoms_of, by_name, monitor_of, parameters_of
 from relac.api.route import compile_request
 from relac.languages.model import Model
 from relac.models.request import Request
-from relac.support.errors import InputError
-from relac.support.monitor import Monitor, parse_size
 
 
 def compile_model(
@@ -55,45 +52,19 @@ def compile_model(
         do: Atoms to cut from their parents, and the values to set them to.
         intervene: Atoms that `evaluate` may then set with `do`, or leave alone.
     """
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
-        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
     request = Request(
-        query=_atoms("query", query),
-        observe=_atoms("observe", observe),
-        optional=_atoms("optional", optional),
-        given=_by_name("evidence", evidence),
+        query=atoms_of("query", query),
+        observe=atoms_of("observe", observe),
+        optional=atoms_of("optional", optional),
+        given=by_name("evidence", evidence),
         likelihood=likelihood,
-        parameters={name: _finite(name, value) for name, value in _by_name("parameters", parameters).items()},
+        parameters=parameters_of(parameters),
         normalize=normalize,
         whole=mpe,
-        map=_atoms("map", map),
-        do=_by_name("do", do),
-        intervene=_atoms("intervene", intervene),
+        map=atoms_of("map", map),
+        do=by_name("do", do),
+        intervene=atoms_of("intervene", intervene),
     )
-    monitor = Monitor(time_limit, None if memory_limit is None else parse_size(str(memory_limit)))
+    monitor = monitor_of(time_limit, memory_limit)
     job = partial(compile_request, model, request, monitor, backend=backend, encoding=encoding, families=families)
     return monitor.run(job)
-
-
-def _atoms(option: str, atoms: object) -> tuple[str, ...]:
-    if atoms is None:
-        return ()
-    if isinstance(atoms, str):
-        return (atoms,)
-    if isinstance(atoms, Iterable):
-        listed = tuple(atoms)
-        if all(isinstance(atom, str) for atom in listed):
-            return listed
-    raise InputError(f"{option} takes atoms as text, such as 'alarm(holmes)'")
-
-
-def _by_name(option: str, values: Mapping[str, object] | None) -> dict[str, object]:
-    if values is not None and not isinstance(values, Mapping):
-        raise InputError(f"{option} takes a mapping from names to values, not {type(values).__name__}")
-    return {str(name): value for name, value in (values or {}).items()}
-
-
-def _finite(name: str, value: object) -> float:
-    if not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"parameter {name} must be a finite number, not {value!r}")
-    return float(value)

@@ -11,6 +11,7 @@ from typing import NoReturn
 from relac import __version__
 from relac.cli import option_types
 from relac.cli.console import width_of
+from relac.cli.learn_options import add_learn_options
 from relac.models.options import BACKENDS, ENCODINGS
 from relac.support.errors import did_you_mean
 
@@ -68,6 +69,11 @@ _COMMANDS = {
     "sample": (
         "draw exact samples from a circuit, given evidence",
         "relac sample net.ac -n 1000 --seed 1 --given smoke=yes -o samples.csv",
+    ),
+    "learn": (
+        "fit a model's numbers to data",
+        "relac learn net.bif --data rows.csv -o fitted.bif",
+        "relac learn program.pl --data examples.pl -o fitted.pl --json",
     ),
     "examples": ("copy the example models into a folder", "relac examples data"),
 }
@@ -173,6 +179,14 @@ def _known_values(group: _Group, meaning: str) -> None:
     _repeated(group, "--param", "NAME=VALUE", "the value of a named parameter", option_types.parameter)
 
 
+def _normalize(group: _Group) -> None:
+    group.add_argument("--normalize", action="store_true", help="rescale every row of every table to sum to 1")
+
+
+def _backend(group: _Group) -> None:
+    group.add_argument("--backend", choices=BACKENDS, default="auto", help="default: auto")
+
+
 def _request(parser: _Parser) -> None:
     group = parser.add_argument_group("what to compile", "Options that take an atom can be repeated; _ is any object.")
     _repeated(group, "--query", "ATOM", "marginals wanted; with none, here or in the model, all is compiled")
@@ -186,7 +200,7 @@ def _request(parser: _Parser) -> None:
     _repeated(group, "--intervene", "ATOM", "`eval` may then set it with --do, or leave it alone")
     group.add_argument("--saved-evidence", action="store_true", help="give the evidence that the model's file holds")
     group.add_argument("--likelihood", action="store_true", help="with --query, also keep what P(e) needs")
-    group.add_argument("--normalize", action="store_true", help="rescale every row of every table to sum to 1")
+    _normalize(group)
 
 
 def _compiler(parser: _Parser) -> None:
@@ -198,7 +212,7 @@ def _compiler(parser: _Parser) -> None:
         "--mpe", action="store_true", help="keep the whole model for the most probable explanation; `query` prints it"
     )
     _repeated(group, "--map", "ATOM", "prepare the most probable joint state of these atoms; `query` prints it")
-    group.add_argument("--backend", choices=BACKENDS, default="auto", help="default: auto")
+    _backend(group)
     group.add_argument(
         "--encoding",
         choices=ENCODINGS,
@@ -217,9 +231,10 @@ def _queries(group: _Group) -> None:
     _repeated(group, "--keep", "COLUMN", "carry this column into the answers; it is not evidence")
 
 
-def _running(parser: _Parser) -> None:
+def _running(parser: _Parser, engines: bool = True) -> None:
     group = parser.add_argument_group("how to evaluate")
-    group.add_argument("--engine", choices=("native", "numpy"), default="native", help="default: native")
+    if engines:
+        group.add_argument("--engine", choices=("native", "numpy"), default="native", help="default: native")
     group.add_argument("--threads", metavar="N", type=option_types.positive, help="default: one a core")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster; needs relac[dask]")
 
@@ -318,6 +333,14 @@ def _sample(parser: _Parser) -> None:
     _repeated(group, "--query", "ATOM", "write only these atoms; _ is any object")
 
 
+def _learn(parser: _Parser) -> None:
+    group = parser.add_argument_group("the model")
+    _repeated(group, "--param", "NAME=VALUE", "where a named parameter starts", option_types.parameter)
+    _normalize(group)
+    _backend(group)
+    _repeated(group, "--keep", "COLUMN", "a column of the data that is not evidence")
+
+
 def _examples(parser: _Parser) -> None:
     parser.add_argument("folder", metavar="DIR", help="made if it is missing; no file in it is overwritten")
 
@@ -331,9 +354,10 @@ _USAGE = {
     "export": "FILE [DOMAIN] --format F -o OUT [options]",
     "draw": "FILE [DOMAIN] -o OUT.svg [options]",
     "sample": "CIRCUIT -n N [--seed S] [options]",
+    "learn": "MODEL [DOMAIN] --data FILE -o OUT [options]",
     "examples": "DIR",
 }
-_OPTIONS = {
+_OPTIONS: dict[str, tuple[Callable[[_Parser], None], ...]] = {
     "compile": (_model, _compile, _request, _compiler, _reading, _common),
     "eval": (_circuit, _eval, _table_output, _running, _reading, _common),
     "query": (_model, _table_output, _request, _query, _compiler, _running, _reading, _common),
@@ -342,5 +366,6 @@ _OPTIONS = {
     "export": (_model_or_circuit, _export, _request, _compiler, _reading, _common),
     "draw": (_model_or_circuit, _draw, _request, _compiler, _reading, _common),
     "sample": (_circuit, _sample, _table_output, _reading, _common),
+    "learn": (_model, add_learn_options, _json, _learn, partial(_running, engines=False), _reading, _common),
     "examples": (_examples,),
 }
