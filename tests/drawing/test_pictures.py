@@ -1,4 +1,5 @@
 import re
+import shutil
 from dataclasses import replace
 from itertools import combinations
 from xml.etree import ElementTree
@@ -7,17 +8,16 @@ import numpy as np
 import pytest
 
 import relac
-from relac.drawing.draw import draw_circuit, draw_model
+from relac.api.draw import draw
+from relac.drawing import graphviz
+from relac.drawing.circuit_pictures import circuit_picture
 from relac.drawing.picture import Box, Edge, Picture, Style
 from relac.drawing.scene import scene_of
-from relac.drawing.subjects import circuit_picture
-from relac.languages.model import NetworkModel
+from relac.languages.model import Annotations, NetworkModel
 from relac.models.distributions import Table
 from relac.models.network import GroundNetworkBuilder
-from relac.models.request import Request
-from relac.support.monitor import Monitor
 
-HOSTILE = '<script>"\\N $x$ &amp;\x1b'
+HOSTILE = '<script>"\\N $&amp;\x1b'
 SVG = "{http://www.w3.org/2000/svg}"
 
 
@@ -30,7 +30,7 @@ def chain(*names):
 
 
 def drawn(model, path, **request):
-    draw_model(model, Request(**request), Monitor(), path)
+    draw(model, **request).save(path)
     return path
 
 
@@ -48,16 +48,17 @@ def test_names_stay_text_in_every_format(tmp_path):
     model = chain(HOSTILE, "$\\frac$")
     texts = ElementTree.parse(drawn(model, tmp_path / "x.SVG")).findall(f"{SVG}text")
     assert texts[0].text == HOSTILE.replace("\x1b", "\\x1b")
-    assert r'label="<script>\"\\N $x$ &amp;amp;' in drawn(model, tmp_path / "x.dot").read_text()
+    assert r'label="<script>\"\\N $&amp;amp;' in drawn(model, tmp_path / "x.dot").read_text()
     assert drawn(model, tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
     circuit = relac.compile_model(model)
-    for html in (circuit._repr_html_(), circuit.evaluate()._repr_html_()):
+    pictures = [draw(model, posterior=True), draw(model, query=HOSTILE, vary=f"{HOSTILE}=true")]
+    for html in (circuit._repr_html_(), circuit.evaluate()._repr_html_(), *(each._repr_svg_() for each in pictures)):
         assert "<script>" not in html and "&lt;script&gt;" in html
 
 
 def test_a_circuit_is_drawn_with_all_its_edges(tmp_path):
     circuit = relac.compile_model(chain(*"abc"))
-    draw_circuit(circuit, tmp_path / "x.dot")
+    draw(circuit).save(tmp_path / "x.dot")
     assert (tmp_path / "x.dot").read_text().count("->") == circuit.info()["edges"]
 
 
@@ -78,18 +79,120 @@ def test_an_answers_bars_are_as_long_as_its_marginals():
     assert re.findall(r"width:([\d.]+)px;height", html) == ["96.0", "64.0"]
 
 
+@pytest.fixture(params=["graphviz", "layers"])
+def placement(request, monkeypatch):
+    if request.param == "layers":
+        monkeypatch.setenv("PATH", "")
+    elif not shutil.which("dot"):
+        pytest.skip("Graphviz is not installed")
+    assert (graphviz.placed([(10, 10)], []) is None) == (request.param == "layers")
+
+
 @pytest.mark.parametrize("seed", range(20))
-def test_boxes_never_overlap_or_leave_the_page_even_with_cycles(seed):
+def test_boxes_never_overlap_or_leave_the_page_even_with_cycles(seed, placement):
     rng = np.random.default_rng(seed)
-    boxes = tuple(Box(("x" * rng.integers(1, 20),), Style("", "#fff")) for _ in range(10))
+    boxes = tuple(Box(("x" * rng.integers(1, 40),), Style("", "#fff")) for _ in range(10))
     scene = scene_of(Picture(boxes, tuple(Edge(*pair) for pair in rng.integers(10, size=(seed, 2)).tolist())))
     assert all(0 <= frame.x <= scene.width - frame.width and 0 <= frame.y <= scene.height for frame in scene.frames)
     for a, b in combinations(scene.frames, 2):
-        assert a.y != b.y or a.x + a.width < b.x or b.x + b.width < a.x
+        assert a.x + a.width < b.x or b.x + b.width < a.x or a.y + a.height < b.y or b.y + b.height < a.y
 
 
-def test_an_unknown_format_and_a_large_circuit_are_refused(tmp_path):
+def texts_of(drawing):
+    return [text.text for text in ElementTree.fromstring(drawing._repr_svg_()).findall(f"{SVG}text")]
+
+
+def test_an_unknown_format_is_refused(tmp_path):
     with pytest.raises(relac.InputError, match=r"must end in \.svg"):
         drawn(chain("a"), tmp_path / "x.jpg")
-    with pytest.raises(relac.LimitError, match="too many to draw"):
-        draw_circuit(relac.compile_model(chain(*map(str, range(600)))), tmp_path / "x.svg")
+
+
+def test_a_wide_picture_is_turned(placement):
+    star = Picture(
+        tuple(Box(("x" * 12,), Style("", "#fff")) for _ in range(30)), tuple(Edge(0, at) for at in range(1, 30))
+    )
+    scene = scene_of(star)
+    assert scene.width < 400 < scene.height
+
+
+def test_a_large_network_keeps_what_is_near_the_query(tmp_path):
+    drawing = draw(chain(*map(str, range(300))), query="200")
+    texts = texts_of(drawing)
+    assert {text for text in texts if text.isdigit()} == set(map(str, range(141, 201)))
+    assert "240 more nodes" in texts and texts.count("+1 neighbour") == 2
+    drawing.save(tmp_path / "x.dot")
+    assert (tmp_path / "x.dot").read_text().count("->") == 299
+
+
+def test_a_large_circuit_is_summarised_by_level():
+    circuit = relac.compile_model(chain(*map(str, range(600))))
+    counts = [re.fullmatch(r"([\d,]+) sums, ([\d,]+) products", text) for text in texts_of(draw(circuit))]
+    operations = sum(int(number.replace(",", "")) for each in filter(None, counts) for number in each.groups())
+    assert operations == circuit.info()["nodes"] - circuit.info()["leaves"] and len(counts) < 50
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_posterior_has_labels_bars_and_marked_evidence(compiled):
+    model = replace(chain("a", "b"), annotations=Annotations({"a": "The cause"}))
+    drawing = draw(relac.compile_model(model) if compiled else model, {"b": True}, posterior=True)
+    cause, effect = drawing._shown.boxes
+    assert (cause.lines, effect.style.meaning, drawing._shown.edges) == (("The cause", "a"), "evidence", (Edge(0, 1),))
+    assert cause.style != effect.style and dict(cause.bars) == pytest.approx({"false": 6 / 34, "true": 28 / 34})
+    assert {"82.4%", "100%", "P(e) = 0.34"} <= set(texts_of(drawing))
+    frames = ElementTree.fromstring(drawing._repr_svg_()).findall(f"{SVG}rect")
+    track, bar = (float(frame.get("width")) for frame in frames[4:6])
+    assert bar / track == pytest.approx(28 / 34, abs=0.005)
+
+
+def test_an_intervention_is_drawn_with_its_edge_cut():
+    picture = draw(chain(*"abc"), do={"b": True}, posterior=True)._shown
+    assert (picture.boxes[1].style.meaning, picture.edges) == ("intervention", (Edge(1, 2),))
+
+
+def test_a_plot_against_an_entry_agrees_with_changing_the_model():
+    def model(row):
+        builder = relac.NetworkBuilder()
+        builder.variable("a")
+        builder.variable("b", ["(0, 1]", "(1, 2]", "(2, 3]"])
+        builder.variable("c")
+        builder.table("a", 0.4)
+        builder.table("b", [[0.5, 0.25, 0.25], row], ["a"])
+        builder.table("c", [0.1, 0.5, 0.8], ["b"])
+        return builder.build()
+
+    chart = draw(model([0.75, 0, 0.25]), {"c": True}, query="a", vary="b=(1, 2]|a=true", between=(0, 0.5))._shown
+    ((name, line),) = chart.lines
+    assert (name, chart.marked, chart.values[-1]) == ("a = true", 0, 0.5)
+    for t, posterior in list(zip(chart.values, line, strict=True))[::25]:
+        answer = relac.compile_model(model([0.75 * (1 - t), t, 0.25 * (1 - t)])).evaluate({"c": True})
+        assert posterior == pytest.approx(answer.marginals["a"]["true"])
+
+
+def test_a_plot_against_a_named_parameter_or_a_fact_has_gaps_where_the_evidence_is_impossible(tmp_path):
+    program = relac.parse_model("0.3::a. 0.5::b. c :- a, b. d :- a. d :- b.", "problog")
+    chart = draw(program, {"c": True}, query="d", vary="a=true")._shown
+    assert np.isnan(chart.lines[0][1][0]) and chart.lines[0][1][1:] == pytest.approx([1] * 100)
+    domain = "DOMAIN: {x};"
+    relational = relac.parse_model("a() = #p;\nb() = (a() : 0.9, 0.1);", "rbn", domain)
+    for subject in (relational, relac.compile_model(relational)):
+        drawing = draw(subject, {"b": True}, query="a", vary="p")
+        chart = drawing._shown
+        assert chart.lines[0][1] == pytest.approx([0.9 * p / (0.1 + 0.8 * p) for p in chart.values])
+    drawing.save(tmp_path / "x.png")
+    assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"vary": "b=true", "query": "a"}, r"written as 'b=\.\.\.\|a=\.\.\.'"),
+        ({"vary": "a=true"}, "needs --query"),
+        ({"vary": "p", "query": "a"}, "no named parameter 'p'"),
+        ({"vary": "a=true", "query": "b", "between": (1, 0)}, "lower one first"),
+        ({"vary": "a=true", "query": "b", "between": (0, 2)}, "probability"),
+        ({"between": (0, 1)}, "--vary"),
+    ],
+)
+def test_a_plot_that_cannot_be_made_says_why(options, cause):
+    with pytest.raises(relac.InputError, match=cause):
+        draw(chain("a", "b"), **options)

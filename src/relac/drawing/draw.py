@@ -1,41 +1,81 @@
-"""Writes the picture of a model or a circuit, in the format that the file's extension names."""
+"""The drawing that users hold, and how much of a large subject it shows."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from functools import cached_property
 
-from relac.circuits.online import OnlineCircuit
-from relac.drawing.picture import Picture
+from relac.drawing.chart import chart_scene
+from relac.drawing.circuit_pictures import blocks_picture, circuit_picture, compact_picture, levels_picture
+from relac.drawing.network_pictures import focus_of
+from relac.drawing.picture import Chart, Picture
 from relac.drawing.render import to_dot, to_png, to_svg
-from relac.drawing.subjects import circuit_picture, network_picture
-from relac.languages.model import Model
-from relac.languages.route import outline
-from relac.models.request import Request
+from relac.drawing.scene import Scene, scene_of
+from relac.drawing.summary import summarised
+from relac.models.compiled import Compiled
+from relac.support.bounds import MAX_DRAWN_NODES
 from relac.support.errors import InputError
-from relac.support.files import PathLike, write_atomically
-from relac.support.monitor import Monitor, current_monitor
+from relac.support.files import PathLike, name_of, write_atomically
 
-_RENDERERS: dict[str, Callable[[Picture], bytes | str]] = {".svg": to_svg, ".png": to_png, ".dot": to_dot}
-_ADVICE = "raise the limit, or write .dot, which needs no layout"
-
-
-def draw_model(model: Model, request: Request, monitor: Monitor, path: PathLike) -> None:
-    requisite = outline(model, request, monitor)
-    monitor.stage("drawing", advice=_ADVICE)
-    has_roles = any(part.role != "hidden" for group in requisite.groups for part in group.parts)
-    _write(network_picture(requisite, has_roles), path)
+_EXTENSIONS = (".svg", ".png", ".dot")
+# What fits a large screen at full size.
+_MOST_BOXES = 60
+_MOST_OPERATIONS = 100
 
 
-def draw_circuit(circuit: OnlineCircuit, path: PathLike) -> None:
-    current_monitor().stage("drawing", advice=_ADVICE)
-    _write(circuit_picture(circuit._compiled), path)
+class Drawing:
+    """A picture. A notebook shows it, and `save` writes it."""
+
+    def __init__(self, shown: Picture | Chart, whole: Picture | None = None) -> None:
+        """`whole` is for .dot, whose reader lays it out and can zoom."""
+        self._shown = shown
+        self._whole = whole or shown
+
+    @cached_property
+    def _scene(self) -> Scene:
+        return chart_scene(self._shown) if isinstance(self._shown, Chart) else scene_of(self._shown)
+
+    def save(self, path: PathLike) -> None:
+        """Write .svg, .png or .dot, as the extension says."""
+        extension = extension_of(path)
+        if extension != ".dot":
+            image = to_png(self._scene) if extension == ".png" else to_svg(self._scene).encode()
+        elif isinstance(self._whole, Chart):
+            raise InputError("a plot is not a graph, so write it as .svg or .png", name_of(path))
+        else:
+            image = to_dot(self._whole).encode()
+        with write_atomically(path) as file:
+            file.write(image)
+
+    def _repr_svg_(self) -> str:
+        return to_svg(self._scene)
+
+    def __repr__(self) -> str:
+        return "<relac drawing: show it in a notebook, or use .save('picture.svg')>"
 
 
-def _write(picture: Picture, path: PathLike) -> None:
-    render = _RENDERERS.get(os.path.splitext(path)[1].lower())
-    if render is None:
-        raise InputError(f"a picture's name must end in {', '.join(_RENDERERS)}", os.fspath(path))
-    image = render(picture)
-    with write_atomically(path) as file:
-        file.write(image.encode() if isinstance(image, str) else image)
+def extension_of(path: PathLike) -> str:
+    extension = os.path.splitext(name_of(path))[1].lower()
+    if extension not in _EXTENSIONS:
+        raise InputError(f"a picture's name must end in {', '.join(_EXTENSIONS)}", name_of(path))
+    return extension
+
+
+def network_drawing(picture: Picture) -> Drawing:
+    focus = focus_of(picture)
+    advice = ": those nearest the query and the evidence" if focus else "; a query chooses which"
+    return Drawing(*(summarised(picture, focus, most, "nodes", advice) for most in (_MOST_BOXES, MAX_DRAWN_NODES)))
+
+
+def circuit_drawing(compiled: Compiled) -> Drawing:
+    if blocks := compiled.blocks:
+        picture, largest = blocks_picture(blocks), [blocks.volumes.index(max(blocks.volumes))]
+        advice = ": those nearest the largest"
+        return Drawing(
+            *(summarised(picture, largest, most, "blocks", advice) for most in (_MOST_BOXES, MAX_DRAWN_NODES))
+        )
+    graph = compiled.graph
+    shown = compact_picture(compiled) if len(graph.operations) <= _MOST_OPERATIONS else levels_picture(compiled)
+    return Drawing(
+        shown, circuit_picture(compiled) if graph.leaves + len(graph.operations) <= MAX_DRAWN_NODES else None
+    )

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from relac.circuits.online import OnlineCircuit
-from relac.drawing.render import to_svg
-from relac.drawing.subjects import circuit_picture
+from relac.drawing.draw import circuit_drawing
 from relac.support.markup import html_table, html_text
 
 _MAX_INLINE_NODES = 80
@@ -17,5 +16,5 @@ def circuit_html(circuit: OnlineCircuit) -> str:
         for key, value in info.items()
         if value
     ]
-    picture = to_svg(circuit_picture(circuit._compiled)) if info["nodes"] <= _MAX_INLINE_NODES else ""
+    picture = circuit_drawing(circuit._compiled)._repr_svg_() if info["nodes"] <= _MAX_INLINE_NODES else ""
     return f"<div><b>Arithmetic circuit</b>{html_table(rows)}{picture}</div>"

@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
+from typing import Literal
 
-from relac.drawing.layers import place
-from relac.drawing.picture import Box, Picture, Style
+from relac.drawing.layout import XY, lay_out
+from relac.drawing.picture import Box, Picture, Style, percent
 from relac.support.monitor import polled
 
 NAME_SIZE = 13.0
 DETAIL_SIZE = 10.5
-_LINE = 15.0
+LINE = 15.0
+MARGIN = 14.0
+INK = "#14181d"
 _PADDING = 7.0
-_MARGIN = 14.0
-_BETWEEN_LAYERS = 40.0
 _ARROW = 7.0
-_LOOP = 26.0
+_BAR = 56.0
+_PERCENT = 42.0
 _EDGE_COLOURS = {False: "#4a535e", True: "#c3c8ce"}
-
-XY = tuple[float, float]
+_TRACK = Style("", "#e4e7eb", "#e4e7eb", thickness=0)
+_FILLED = Style("", "#2f9e6e", "#2f9e6e", thickness=0)
 
 
 @dataclass(frozen=True)
@@ -32,17 +33,19 @@ class Frame:
     width: float
     height: float
     style: Style
+    corner: float = 7.0
 
 
 @dataclass(frozen=True)
 class Text:
-    """Centred on x, with its baseline at y."""
+    """Its baseline is at y."""
 
     x: float
     y: float
     text: str
     size: float
-    colour: str
+    colour: str = INK
+    anchor: Literal["start", "middle", "end"] = "middle"
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class Curve:
     points: list[XY]
     head: list[XY]
     colour: str
+    thickness: float = 1.0
+    dashes: tuple[float, ...] = ()
 
 
 @dataclass
@@ -65,81 +70,51 @@ class Scene:
     def add_box(self, box: Box, x: float, y: float) -> None:
         width, height = _size(box)
         self.frames.append(Frame(x - width / 2, y - height / 2, width, height, box.style))
-        for at, line in enumerate(box.lines):
-            baseline = y - height / 2 + _PADDING + _LINE * (at + 0.78)
-            self.texts.append(Text(x, baseline, line, DETAIL_SIZE if at else NAME_SIZE, box.style.text))
-        self.width = max(self.width, x + width / 2 + _MARGIN)
-        self.height = max(self.height, y + height / 2 + _MARGIN)
+        baselines = (y - height / 2 + _PADDING + LINE * (at + 0.78) for at in range(len(box.lines) + len(box.bars)))
+        for at, (line, baseline) in enumerate(zip(box.lines, baselines, strict=False)):
+            self.texts.append(Text(x, baseline, line, NAME_SIZE if at < box.heading else DETAIL_SIZE, box.style.text))
+        right = x + width / 2 - _PADDING
+        for (text, share), baseline in zip(box.bars, baselines, strict=True):
+            self.texts.append(Text(x - width / 2 + _PADDING, baseline, text, DETAIL_SIZE, box.style.text, "start"))
+            self.texts.append(Text(right, baseline, percent(share), DETAIL_SIZE, box.style.text, "end"))
+            for length, style in ((_BAR, _TRACK), (_BAR * share, _FILLED)):
+                self.frames.append(Frame(right - _PERCENT - _BAR, baseline - 8.5, length, 9.5, style, 0))
+        self.width = max(self.width, x + width / 2 + MARGIN)
+        self.height = max(self.height, y + height / 2 + MARGIN)
+
+    def add_caption(self, lines: Iterable[str]) -> None:
+        for line in lines:
+            self.texts.append(Text(MARGIN, self.height + LINE / 2, line, DETAIL_SIZE + 1, anchor="start"))
+            self.width = max(self.width, 2 * MARGIN + width_of(line, DETAIL_SIZE + 1))
+            self.height += LINE + 2
+
+
+def width_of(text: str, size: float) -> float:
+    return size * sum(1.05 if unicodedata.east_asian_width(c) in "WF" else 0.74 if c.isupper() else 0.61 for c in text)
 
 
 def _size(box: Box) -> XY:
-    def width(text: str, size: float) -> float:
-        return size * sum(
-            1.05 if unicodedata.east_asian_width(c) in "WF" else 0.74 if c.isupper() else 0.61 for c in text
-        )
-
-    height = len(box.lines) * _LINE + 2 * _PADDING
-    widest = max(width(line, DETAIL_SIZE if at else NAME_SIZE) for at, line in enumerate(box.lines))
-    return max(widest + 3 * _PADDING, _LINE + 2 * _PADDING), height
+    widths = [width_of(line, NAME_SIZE if at < box.heading else DETAIL_SIZE) for at, line in enumerate(box.lines)]
+    widths += [width_of(text, DETAIL_SIZE) + _BAR + _PERCENT for text, _ in box.bars]
+    return max(max(widths) + 3 * _PADDING, LINE + 2 * _PADDING), len(widths) * LINE + 2 * _PADDING
 
 
 def scene_of(picture: Picture) -> Scene:
-    sizes = [_size(box) for box in picture.boxes]
-    looped = {edge.upper for edge in picture.edges if edge.upper == edge.lower}
-    widths = [width + 2 * _LOOP * (box in looped) for box, (width, _) in enumerate(sizes)]
-    layers, centres, paths = place(widths, [(edge.upper, edge.lower) for edge in picture.edges])
-    tallest = max((height for _, height in sizes), default=0.0)
-    spots = [
-        (_MARGIN + x, _MARGIN + tallest / 2 + y * (tallest + _BETWEEN_LAYERS))
-        for x, y in zip(centres, layers, strict=True)
-    ]
-    sizes += [(0.0, tallest)] * (len(spots) - len(sizes))
-
-    scene = Scene(2 * _MARGIN, 2 * _MARGIN)
-    for box, spot in zip(picture.boxes, spots, strict=False):
-        scene.add_box(box, *spot)
-    seen: Counter[frozenset[int]] = Counter()
-    for edge, path in polled(zip(picture.edges, paths, strict=True)):
-        if edge.upper == edge.lower:
-            points = _loop(spots[edge.upper], sizes[edge.upper][0])
-        else:
-            # Edges between the same two boxes lie side by side.
-            points = _through([spots[v] for v in path], [sizes[v] for v in path], 7.0 * seen[frozenset(path)])
-            seen[frozenset(path)] += 1
+    layout = lay_out([_size(box) for box in picture.boxes], [(edge.upper, edge.lower) for edge in picture.edges])
+    scene = Scene(2 * MARGIN, 2 * MARGIN)
+    for box, (x, y) in zip(picture.boxes, layout.centres, strict=True):
+        scene.add_box(box, x + MARGIN, y + MARGIN)
+    for edge, curve in polled(zip(picture.edges, layout.curves, strict=True)):
+        points = [(x + MARGIN, y + MARGIN) for x, y in curve]
         scene.curves.append(Curve(points, _head(*points[-2:]) if edge.arrow else [], _EDGE_COLOURS[edge.faint]))
-        scene.width = max(scene.width, *(x + _MARGIN for x, _ in points))
-
-    left, y = _MARGIN, scene.height + _MARGIN + _LINE
+        scene.width = max(scene.width, *(x + MARGIN for x, _ in points))
+        scene.height = max(scene.height, *(y + MARGIN for _, y in points))
+    left, y = MARGIN, scene.height + MARGIN + LINE
     for key in (Box((style.meaning,), style) for style in picture.legend):
         scene.add_box(key, left + _size(key)[0] / 2, y)
         left += _size(key)[0] + _PADDING
+    scene.add_caption(picture.caption)
     return scene
-
-
-def _loop(centre: XY, width: float) -> list[XY]:
-    x, y = centre[0] + width / 2, centre[1]
-    return [(x, y - 7), (x + _LOOP, y - 20), (x + _LOOP, y + 20), (x, y + 7)]
-
-
-def _through(centres: list[XY], sizes: list[XY], shift: float) -> list[XY]:
-    """Straight down through each layer crossed, and curved between layers."""
-    down = math.copysign(1, centres[-1][1] - centres[0][1])
-    points: list[XY] = []
-    for (start, (width, height)), (end, (end_width, end_height)) in pairwise(zip(centres, sizes, strict=True)):
-        # Edges fan out along a box's side, towards where they go.
-        lean = math.tanh((end[0] - start[0]) / 120) * 0.36
-        x0, y0 = start[0] + lean * width + shift, start[1] + down * height / 2
-        x1, y1 = end[0] - lean * end_width + shift, end[1] - down * end_height / 2
-        if points:
-            points += [points[-1], (x0, y0)]
-        pull = (x1 - x0) / 5
-        points += [
-            (x0, y0),
-            (x0 + pull * bool(width), (y0 + y1) / 2),
-            (x1 - pull * bool(end_width), (y0 + y1) / 2),
-            (x1, y1),
-        ]
-    return points
 
 
 def _head(before: XY, tip: XY) -> list[XY]:
