@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterable
+
 from relac.languages import registry
 from relac.languages.model import Model
 from relac.models.facts import Facts
@@ -14,14 +17,18 @@ def read_model(
     *,
     text_encoding: str | None = None,
     facts: Facts | None = None,
+    allow_read: PathLike | Iterable[PathLike] = (),
 ) -> Model:
     """Read a network, a DIMACS file, a .pl, .pbn or .mln model, or an .rbn model with its `domain`.
 
     The format is told by the extension, or by the content where that is not enough, and the file may be compressed.
     Text is taken to be UTF-8 unless the file shows otherwise or `text_encoding` is given. `facts` has, by the name of
     a known relation, a data frame or a file with one of its tuples in each row.
+
+    `allow_read` has more folders from which a ProbLog program may read files.
     """
-    return registry.read_model(path, domain, text_encoding=text_encoding, facts=facts)
+    folders = [allow_read] if isinstance(allow_read, str | os.PathLike) else list(allow_read)
+    return registry.read_model(path, domain, text_encoding=text_encoding, facts=facts, allow_read=folders)
 
 
 def parse_model(

@@ -14,9 +14,9 @@ class Format(NamedTuple):
     opening: str = ""
     # What shows a language, on any line of a file whose extension does not.
     sign: str = ""
-    # Whether the reader takes a second source, and `facts`.
+    # Whether the reader takes a second source, and the keywords that it takes.
     takes_domain: bool = False
-    takes_facts: bool = False
+    keywords: tuple[str, ...] = ()
 
 
 class Foreign(NamedTuple):
@@ -44,19 +44,19 @@ FORMATS = {
     "net": Format("networks.formats.net", (".net", ".hugin", ".oobn"), _NET),
     "bif": Format("networks.formats.bif", (".bif",), _BIF),
     "cnf": Format("networks.formats.cnf", (".cnf", ".dimacs", ".wcnf"), r"(?i:(?:\s*+c[^\n]*+)*+\s*+p\s++p?w?cnf\s)"),
-    "pbn": Format("pbn.reader", (".pbn",), sign=r"^[ \t]*+(?:domain|random|relation)[ \t]++\w", takes_facts=True),
+    "pbn": Format("pbn.reader", (".pbn",), sign=r"^[ \t]*+(?:domain|random|relation)[ \t]++\w", keywords=("facts",)),
     "problog": Format(
         "problog.reader",
         (".pl", ".plp", ".problog", ".lpad", ".cpl"),
         sign=r"[\w)][ \t]*+(?:::|:-)|^query\(",
-        takes_facts=True,
+        keywords=("facts", "allow_read"),
     ),
     "rbn": Format(
         "rbn.reader",
         (".rbn",),
         sign=r"^[ \t]*+[\[\]@\w]++[ \t]*+\([^()\n]*+\)\s*+=",
         takes_domain=True,
-        takes_facts=True,
+        keywords=("facts",),
     ),
 }
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sys
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -45,27 +46,25 @@ _NOT_MODELS_BY_CONTENT = {
 
 
 def read_model(
-    path: PathLike, domain: PathLike | None = None, *, text_encoding: str | None = None, facts: Facts | None = None
+    path: PathLike,
+    domain: PathLike | None = None,
+    *,
+    text_encoding: str | None = None,
+    facts: Facts | None = None,
+    allow_read: Sequence[PathLike] = (),
+    to_compile: bool = True,
 ) -> Model:
     """`path` may be `-`, for standard input."""
-    return _read_files(path, domain, text_encoding, facts, to_compile=True)
-
-
-def read_to_describe(
-    path: PathLike, domain: PathLike | None = None, *, text_encoding: str | None = None, facts: Facts | None = None
-) -> Model:
-    """As `read_model`, but an .rbn model may come without its domain. Such a model cannot be compiled."""
-    return _read_files(path, domain, text_encoding, facts, to_compile=False)
-
-
-def _read_files(
-    path: PathLike, domain: PathLike | None, text_encoding: str | None, facts: Facts | None, to_compile: bool
-) -> Model:
     source = _model_source(name_of(path), text_encoding)
     name = _format_of(source)
     if domain is not None and not FORMATS[name].takes_domain:
         raise InputError(_NO_DOMAIN.format(source.file), os.fspath(domain))
-    return _read(source, name, None if domain is None else read_source(domain, text_encoding), facts, to_compile)
+    second = None if domain is None else read_source(domain, text_encoding)
+    return _read(source, name, second, {"facts": facts, "allow_read": allow_read}, to_compile)
+
+
+# As `read_model`, but an .rbn model may come without its domain. Such a model cannot be compiled.
+read_to_describe = partial(read_model, to_compile=False)
 
 
 def parse_model(text: str, format: str | None, domain: str | None = None, facts: Facts | None = None) -> Model:
@@ -73,20 +72,25 @@ def parse_model(text: str, format: str | None, domain: str | None = None, facts:
         raise InputError("parse_model takes the text of a model as a str; read_model takes a file")
     source = replace(source_of(text, "<string>"), on_disk=False)
     second = None if domain is None else replace(source_of(domain, "<domain>"), on_disk=False)
-    return _read(source, _format_of(source) if format is None else _format_called(format), second, facts)
+    return _read(source, _format_of(source) if format is None else _format_called(format), second, {"facts": facts})
 
 
-def _read(source: Source, name: str, domain: Source | None, facts: Facts | None, to_compile: bool = True) -> Model:
+def _read(
+    source: Source, name: str, domain: Source | None, options: dict[str, object], to_compile: bool = True
+) -> Model:
     format = FORMATS[name]
     if domain is not None and not format.takes_domain:
         raise InputError(_NO_DOMAIN.format(source.file))
-    if facts and not format.takes_facts:
+    if options["facts"] and "facts" not in format.keywords:
         raise InputError("a network has no relations, so it takes no facts", source.file)
-    if name == "rbn" and to_compile and domain is None and not facts:
+    if name == "rbn" and to_compile and domain is None and not options["facts"]:
         raise InputError("an .rbn model needs a DOMAIN: give its .rdef or .rst file too, or --facts", source.file)
     reader = getattr(import_module(f"relac.languages.{format.module}"), f"read_{name}")
-    model: Model = reader(source, *[domain] * format.takes_domain, **({"facts": facts} if facts else {}))
-    object.__setattr__(model, "_reread", partial(_read, name=name, domain=domain, facts=facts, to_compile=to_compile))
+    given = {keyword: options[keyword] for keyword in format.keywords if options.get(keyword)}
+    model: Model = reader(source, *[domain] * format.takes_domain, **given)
+    object.__setattr__(
+        model, "_reread", partial(_read, name=name, domain=domain, options=options, to_compile=to_compile)
+    )
     return model
 
 

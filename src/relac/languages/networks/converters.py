@@ -83,12 +83,12 @@ def from_pyagrum(network: Any) -> Model:
         is_utility = directed and node in utilities
         table = (network.utility if is_utility else network.cpt if directed else network.factor)(node)
         # pyAgrum names a table's variables from the fastest, which in a family is the child.
-        scope = assembly.scope(table.names[is_utility:][::-1])
+        scope = assembly.scope(table.names[1:] if is_utility else table.names[::-1])
         assembly.check_room(assembly.shape(scope), f"the table of {table.names[0]}")
         # Noisy and aggregating nodes store no table, and `toarray` gives rubbish for them. A copy has the table.
         values = np.array(table.reorganize(list(table.names)).toarray(), dtype=np.float64)
         if is_utility:
-            assembly.utility(table.names[0], scope, values)
+            assembly.utility(table.names[0], scope, values.T)
         else:
             assembly.table(scope, values, directed)
     return assembly.model(undirected=not directed)

@@ -197,6 +197,7 @@ FAULTS = [
     (NET, "node ferry", "utility ferry", 4, "the utility ferry has 12 numbers, but needs 6"),
     (OOBN, "node ferry", "instance boat : Boat (; a = b)", 10, "boat is an instance of a class"),
     (OOBN, "} % end", "}\nclass Boat { }", 13, "several classes"),
+    (NET, '("calm" "gale")', "(dead calm gale)", 4, "if a state of wind has a space in it, quote it"),
     (OOBN, "} % end", "", 12, "the end of the file"),
     (NET, "0.8 0.2", "1 2.5e-400", 11, "2.5e-400 is too small for a double"),
     (DSC, "(1, 1)", "(1, 3)", 12, "states of tide are 0 to 2, not '3'"),

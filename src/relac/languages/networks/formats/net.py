@@ -32,6 +32,7 @@ _CLASS_ATTRIBUTE = re.compile(rf"{_PAIR}\s*+")
 _NODE = re.compile(r"(?:discrete\s++)?(node|decision|utility)\s++(\S[^\n]*+)")
 _POTENTIAL = re.compile(r"potential\s*+\((.*)\)", re.DOTALL)
 _ITEM = re.compile(rf'{STRING}|[^\s(),"]++', re.DOTALL)
+_UNQUOTED = re.compile(r"[(\[][^\s,]*+, [^\s,]*[)\]](?!\S)|\S++")
 # Parentheses mirror the axes, so the first number shows their depth.
 _TOO_DEEP = re.compile(rf"(?:\s*+\(){{{MAX_NESTING + 1}}}")
 _UNSUPPORTED = {
@@ -57,6 +58,7 @@ class _Reader:
         # The line of each utility that has had no potential yet.
         self.utilities: dict[str, int] = {}
         self.inputs: list[str] = []
+        self.unquoted: set[str] = set()
         # Generated networks repeat a few lists of states and a few tables thousands of times.
         self.state_lists: dict[str, tuple[str, ...]] = {}
         self.tables: dict[tuple[str, Shape], tuple[Table, int, int]] = {}
@@ -145,6 +147,8 @@ class _Reader:
         if listed not in self.state_lists:
             self.state_lists[listed] = _items(listed) if '"' in listed else _unquoted_states(listed)
         states = self.state_lists[listed]
+        if states and '"' not in listed:
+            self.unquoted.add(name)
         if EXACT_STATES in attributes:
             states = unescaped(attributes[EXACT_STATES])
         elif "" in states or not states:
@@ -178,6 +182,10 @@ class _Reader:
         if key in self.tables and "model_data" not in body:
             assembly.factor(scope, self.tables[key][0])
         elif data := self.data(child, head, body):
+            if data[0].size < math.prod(key[1]) and (loose := self.unquoted.intersection(names)):
+                raise assembly.error(
+                    f"the table of {child} has too few numbers; if a state of {min(loose)} has a space in it, quote it"
+                )
             self.tables[key] = (assembly.table(scope, data[0]), *data[1:])
         else:
             assembly.unnumbered(scope)
@@ -210,8 +218,8 @@ def _items(value: str) -> tuple[str, ...]:
 
 
 def _unquoted_states(value: str) -> tuple[str, ...]:
-    """pyAgrum writes no quotes, so only spaces separate its states."""
-    words = value.strip().removeprefix("(").removesuffix(")").split()
+    """pyAgrum writes no quotes, so only spaces separate its states, but for that inside `(0, 1]`."""
+    words = _UNQUOTED.findall(value.strip().removeprefix("(").removesuffix(")"))
     return _items(value) if len(words) == 1 or any(word.endswith(",") for word in words) else tuple(words)
 
 

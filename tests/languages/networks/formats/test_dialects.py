@@ -1,0 +1,193 @@
+"""Files as particular tools write them, and what a file says beyond its tables."""
+
+import numpy as np
+import pytest
+
+import relac
+from tests.languages.networks.samples import (
+    BNLEARN,
+    DNE,
+    JAVABAYES,
+    NET,
+    STATES,
+    TABLES,
+    XDSL,
+    XMLBIF,
+    read,
+    states_of,
+    tables_of,
+)
+
+FERRY = np.array(TABLES["ferry"][1])
+ROWS = "0.6 0.4 0.99 0.01 0.9 0.1 0.05 0.95 0.3 0.7 0.2 0.8"
+
+
+def flat(table):
+    return " ".join(map(str, table.ravel()))
+
+
+@pytest.mark.parametrize(
+    "states",
+    [
+        ("(0.5, 1.5]", "(1.5, 2.5]", "(2.5, inf]"),
+        ("[0,1]", "(1,2]", "(2,3]"),
+        ("[0;1[", "[1;2[", "[2;3]"),
+        ("a,b", "(0, 1]", "x y"),
+    ],
+)
+def test_bif_states_may_hold_commas_and_semicolons(states):
+    text = BNLEARN.replace("mid", states[1]).replace("high", states[2]).replace("low", states[0])
+    model = relac.parse_model(text, "bif")
+    assert (states_of(model)["tide"], tables_of(model)) == (states, TABLES)
+
+
+@pytest.mark.parametrize("text", [BNLEARN, NET, XDSL], ids=["bif", "net", "xdsl"])
+@pytest.mark.parametrize("names", [("wind speed", "tide (m)"), ("at(a,b)", "at(b,a)"), ("sea", "the sea state")])
+def test_names_may_hold_spaces_and_brackets_without_quotes(text, names):
+    model = relac.parse_model(text.replace("wind", names[0]).replace("tide", names[1]))
+    assert tables_of(model)["ferry"] == (list(names), TABLES["ferry"][1])
+
+
+def test_a_list_of_names_that_splits_in_two_ways_is_refused():
+    text = NET + 'node wind tide { states = ("a" "b" "c" "d" "e" "f"); }'
+    with pytest.raises(relac.InputError, match="two ways"):
+        relac.parse_model(text, "net")
+
+
+def test_a_bif_network_may_enclose_the_file_and_xmlbif_needs_no_root(tmp_path):
+    enclosed = BNLEARN.replace("{ }", "{ property author x;", 1) + "}"
+    bare = XMLBIF[XMLBIF.index("<NETWORK>") : XMLBIF.index("</BIF>")]
+    assert tables_of(read(tmp_path, "a", enclosed)) == tables_of(read(tmp_path, "b", bare)) == TABLES
+
+
+def test_pyagrum_neither_quotes_nor_escapes_states():
+    net = relac.parse_model(NET.replace('("low" "mid" "high")', "([-2;-1[ [-1;0.5[ >=0.5 )"))
+    assert net.states["tide"] == ("[-2;-1[", "[-1;0.5[", ">=0.5")
+    for text in (XMLBIF, XDSL):
+        assert relac.parse_model(text.replace("low", "<5").replace("mid", "R&D")).states["tide"] == (
+            "<5",
+            "R&D",
+            "high",
+        )
+
+
+def uai(table, comment=""):
+    scopes = "".join(f"{scope}{comment}\n" for scope in ("1 0", "1 1", "3 0 1 2"))
+    return f"BAYES\n3\n2 3 2 \n3\n{scopes}\n\n2 0.8 0.2\n3 0.25 0.45 0.3\n12 {flat(table)}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "child", "tool"),
+    [
+        (uai(FERRY.T), "2", "pgmpy"),
+        (uai(FERRY.swapaxes(0, 1), "   # name"), "2", "pyAgrum"),
+        (
+            XDSL.replace(ROWS, flat(FERRY.swapaxes(0, 1))).replace("<genie>", '<genie app="aGrUM 3">'),
+            "ferry",
+            "pyAgrum",
+        ),
+    ],
+    ids=["pgmpy uai", "pyagrum uai", "pyagrum xdsl"],
+)
+def test_a_tools_own_order_is_followed_with_a_warning(text, child, tool):
+    with pytest.warns(relac.RelacWarning, match=tool):
+        model = relac.parse_model(text)
+    assert model.table(child).tolist() == FERRY.tolist()
+    marginal = relac.compile_model(model, normalize=True).evaluate().marginals[child]
+    assert list(marginal.values()) == pytest.approx(np.einsum("a,b,abc", [0.8, 0.2], [0.25, 0.45, 0.3], FERRY))
+
+
+def test_pgmpys_order_is_seen_even_within_the_tolerance_for_rounding():
+    with pytest.warns(relac.RelacWarning, match="pgmpy"):
+        model = relac.parse_model("BAYES 2 2 2 2 1 0 2 0 1 2 0.5 0.5 4 0.9 0.105 0.1 0.895")
+    assert model.table("1").tolist() == [[0.9, 0.1], [0.105, 0.895]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        JAVABAYES.replace('"high" };', '"high" }; property "observed mid" ;'),
+        BNLEARN.replace("high };", "high }; property observed mid;"),
+        XMLBIF.replace("<NAME>tide</NAME>", "<NAME>tide</NAME><OBS>mid</OBS>"),
+        XMLBIF.replace("<NAME>tide</NAME>", "<NAME>tide</NAME><PROPERTY>observed mid</PROPERTY>"),
+        XDSL.replace("</nodes>", '</nodes><cases><case name="a"><evidence node="tide" state="mid"/></case></cases>'),
+        DNE.replace("node tide {", "node tide { evidence = mid;"),
+        DNE.replace("node tide {", "node tide { evidence = #1;"),
+    ],
+    ids=range(7),
+)
+def test_saved_evidence_is_used_only_on_request(text):
+    model = relac.parse_model(text)
+    with pytest.warns(relac.RelacWarning, match=r"\(tide=mid\) is not used; .*--saved-evidence"):
+        assert relac.compile_model(model).evaluate().probability == pytest.approx(1)
+    assert relac.compile_model(model, evidence=model.saved_evidence).evaluate().probability == pytest.approx(0.45)
+
+
+CASE = '<case name="{}"><evidence node="tide" state="mid"/></case>'
+PASSED_OVER = [
+    (NET, "experience", 'model_data = (if (wind == "calm", 1, 2)); experience', r"\(model_data\) of ferry"),
+    (NET, "experience", 'model_data = (if (wind = "calm", 1, 2)); experience', r"\(model_data\) of ferry"),
+    (XDSL, "<parents>", "<fading/><parents>", "<fading> in ferry"),
+    (XDSL, "</nodes>", "</nodes><findings/>", "<findings>"),
+    (XDSL, "</nodes>", f"</nodes><cases>{CASE.format('a')}{CASE.format('b')}</cases>", "saved cases 'a', 'b'"),
+    (XMLBIF, "<PROPERTY>x</PROPERTY>", "<SEEN/>", "<SEEN>"),
+    (XMLBIF, "<PROPERTY>x</PROPERTY>", "<OBS>sinks</OBS>", "saved for ferry names none of its states"),
+    (DNE, "node tide {", "node tide { likelihood = (1, 0.5, 0);", "likelihood saved for tide"),
+    (DNE, "node tide {", 'node tide { equation = "p (tide | ) = 1"; EqnDirty = TRUE;', "equation of tide has changed"),
+]
+
+
+@pytest.mark.parametrize(("text", "old", "new", "warning"), PASSED_OVER, ids=[each[3] for each in PASSED_OVER])
+def test_what_is_passed_over_gets_one_warning(text, old, new, warning):
+    with pytest.warns(relac.RelacWarning, match=warning) as caught:
+        model = relac.parse_model(text.replace(old, new, 1))
+    assert (len(caught), states_of(model), tables_of(model)) == (1, STATES, TABLES)
+
+
+def test_a_zero_that_rounding_made_negative_is_zero():
+    with pytest.warns(relac.RelacWarning, match="just below 0"):
+        assert relac.parse_model(NET.replace("0.8 0.2", "1 -1.2e-07")).table("wind").tolist() == [1, 0]
+
+
+def netica(node):
+    return relac.parse_model(DNE.replace("node TITLE1", f"node x {{ {node} }};\nnode TITLE1"), "dne")
+
+
+@pytest.mark.parametrize(
+    ("fields", "states"),
+    [
+        ("discrete = FALSE; levels = (-INFINITY, 0, 2.5, INFINITY);", ("< 0", "0 to 2.5", ">= 2.5")),
+        ("discrete = FALSE; levels = (0, 0, 1, 2);", ("0", "0 to 1", "1 to 2")),
+        ("discrete = TRUE; levels = (5, 10, 20);", ("5", "10", "20")),
+        ('numstates = 3; statetitles = (, "so, so", "very good");', ("0", "so, so", "very good")),
+        ("discrete = FALSE; states = (a, b, c); levels = (0, 1, 2, 3);", ("a", "b", "c")),
+    ],
+)
+def test_netica_states_are_named_as_it_shows_them(fields, states):
+    assert netica(f"{fields} probs = (0.5, 0.25, 0.25);").states["x"] == states
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        "states = (a, b, c); functable = (c, a);",
+        "states = (a, b, c); functable = (#2, #0);",
+        "discrete = FALSE; levels = (0, 10, 20, 30); functable = (20, 9.5);",
+        "discrete = FALSE; levels = (30, 20, 10, 0); functable = (0, 30);",
+        "levels = (7, 8, 9); functable = (9, 7);",
+        "states = (a, b, c); probs = ((#2), (1, 0, 0));",
+        "states = (a, b, c); probs = ((0, 0), (1, 0));",
+    ],
+)
+def test_netica_has_many_spellings_of_a_certain_state(fields):
+    assert netica(f"parents = (wind); {fields}").table("x").tolist() == [[0, 0, 1], [1, 0, 0]]
+
+
+def test_a_last_probability_that_netica_left_out_is_exact():
+    model = netica("parents = (wind); states = (a, b, c); probs = ((0.7, 0.3), (0.1, 0.2));")
+    assert model.table("x").tolist() == [[0.7, 0.3, 0], [0.1, 0.2, 0.7]]
+
+
+def test_a_netica_constant_that_is_a_parent_keeps_its_value():
+    model = relac.parse_model(DNE.replace("kind = NATURE;", "kind = CONSTANT; evidence = gale;"))
+    assert (model.table("wind").tolist(), model.saved_evidence) == ([0, 1], {})
