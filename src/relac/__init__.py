@@ -11,6 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from relac.api.circuit import Circuit, load_circuit
     from relac.api.compile import compile_model
+    from relac.api.draw import draw
     from relac.api.learn import Fit, learn
     from relac.api.models import parse_model, read_model
     from relac.circuits.queries.answers import Answer, Batch
@@ -46,6 +47,7 @@ __all__ = [
     "RelacError",
     "RelacWarning",
     "compile_model",
+    "draw",
     "evaluate_frame",
     "from_pgmpy",
     "from_pyagrum",
@@ -60,6 +62,7 @@ __all__ = [
 
 # Names are imported on first use, so that evaluating a circuit loads no parser, grounder or compiler.
 _MODULES = {
+    "draw": "relac.api.draw",
     "Fit": "relac.api.learn",
     "learn": "relac.api.learn",
     "to_pyagrum": "relac.languages.networks.converters",

@@ -45,6 +45,7 @@ class Program: ...
 class Readout: ...
 class Scratch: ...
 class Posterior: ...
+class Maximisation: ...
 
 def lay_out(
     leaves: int, operations: Ints, starts: Ints, edges: Ints, root: int, poll: Callable[[float], None], /
@@ -100,23 +101,31 @@ def most_probable(
 def condition_posterior(
     posterior: Posterior, states: Ints, soft_leaves: Ints, likelihoods: Floats, poll: Callable[[float], None], /
 ) -> float: ...
-def maximise(
+def start_maximising(
     posterior: Posterior,
     states: Ints,
     soft_leaves: Ints,
     likelihoods: Floats,
     maximised: Ints,
     disjoint: bool,
-    floor_mantissa: float,
-    floor_exponent: int,
+    count: int,
     width: int,
     cache_bytes: int,
+    poll: Callable[[float], None],
+    /,
+) -> Maximisation: ...
+def advance_maximising(
+    maximisation: Maximisation,
+    work: int,
     assignments: Ints,
     mantissas: Floats,
     exponents: Ints,
     poll: Callable[[float], None],
     /,
-) -> tuple[int, float, int]: ...
+) -> int: ...
+def relax(
+    maximisation: Maximisation, states: Ints, shares: Floats, poll: Callable[[float], None], /
+) -> tuple[float, int]: ...
 def draw_samples(
     posterior: Posterior, seed: int, first: int, samples: Ints, poll: Callable[[float], None], /
 ) -> None: ...

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from relac.api.circuit import Circuit
+from relac.api.options import atoms_of, by_name
 from relac.circuits.evidence import UNOBSERVED
 from relac.drawing.draw import Drawing, circuit_drawing, network_drawing
 from relac.drawing.network_pictures import Pairs, network_picture, posterior_picture
@@ -46,13 +47,12 @@ def draw(
         vary: Plot the posterior of `query` against a named parameter, or an entry such as "rain=yes|season=wet".
         between: The least and the greatest value of `vary`.
     """
-    from relac.api.compile import _atoms, _by_name
 
     request = Request(
-        query=_atoms("query", query),
-        observe=_atoms("observe", observe),
-        given=_by_name("evidence", evidence),
-        do=_by_name("do", do),
+        query=atoms_of("query", query),
+        observe=atoms_of("observe", observe),
+        given=by_name("evidence", evidence),
+        do=by_name("do", do),
         normalize=normalize,
     )
     return drawing_of(subject, request, View(posterior, vary, between), current_monitor())

@@ -151,11 +151,13 @@ def _repeated(
 def _model(parser: _Parser) -> None:
     parser.add_argument("file", metavar="MODEL", help=".rbn, .pl, .pbn, .net, .bif, XMLBIF, .xdsl or .uai")
     _domain(parser)
+    _allow_read(parser)
 
 
 def _model_or_circuit(parser: _Parser) -> None:
     parser.add_argument("file", metavar="FILE", help="a model or a circuit")
     _domain(parser)
+    _allow_read(parser)
 
 
 def _domain(parser: _Parser) -> None:
@@ -164,6 +166,11 @@ def _domain(parser: _Parser) -> None:
     parser.add_argument(
         "--facts", action="append", default=[], metavar="NAME=FILE", type=option_types.named_file, help=meaning
     )
+
+
+def _allow_read(parser: _Parser) -> None:
+    meaning = "let a ProbLog program consult files in this folder, besides its own"
+    parser.add_argument("--allow-read", action="append", default=[], metavar="FOLDER", help=meaning)
 
 
 def _circuit(parser: _Parser) -> None:

@@ -21,7 +21,9 @@ def run_info(options: Namespace, monitor: Monitor, console: Console) -> None:
         from relac.languages.registry import read_to_describe
 
         with capped_memory():
-            model = read_to_describe(options.file, options.domain, text_encoding=options.text_encoding)
+            model = read_to_describe(
+                options.file, options.domain, text_encoding=options.text_encoding, allow_read=options.allow_read
+            )
         facts = model._summary()
     width = max(map(len, facts))
     lines = (f"{key.replace('_', ' '):{width}}  {printable(_described(value))}" for key, value in facts.items())

@@ -22,7 +22,9 @@ def model_of(options: Namespace) -> Model:
     if options.domain and is_named_as_evidence(options.domain):
         raise UsageError(f"{options.domain} is evidence and not a DOMAIN, so write --evidence before it")
     with capped_memory():
-        return read_model(options.file, options.domain, text_encoding=options.text_encoding)
+        return read_model(
+            options.file, options.domain, text_encoding=options.text_encoding, allow_read=options.allow_read
+        )
 
 
 def read_request(options: Namespace) -> tuple[Model, Request]:
