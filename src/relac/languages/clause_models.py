@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from relac.fobb.first_order import FirstOrderNetwork, all_substitutions, substit
 from relac.fobb.requisite import Requisite, run_request
 from relac.fobb.selection import TypedVocabulary
 from relac.languages.clause_network import network_of
+from relac.languages.clause_zeros import always_possible
 from relac.languages.explicit_domains import Liftable
 from relac.languages.grounder import Aggregation
 from relac.models.clauses import Clause, Operator
@@ -95,7 +96,12 @@ class PrunedClauses(Liftable):
             requisite_substitutions, model.operators, combined, {}, undirected, log_scale=model.log_scale
         )
 
+    def _always_possible(self, predicate: Predicate) -> set[int]:
+        return always_possible(self._model.clauses, self._model.operators.get(predicate), predicate)
+
     def _instantiate(self, requisite: Requisite) -> Grounding:
         self._monitor.stage("grounding", advice="try --backend lifted, or narrow the job with --query")
         requisite.reserve(self._monitor)
-        return Grounding(network_of(self._model, requisite), requisite.roles())
+        return Grounding(
+            network_of(self._model, requisite), replace(requisite.roles(), log_scale=self._model.log_scale)
+        )

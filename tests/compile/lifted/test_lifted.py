@@ -178,7 +178,7 @@ def test_counting_agrees_with_grounding_and_scales(name):
 @pytest.mark.parametrize(
     "factor",
     [
-        "{ f(X, Y) & f(Y, X): 3, else: 1 }",
+        "{ f(X, Y) & f(Y, Z) & f(Z, X): 3, else: 1 }",
         "{ f(X, Y) & f(Y, Z) & not f(X, Z) & g: 0.3, else: 1 }",
         "{ f(X, Y) & s(X) & s(Z) & not f(Z, Y): 2, else: 1 } where X != Z",
     ],
@@ -233,7 +233,7 @@ def test_auto_grounds_a_small_model_and_any_under_families(monkeypatch):
             "factor { f(X, Y) & f(Y, Z) & not f(X, Z): 0.5, else: 1 }.",
             r"X in f\(X,Y\).* neither summed out nor counted within limits",
         ),
-        ("factor { f(X, Y): 0.5, else: 1 } where X < Y.", r"X in f\(X,Y\) \(line 2, .* is ordered against Y"),
+        ("factor { f(X, Y) & f(Z, Z): 0.5, else: 1 } where X < Y.", r"X in f\(X,Y\) \(line 2, .* is ordered against Y"),
     ],
 )
 def test_what_blocks_lifting_is_named(backend, clause, obstacle):

@@ -9,14 +9,14 @@ from functools import cache
 
 import numpy as np
 
-from relac.compile.lifted.kernels import power
+from relac.compile.lifted.kernels import Arithmetic, power
 from relac.models.compiled import PRODUCT, SUM
 from relac.models.expressions import Expression, Number
 from relac.support.arrays import Array, Bools, Ints
 from relac.support.monitor import check_limits, polled
 
-# A constant beyond a double's range is a leaf times a power of 2 ** _BLOCK, which squaring builds without rounding.
-_BLOCK = 512
+# A constant beyond a double's range is a leaf times a power of 2 ** BLOCK, which squaring builds without rounding.
+BLOCK = 512
 _BITS_PER_DIGIT = Decimal(10).ln() / Decimal(2).ln()
 _DIGITS_IN_RANGE = 300
 _SPARE_DIGITS = 25
@@ -29,25 +29,30 @@ def precision_for(degree: int) -> Context:
     return Context(digits, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[InvalidOperation, Overflow, Underflow])
 
 
-class Decimals:
-    dtype: type = object
+class Decimals(Arithmetic):
+    dtype = object
+
+    def __init__(self, every_digit: bool = False) -> None:
+        # Otherwise a result that is not raised to any power needs only the digits of a double.
+        self.every_digit = every_digit
 
     def constants(self, values: Array) -> Array:
         return values
 
     def add(self, left: Array, right: Array) -> Array:
-        return _in_batches(np.add, left, right)
+        return in_batches(np.add, left, right)
 
     def multiply(self, left: Array, right: Array) -> Array:
-        return _in_batches(np.multiply, left, right)
+        return in_batches(np.multiply, left, right)
 
 
-def scaled(table: Array) -> Array:
-    """Decimals, divided by the largest."""
-    return _in_batches(np.divide, table, np.array(Decimal(max(table.flat) or 1)))
+def scaled(table: Array) -> tuple[Array, Decimal]:
+    """Decimals divided by the largest, and that."""
+    largest = Decimal(max(table.flat) or 1)
+    return in_batches(np.divide, table, np.array(largest)), largest
 
 
-def _in_batches(function: np.ufunc, left: Array, right: Array) -> Array:
+def in_batches(function: np.ufunc, left: Array, right: Array) -> Array:
     """numpy holds the GIL while it works on objects, so no limit could stop one long call."""
     left, right = np.broadcast_arrays(left, right)
     result = np.empty(left.size, dtype=object)
@@ -57,10 +62,10 @@ def _in_batches(function: np.ufunc, left: Array, right: Array) -> Array:
     return result.reshape(left.shape)
 
 
-class Nodes:
+class Nodes(Arithmetic):
     """Builds nodes of two children, a batch at a time. Node 0 is the number 0, and node 1 is a leaf that is 1."""
 
-    dtype: type = np.int64
+    dtype = np.int64
 
     def __init__(self) -> None:
         self.leaves: dict[Number, int] = {0.0: 0, 1.0: 1}
@@ -69,11 +74,10 @@ class Nodes:
         self.count = 2
 
     def constants(self, values: Array) -> Array:
-        scale = cache(lambda blocks: Decimal(2) ** (_BLOCK * blocks))
-        split = [_in_range(value, scale) for value in polled(values.flat)]
+        split = in_range(values)
         nodes = np.array([self._leaf(mantissa) for mantissa, _ in polled(split)], dtype=np.int64)
         blocks = np.array([blocks for _, blocks in split], dtype=np.int64)
-        base = np.where(blocks > 0, self._leaf(2.0**_BLOCK), self._leaf(2.0**-_BLOCK))
+        base = np.where(blocks > 0, self._leaf(2.0**BLOCK), self._leaf(2.0**-BLOCK))
         nodes = self.multiply(nodes, power(self, base, np.abs(blocks)))
         return nodes.reshape(values.shape)
 
@@ -108,10 +112,16 @@ class Nodes:
         return result
 
 
-def _in_range(value: Decimal | Expression, scale: Callable[[int], Decimal]) -> tuple[Number, int]:
+def in_range(values: Array) -> list[tuple[Number, int]]:
+    """Each as a double, and the power of 2 ** BLOCK to multiply it by."""
+    scale = cache(lambda blocks: Decimal(2) ** (BLOCK * blocks))
+    return [_in_range(value, scale) for value in polled(values.flat)]
+
+
+def _in_range(value: Decimal | int | Expression, scale: Callable[[int], Decimal]) -> tuple[Number, int]:
     if isinstance(value, Expression):
         return value, 0
-    if not value or abs(value.adjusted()) < _DIGITS_IN_RANGE:
+    if isinstance(value, int) or not value or abs(value.adjusted()) < _DIGITS_IN_RANGE:
         return float(value), 0
-    blocks = int(value.adjusted() * _BITS_PER_DIGIT / _BLOCK)
+    blocks = int(value.adjusted() * _BITS_PER_DIGIT / BLOCK)
     return float(value / scale(blocks)), blocks

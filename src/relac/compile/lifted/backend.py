@@ -2,34 +2,28 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from decimal import Decimal
 
 import numpy as np
 
-from relac.compile.lifted.clauses import cycle_of, parfactors_of
-from relac.compile.lifted.parfactors import Parfactor, Parvariable
-from relac.compile.lifted.planner import Plan, plan
+from relac.compile.lifted.clauses import parfactors_of
+from relac.compile.lifted.cycles import cycle_of
+from relac.compile.lifted.exposure import Exposure, exposure_of, with_representatives
+from relac.compile.lifted.parfactors import Parfactor
+from relac.compile.lifted.planner import Crowded, Plan, plan
 from relac.compile.lifted.remainder import compile_plan
 from relac.compile.lifted.shatter import Budget
-from relac.fobb.bayes_ball import Atoms
-from relac.fobb.constraints import Constraint
 from relac.fobb.cycles import cycle_error
 from relac.fobb.first_order import Blocked, FirstOrderNetwork
 from relac.fobb.requisite import Requisite
 from relac.languages.explicit_domains import Liftable
 from relac.models.compiled import Compiled, Families
-from relac.models.relational import Point, Predicate
-from relac.models.variables import AUXILIARY
 from relac.support.errors import LimitError, warn
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 # Parfactors that splitting may make: a minute or two, and about a gigabyte.
 MAX_PARFACTORS = 10**6
-# Atoms of named individuals that accept evidence although the request does not mention them.
-MAX_UNDECLARED = 64
 # Costs are in ground nodes. A grounding below this takes no time to notice, and its circuit answers every query.
 _SMALL_GROUNDING = 2000
 _WORK_PER_NODE = 100
@@ -44,6 +38,7 @@ def lift(pruned: Liftable, monitor: Monitor, required: bool) -> Compiled | None:
     requisite = pruned.requisite()
     monitor.stage("planning lifted elimination")
     nodes = sum(atoms.count() for atoms in requisite.marks.top.values())
+    budget = Budget(0)
     try:
         network = pruned.first_order()
         if network.translated:
@@ -51,23 +46,35 @@ def lift(pruned: Liftable, monitor: Monitor, required: bool) -> Compiled | None:
         needed = required or not _fits(requisite, nodes, monitor)
         worthwhile = max(_SMALL_GROUNDING, nodes // _NODES_PER_PARFACTOR)
         budget = Budget(MAX_PARFACTORS if needed else min(MAX_PARFACTORS, worthwhile))
-        parfactors = parfactors_of(network, _exposed(requisite), budget)
-        _require_acyclic(network, parfactors, pruned.file)
-        chosen = plan(parfactors, budget)
+        exposure, chosen = _planned(network, requisite, budget, pruned.file)
     except Blocked as blocked:
         cause = f"cannot lift the model, because {blocked}, and its grounding has {nodes:,} nodes"
         fits = _fits(requisite, nodes, monitor)
         if required or not fits:
             advice = "use another back end" if fits else "make the domain smaller, or narrow the job with --query"
             raise LimitError(f"{cause}; {advice}", pruned.file) from None
-        if nodes > _SLOW_GROUNDING:
+        if nodes > _SLOW_GROUNDING or budget.obstacle:
             warn(cause, pruned.file)
         return None
+    if budget.obstacle:
+        warn(f"cannot lift all of the model, because {budget.obstacle}; grounding it may take very long", pruned.file)
     if not needed and not _is_cheaper(chosen, nodes):
         return None
     reason = "it was asked for" if required else f"the grounding has {nodes:,} nodes"
     used = ", ".join(chosen.operators()) or "no lifted operator"
-    return _compiled(chosen, requisite, network.parameters, network.undirected, f"{reason}; it used {used}", monitor)
+    return _compiled(chosen, exposure, network, f"{reason}; it used {used}", monitor)
+
+
+def _planned(network: FirstOrderNetwork, requisite: Requisite, budget: Budget, file: str) -> tuple[Exposure, Plan]:
+    """Every queried atom gets indicators, unless they are too many and a few can stand for the rest."""
+    exposure = exposure_of(requisite, hold_given=requisite.request.prunes and not requisite.request.likelihood)
+    parfactors = parfactors_of(network, [exposure.exposed], exposure.known, budget)
+    _require_acyclic(network, parfactors, file)
+    try:
+        return exposure, plan(parfactors, budget, crowds=False)
+    except Crowded:
+        exposure, parfactors = with_representatives(network, exposure, budget) or (exposure, parfactors)
+        return exposure, plan(parfactors, budget)
 
 
 def _require_acyclic(network: FirstOrderNetwork, parfactors: list[Parfactor], file: str) -> None:
@@ -95,55 +102,26 @@ def _is_cheaper(chosen: Plan, nodes: int) -> bool:
     return ground > max(_SMALL_GROUNDING, _NODES_PER_PARFACTOR * len(chosen.parfactors) + chosen.work // _WORK_PER_NODE)
 
 
-def _exposed(requisite: Requisite) -> Atoms:
-    """The requisite atoms that get indicators: those the request needs, and a few that the model singles out."""
-    given: dict[Predicate, list[Point]] = defaultdict(list)
-    for predicate, point in requisite.given:
-        given[predicate].append(point)
-    declared, singled_out = {}, {}
-    for predicate in dict.fromkeys([*requisite.marks.top, *requisite.marks.evidence]):
-        if not predicate.auxiliary:
-            atoms = requisite.atoms(predicate) & Constraint.product([each.named for each in predicate.domains])
-            wanted = [
-                each[predicate]
-                for each in (requisite.query, requisite.observed, requisite.optional)
-                if predicate in each
-            ]
-            wanted = [*wanted, Constraint(given[predicate])] if requisite.request.query else [atoms]
-            declared[predicate] = atoms & Constraint.unite(wanted)
-            if all(domain.named != domain.members for domain in predicate.domains):
-                singled_out[predicate] = atoms
-    undeclared = sum(atoms.count() - declared[predicate].count() for predicate, atoms in singled_out.items())
-    return {**declared, **singled_out} if undeclared <= MAX_UNDECLARED else declared
-
-
-def _name(requisite: Requisite, atom: Parvariable) -> str:
-    """Any requisite atom that ends up ground may as well accept evidence."""
-    predicate, point = atom.symbol.predicate, tuple(map(int, atom.arguments))
-    if predicate is None or predicate.auxiliary:
-        return AUXILIARY
-    named = all(each in domain.named for each, domain in zip(point, predicate.domains, strict=True))
-    marked = point in requisite.top(predicate) or point in requisite.evidence(predicate)
-    return predicate.atom_name(point) if named and marked else AUXILIARY
-
-
-def _compiled(
-    chosen: Plan, requisite: Requisite, parameters: Mapping[str, float], undirected: bool, reason: str, monitor: Monitor
-) -> Compiled:
-    roles = requisite.roles()
+def _compiled(chosen: Plan, exposure: Exposure, network: FirstOrderNetwork, reason: str, monitor: Monitor) -> Compiled:
+    roles = exposure.requisite.roles()
+    held = {predicate.atom_name(point): predicate.states for predicate, point in polled(exposure.held)}
     # Dividing by Z cancels the rounding that all terms share, and Z needs the evidence to be applied online.
-    given = {} if roles.has_likelihood else roles.given
-    graph, variables, leaves = compile_plan(chosen, partial(_name, requisite), given, monitor)
+    given = {name: roles.given[name] for name in held} if roles.has_likelihood else roles.given
+    graph, variables, leaves, log_scale = compile_plan(chosen, exposure.name, given, held, monitor)
     none, starts = np.zeros(0, dtype=np.int32), np.zeros(len(variables) + 1, dtype=np.int64)
     return Compiled(
         graph=graph,
         variables=variables,
-        parameters=replace(leaves, named=parameters),
+        parameters=replace(leaves, named=network.parameters),
         families=Families(np.zeros(len(variables), dtype=bool), starts, none, starts, none),
-        roles=roles,
+        roles=replace(
+            roles,
+            alike=exposure.alike,
+            log_scale=float(log_scale + Decimal(network.log_scale)) if network.undirected else 0.0,
+        ),
         backend="lifted",
         reason=reason,
         ground_atoms=len(variables),
-        undirected=undirected,
+        undirected=network.undirected,
         random_auxiliaries=True,
     )

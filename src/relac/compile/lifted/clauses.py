@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from relac.compile.lifted import kernels
-from relac.compile.lifted.parfactors import GroundSet, Parfactor, Parvariable, Symbol, equated
+from relac.compile.lifted.cycles import follows_the_order
+from relac.compile.lifted.parfactors import Kind, Parfactor, Parvariable, Symbol, equated
 from relac.compile.lifted.shatter import Budget, shatter
-from relac.compile.lifted.tables import dense, step, table_of
+from relac.compile.lifted.tables import Table, dense, step, table_of
 from relac.fobb.bayes_ball import Atoms
 from relac.fobb.cells import Cell, single
-from relac.fobb.cycles import find_cycle
+from relac.fobb.constraints import Constraint
 from relac.fobb.first_order import FirstOrderNetwork, widest_cells
 from relac.models.clauses import Clause, Operator
 from relac.models.relational import EQUAL, LESS, LESS_OR_EQUAL, UNEQUAL, Atom, Predicate
@@ -23,9 +23,26 @@ from relac.support.monitor import polled
 
 # The largest table that is checked for symmetry.
 _SYMMETRY_ENTRIES = 2**16
+_ORDERS = (LESS, LESS_OR_EQUAL, ~LESS, ~LESS_OR_EQUAL)
 
 
-def parfactors_of(network: FirstOrderNetwork, exposed: Atoms, budget: Budget) -> list[Parfactor]:
+# The atoms of a predicate that are held to a state.
+Known = Mapping[tuple[Predicate, int], Constraint]
+
+
+def parfactors_of(
+    network: FirstOrderNetwork, exposed: Sequence[Atoms], known: Known, budget: Budget
+) -> list[Parfactor]:
+    """Orders stay symbolic, unless only grounding them can tell whether the clauses have a cycle."""
+    parfactors = _parfactors(network, exposed, known, budget, keep_orders=True)
+    if any(each.ordered for each in parfactors) and not follows_the_order(parfactors):
+        return _parfactors(network, exposed, known, budget, keep_orders=False)
+    return parfactors
+
+
+def _parfactors(
+    network: FirstOrderNetwork, exposed: Sequence[Atoms], known: Known, budget: Budget, keep_orders: bool
+) -> list[Parfactor]:
     symbols: dict[Predicate, Symbol] = {}
 
     def parvariable(atom: Atom) -> Parvariable:
@@ -36,6 +53,13 @@ def parfactors_of(network: FirstOrderNetwork, exposed: Atoms, budget: Budget) ->
             symbols[predicate] = Symbol(operator, predicate)
         return Parvariable(symbols[predicate], atom.arguments)
 
+    def over(predicate: Predicate, atoms: Constraint, table: Table, kind: Kind) -> list[Parfactor]:
+        ranges = {f"X{at + 1}": domain.members for at, domain in enumerate(predicate.domains)}
+        atom = (parvariable(Atom(predicate, tuple(ranges))),)
+        body, heads = ((), atom) if kind == "neutral" else (atom, ())
+        whole = Parfactor(ranges, frozenset(), body, heads, table, 0, kind)
+        return [piece for cell in polled(widest_cells(atoms)) for piece in _within(whole, cell, budget, keep_orders)]
+
     parfactors: list[Parfactor] = []
     for clause, substitutions in network.substitutions.items():
         heads = (parvariable(clause.head),) if clause.head else ()
@@ -43,27 +67,30 @@ def parfactors_of(network: FirstOrderNetwork, exposed: Atoms, budget: Budget) ->
             clause.ranges, frozenset(), tuple(map(parvariable, clause.body)), heads, table_of(clause), clause.line
         )
         for cell in polled(widest_cells(substitutions)):
-            parfactors += (
-                [_unordered(clause, whole, cell)] if _is_symmetric(clause, cell) else _within(whole, cell, budget)
-            )
-    for atoms, neutral in ((network.combined, True), (exposed, False)):
+            symmetric = _is_symmetric(clause, cell)
+            parfactors += [_unordered(clause, whole, cell)] if symmetric else _within(whole, cell, budget, keep_orders)
+    marked: list[tuple[Atoms, Kind]] = [(network.combined, "neutral")]
+    marked += [(atoms, "exposed") for atoms in exposed]
+    for atoms, kind in marked:
         for predicate, constraint in atoms.items():
-            ranges = {f"X{at + 1}": domain.members for at, domain in enumerate(predicate.domains)}
-            atom = parvariable(Atom(predicate, tuple(ranges)))
-            table = step(kernels.neutral, atom.symbol.operator, shape=(atom.symbol.size,))
-            marker = Parfactor(ranges, frozenset(), (atom,), (), table, 0, "exposed")
-            marker = replace(marker, atoms=(), heads=(atom,), kind="neutral") if neutral else marker
-            parfactors += [
-                piece for cell in polled(widest_cells(constraint)) for piece in _within(marker, cell, budget)
-            ]
+            operator = parvariable(Atom(predicate, ())).symbol.operator
+            parfactors += over(predicate, constraint, step(kernels.neutral, operator, shape=(operator.size,)), kind)
+    for (predicate, state), constraint in known.items():
+        size = len(predicate.states)
+        parfactors += over(predicate, constraint, step(kernels.only, state, size, shape=(size,)), "weights")
     return shatter(parfactors, budget)
 
 
-def _within(whole: Parfactor, cell: Cell, budget: Budget) -> Iterator[Parfactor]:
-    """An order between two variables tells all their individuals apart, so one of them is grounded."""
+def _within(whole: Parfactor, cell: Cell, budget: Budget, keep_orders: bool) -> Iterator[Parfactor]:
+    """An order among more than two variables tells all their individuals apart, so one of them is grounded."""
     names = list(whole.ranges)
     parfactor = replace(whole, ranges=dict(zip(names, cell.sets, strict=True)))
     for i, j, gaps in cell.links():
+        if keep_orders and cell.fixed.count(None) == 2 and gaps in _ORDERS:
+            ordered = (names[i], names[j]) if 1 in gaps else (names[j], names[i])
+            yield replace(parfactor, unequal=frozenset([frozenset(ordered)]), ordered=ordered)
+            yield from [equated(parfactor, *ordered)] if 0 in gaps else []
+            return
         if gaps not in (EQUAL, UNEQUAL):
             position = min(i, j, key=lambda position: cell.sets[position].size)
             obstacle = f"is ordered against {names[i + j - position]}"
@@ -71,7 +98,7 @@ def _within(whole: Parfactor, cell: Cell, budget: Budget) -> Iterator[Parfactor]
             budget.check(min(cell.count(), cell.sets[position].size ** 2), parfactor, names[position], obstacle)
             for individual in polled(cell.sets[position]):
                 if part := cell.restricted(position, single(individual)):
-                    yield from _within(whole, part, budget)
+                    yield from _within(whole, part, budget, keep_orders)
             return
     unequal = frozenset(frozenset((names[i], names[j])) for i, j, gaps in cell.links() if gaps == UNEQUAL)
     parfactor = replace(parfactor, unequal=unequal)
@@ -105,17 +132,3 @@ def _unordered(clause: Clause, whole: Parfactor, cell: Cell) -> Parfactor:
     unequal = frozenset(frozenset((names[i], names[j])) for i, j in cell.gaps)
     ranges = dict(zip(names, cell.sets, strict=True))
     return replace(whole, ranges=ranges, unequal=unequal, table=table_of(clause, square_root=True))
-
-
-def cycle_of(shattered: list[Parfactor]) -> list[str]:
-    """The atoms on a cycle of clauses, if there is one.
-
-    Every atom of a ground set has parents in the same ground sets, so a cycle of ground sets holds a ground cycle.
-    """
-    parents: dict[GroundSet, list[GroundSet]] = defaultdict(list)
-    names: dict[GroundSet, Parvariable] = {}
-    for parfactor in polled(shattered):
-        for head, ground_set in zip(parfactor.heads, parfactor.head_ground_sets, strict=True):
-            parents[ground_set] += parfactor.ground_sets
-            names.setdefault(ground_set, head)
-    return [names[ground_set].spelled() for ground_set in find_cycle(list(parents), parents.__getitem__) or ()]

@@ -48,7 +48,7 @@ def candidates(parfactors: Sequence[Parfactor]) -> list[Candidate]:
     found: dict[Candidate, None] = {}
     together: dict[tuple[object, int], dict[GroundSet, None]] = defaultdict(dict)
     for parfactor in polled(parfactors):
-        for variable in parfactor.ranges if parfactor.kind == "weights" else ():
+        for variable in parfactor.ranges if parfactor.kind == "weights" and not parfactor.ordered else ():
             atoms = [atom for atom in parfactor.atoms if variable in atom.arguments]
             ground_sets = tuple(dict.fromkeys(map(parfactor.ground_set, atoms)))
             if len({atom.variables for atom in atoms}) != 1 or any(variable in h.arguments for h in parfactor.heads):
@@ -116,7 +116,7 @@ def counted(parfactor: Parfactor, counter: Parfactor) -> Parfactor | None:
     """Counting conversion: a variable that only an atom of the counter's ground set uses gives way to the formula."""
     own = counted_variable(counter)
     for atom, ground_set in zip(parfactor.atoms, parfactor.ground_sets, strict=True):
-        if own and ground_set == counter.ground_sets[0] and parfactor.kind == "weights":
+        if own and ground_set == counter.ground_sets[0] and parfactor.kind == "weights" and not parfactor.ordered:
             names = counter.atoms[0].matching(atom)
             variable = str(names[own])
             if sum(variable in each.arguments for each in (*parfactor.atoms, *parfactor.heads)) == 1:

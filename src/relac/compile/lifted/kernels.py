@@ -5,28 +5,49 @@ A table's last axes may hold draws, one for each of `operators`. The product of 
 
 from __future__ import annotations
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from decimal import Decimal
+from itertools import accumulate
+from operator import truediv
+from typing import Any
 
 import numpy as np
 
 from relac.compile.lifted.histograms import Histograms
 from relac.models.clauses import Operator
 from relac.support.arrays import Array, Ints
+from relac.support.monitor import polled
 
 Shape = tuple[int, ...]
 
 
-class Arithmetic(Protocol):
+class Arithmetic(ABC):
     """The whole numbers 0 and 1 stand for themselves."""
 
-    dtype: type
+    dtype: type[Any]
 
+    @abstractmethod
     def constants(self, values: Array) -> Array:
         """From an array of decimals and expressions."""
 
+    @abstractmethod
     def add(self, left: Array, right: Array) -> Array: ...
 
+    @abstractmethod
     def multiply(self, left: Array, right: Array) -> Array: ...
+
+    def factorials(self, last: int) -> tuple[Array, Array]:
+        """The factorial of `last`, and one over that of each number up to it."""
+        inverses = list(accumulate(polled(range(1, last + 1)), truediv, initial=Decimal(1)))
+        return self.constants(np.array(1 / inverses[-1])), self.constants(np.array(inverses))
+
+
+def ones(_: Arithmetic, shape: Shape) -> Array:
+    return np.ones(shape, dtype=np.int64)
+
+
+def only(_: Arithmetic, state: int, size: int) -> Array:
+    return np.eye(1, size, state, dtype=np.int64)[0]
 
 
 def arrange(_: Arithmetic, table: Array, axes: Shape, shape: Shape) -> Array:
@@ -40,14 +61,14 @@ def multiply(arithmetic: Arithmetic, left: Array, right: Array) -> Array:
 
 
 def sum_out(arithmetic: Arithmetic, table: Array, axis: int) -> Array:
-    return _sums(arithmetic, np.moveaxis(table, axis, -1), np.zeros(table.shape[axis], dtype=np.int64))[..., 0]
+    return sums(arithmetic, np.moveaxis(table, axis, -1), np.zeros(table.shape[axis], dtype=np.int64))[..., 0]
 
 
 def combine(arithmetic: Arithmetic, table: Array, first: int, second: int, operator: Operator) -> Array:
     """Two draws become one, in the place of the first."""
     pairs = np.moveaxis(table, (first, second), (-2, -1))
-    sums = _sums(arithmetic, pairs.reshape((*pairs.shape[:-2], -1)), operator.table().ravel())
-    return np.moveaxis(sums, -1, first)
+    added = sums(arithmetic, pairs.reshape((*pairs.shape[:-2], -1)), operator.table().ravel())
+    return np.moveaxis(added, -1, first)
 
 
 def power(arithmetic: Arithmetic, base: Array, exponents: Ints | int, operators: tuple[Operator, ...] = ()) -> Array:
@@ -90,8 +111,8 @@ def multinomials(arithmetic: Arithmetic, histograms: Histograms) -> Array:
     return arithmetic.constants(histograms.multinomials())
 
 
-def neutral(_: Arithmetic, operator: Operator | Histograms) -> Array:
-    return np.eye(1, operator.size, operator.neutral, dtype=np.int64)[0]
+def neutral(arithmetic: Arithmetic, operator: Operator | Histograms) -> Array:
+    return only(arithmetic, operator.neutral, operator.size)
 
 
 def transition(_: Arithmetic, operator: Operator | Histograms) -> Array:
@@ -119,7 +140,7 @@ def _product(arithmetic: Arithmetic, left: Array, right: Array, operators: tuple
     return result
 
 
-def _sums(arithmetic: Arithmetic, terms: Array, targets: Ints) -> Array:
+def sums(arithmetic: Arithmetic, terms: Array, targets: Ints) -> Array:
     """Adds up, in pairs, the terms of the last axis that have the same target. Every target has some."""
     order = np.argsort(targets, kind="stable")
     terms, targets = terms[..., order], targets[order]

@@ -46,7 +46,8 @@ def summed_out(ground_set: GroundSet, parfactors: Sequence[Parfactor]) -> Parfac
     """Lifted elimination from the parfactors that use `ground_set`, if each has one factor for each of its atoms."""
     for each in parfactors:
         if (
-            each.kind != "weights"
+            each.ordered
+            or each.kind != "weights"
             or each.ground_sets.count(ground_set) > 1
             or len(each.ranges) > len(ground_set.ranges)
         ):
@@ -70,7 +71,7 @@ def exponentiated(parfactor: Parfactor) -> Parfactor:
     the aggregated logical variable, so an aggregation whose context still does is left as it is.
     """
     used = {term for atom in (*parfactor.atoms, *parfactor.heads) for term in atom.arguments}
-    for variable in [variable for variable in parfactor.ranges if variable not in used]:
+    for variable in [variable for variable in parfactor.ranges if variable not in used and not parfactor.ordered]:
         table, times = parfactor.table, parfactor.population(variable)
         if times > 1:
             work = power_work(table.size, parfactor, times)
@@ -106,7 +107,7 @@ def closed(parfactors: Sequence[Parfactor], ground_sets: Container[GroundSet]) -
         chains += _chain(*found[0], inputs)
     replaced = {each for found in draws.values() for each, _ in found if each.kind != "weights"}
     return [
-        _with_atoms(each, atoms[each]) if each in atoms else each for each in parfactors if each not in replaced
+        with_atoms(each, atoms[each]) if each in atoms else each for each in parfactors if each not in replaced
     ] + chains
 
 
@@ -128,7 +129,7 @@ def _chain(model: Parfactor, head: Parvariable, inputs: list[Parvariable]) -> It
         yield replace(model, atoms=atoms, table=step(kernels.transition, operator, shape=shape_of(atoms)))
 
 
-def _with_atoms(parfactor: Parfactor, atom_of: dict[Parvariable, Parvariable]) -> Parfactor:
+def with_atoms(parfactor: Parfactor, atom_of: dict[Parvariable, Parvariable]) -> Parfactor:
     heads = tuple(head for head in parfactor.heads if head not in atom_of)
     order, first = [*atom_of, *heads], len(parfactor.atoms)
     atoms = (*parfactor.atoms, *atom_of.values())

@@ -16,8 +16,10 @@ from relac.fobb.cells import single
 from relac.models.atoms import spell
 from relac.models.clauses import Operator
 from relac.models.intset import IntSet
-from relac.models.relational import Predicate, Term
+from relac.models.relational import LESS, Predicate, Term
 from relac.support.monitor import check_limits
+
+Kind = Literal["weights", "neutral", "counter", "exposed"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,10 @@ class Parfactor:
     line: int
     # Only "weights" uses its table. A "neutral" one stands for a head that may get no draw, a "counter" ties one atom
     # to its counting formula, and an "exposed" one marks an atom that must get indicators.
-    kind: Literal["weights", "neutral", "counter", "exposed"] = "weights"
+    kind: Kind = "weights"
+    # Its only two variables, if the first must come before the second. Its ground sets then hold more atoms than it
+    # uses, so only splitting and counting cells apply to it.
+    ordered: tuple[str, str] | None = None
 
     @cached_property
     def ground_sets(self) -> tuple[GroundSet, ...]:
@@ -117,7 +122,10 @@ class Parfactor:
 
     def without(self, variable: str) -> Parfactor:
         ranges = {other: values for other, values in self.ranges.items() if other != variable}
-        return replace(self, ranges=ranges, unequal=frozenset(pair for pair in self.unequal if variable not in pair))
+        unequal = frozenset(pair for pair in self.unequal if variable not in pair)
+        return replace(
+            self, ranges=ranges, unequal=unequal, ordered=None if variable in (self.ordered or ()) else self.ordered
+        )
 
     def renamed(self, terms: Mapping[str, Term]) -> Parfactor:
         """Changes the atoms and heads only."""
@@ -180,6 +188,8 @@ def _nearer_normal(parfactor: Parfactor) -> list[Parfactor] | None:
     ranges = parfactor.ranges
     if not all(ranges.values()) or any(len(pair) == 1 for pair in parfactor.unequal):
         return []
+    if parfactor.ordered and ranges[parfactor.ordered[0]].bounds[0] >= ranges[parfactor.ordered[1]].bounds[-1] - 1:
+        return []
     for variable, values in ranges.items():
         if values.size == 1:
             return [_substituted(parfactor, variable, values.bounds[0])]
@@ -203,4 +213,8 @@ def _nearer_normal(parfactor: Parfactor) -> list[Parfactor] | None:
 def _substituted(parfactor: Parfactor, variable: str, individual: int) -> Parfactor:
     rest = parfactor.without(variable).renamed({variable: individual})
     narrowed = {other: rest.ranges[other] - single(individual) for other in parfactor.partners(variable)}
+    if parfactor.ordered and variable in parfactor.ordered:
+        first, second = parfactor.ordered
+        other, gaps = (second, LESS) if variable == first else (first, LESS.negated())
+        narrowed[other] = rest.ranges[other] & gaps.shifted(individual)
     return replace(rest, ranges={**rest.ranges, **narrowed}) if narrowed else rest

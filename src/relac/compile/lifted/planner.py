@@ -5,9 +5,9 @@ out for all its individuals at once. But the product over W depends only on how 
 it into f'(#hot, attends(P)); then attends(P) is summed out, and the result is raised to the number of people.
 
 Summing out and exponentiation never hurt, so they run until neither applies. At an impasse the cheapest counting
-formula is tried, and failing that one variable is grounded. Every step keeps the product of all ground factors, summed
-over the eliminated atoms, and keeps the parfactors shattered. Tables are only described and priced here, so planning
-takes no time that depends on a population unless it grounds one.
+formula is tried, then counting cells, and failing both one variable is grounded. Every step keeps the product of all
+ground factors, summed over the eliminated atoms, and keeps the parfactors shattered. Large tables are only described
+and priced here, so planning takes no time that depends on a population unless it grounds one.
 
 Milch and others, Lifted Probabilistic Inference with Counting Formulas; Takiyama and Cozman, Inference with
 Aggregation Parfactors.
@@ -22,11 +22,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from relac.compile.lifted import kernels
+from relac.compile.lifted.cell_sums import CellGraph, sum_over_cells
+from relac.compile.lifted.cells import by_cells
 from relac.compile.lifted.counting import Candidate, candidates, counted, released, with_counter
 from relac.compile.lifted.histograms import Histograms
 from relac.compile.lifted.operators import MAX_WORK, closed, exponentiated, summed_out
+from relac.compile.lifted.pair_by_pair import Meetings, sum_pair_by_pair
 from relac.compile.lifted.parfactors import GroundSet, Parfactor, split
-from relac.compile.lifted.shatter import Budget, shatter
+from relac.compile.lifted.shatter import Budget, described, shatter
 from relac.compile.lifted.tables import Table, steps_of
 from relac.fobb.cells import single
 from relac.models.intset import IntSet
@@ -36,13 +39,25 @@ from relac.support.monitor import check_limits, polled
 _FEW_EXPOSED = 4
 # Counting formulas that are tried at one impasse, smallest first.
 _TRIALS = 8
+# A counting formula that ends an impasse with this little work is not compared with counting cells.
+_CHEAP_COUNTING = 10**5
+# Past this many individuals that all depend on each other, a ground back end takes long or never ends.
+_MAX_INTERACTING = 12
+# The chain that ties about 1,400 atoms of two states to their counting formula.
+_MAX_EXPOSED_WORK = 4 * 10**6
 
-_NAMES = {
+_NAMES: dict[object, str] = {
     kernels.sum_out: "summing out",
     kernels.power: "exponentiation",
     kernels.count: "counting",
     kernels.widen: "joint counting",
+    sum_over_cells: "counting cells",
+    sum_pair_by_pair: "counting cells pair by pair",
 }
+
+
+class Crowded(Exception):
+    """Too many individuals that depend on each other would get indicators."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +80,10 @@ class Plan:
 
     @property
     def largest_counted(self) -> int:
-        found = [each for table in self.steps for each in table.arguments if isinstance(each, Histograms)]
-        return max((histograms.population for histograms in found), default=0)
+        arguments = [each for table in self.steps for each in table.arguments]
+        return max(
+            (each.population for each in arguments if isinstance(each, Histograms | CellGraph | Meetings)), default=0
+        )
 
     def operators(self) -> list[str]:
         """The names of those that it uses."""
@@ -78,7 +95,8 @@ class Plan:
         return sorted(names) + ["grounding a variable"] * self.grounded
 
 
-def plan(shattered: list[Parfactor], budget: Budget) -> Plan:
+def plan(shattered: list[Parfactor], budget: Budget, crowds: bool = True) -> Plan:
+    """Without `crowds`, it raises Crowded rather than go on at a great cost."""
     ground: list[Parfactor] = []
     grounded, pending = False, [shattered]
     while pending:
@@ -88,18 +106,15 @@ def plan(shattered: list[Parfactor], budget: Budget) -> Plan:
         for component in _components([each for each in parfactors if each.ranges]):
             exposed = [values for each in component if each.kind == "exposed" for values in each.ranges.values()]
             few = [values for values in exposed if values.size <= _FEW_EXPOSED]
-            if not few and (result := _best_counting(component, exposed)):
+            if not few and (result := _counted(component, exposed, budget)):
                 pending.append(result)
                 continue
             choices = few or [*exposed, *(values for each in component for values in each.ranges.values())]
             values = min(choices, key=lambda values: values.size)
             grounded |= values not in exposed
-            obstacle = (
-                "has atoms that the request needs"
-                if values in exposed
-                else "can be neither summed out nor counted within limits"
-            )
-            pending.append(_grounded(component, values, budget, obstacle))
+            if not crowds and values in exposed and not few and _is_crowded(component, ground, values):
+                raise Crowded
+            pending.append(_grounded(component, values, budget, values in exposed))
     return Plan(closed(ground, {ground_set for each in ground for ground_set in each.head_ground_sets}), grounded)
 
 
@@ -112,7 +127,9 @@ def _simplified(parfactors: Sequence[Parfactor]) -> list[Parfactor]:
         ground += [each for each in parfactors if not each.ranges]
         parfactors = [each for each in parfactors if each.ranges]
         heads = [(each, ground_set) for each in parfactors for ground_set in each.head_ground_sets if ground_set.ranges]
-        waiting = {ground_set for each, ground_set in heads if len(each.ranges) > len(ground_set.ranges)}
+        waiting = {
+            ground_set for each, ground_set in heads if each.ordered or len(each.ranges) > len(ground_set.ranges)
+        }
         if ready := {ground_set for _, ground_set in heads} - waiting:
             parfactors = closed(parfactors, ready)
             continue
@@ -163,10 +180,32 @@ def _components(parfactors: list[Parfactor]) -> Iterator[list[Parfactor]]:
             yield component
 
 
-def _best_counting(component: list[Parfactor], exposed: list[IntSet]) -> list[Parfactor] | None:
+def _counted(component: list[Parfactor], exposed: list[IntSet], budget: Budget) -> list[Parfactor] | None:
+    """By the best counting formula, unless counting cells is cheaper or gets further."""
     small = [each for each in candidates(component) if each.histograms.size * each.histograms.states <= MAX_WORK]
     trials = [trial for candidate in small[:_TRIALS] if (trial := _tried(component, candidate, exposed))]
-    return min(trials, key=lambda trial: trial[0])[1] if trials else None
+    work, result = min(trials, key=lambda trial: trial[0]) if trials else (0, None)
+    ended = result is not None and all(len(each.ranges) < 2 for each in result)
+    if ended and work <= _CHEAP_COUNTING:
+        return result
+    cells = by_cells(component, budget)
+    return cells if cells and not (ended and work <= cells[0].table.work) else result
+
+
+def _is_crowded(component: list[Parfactor], ground: list[Parfactor], values: IntSet) -> bool:
+    formulas = [
+        each.heads[0].symbol.size ** 2 * each.atoms[0].symbol.size for each in component if each.kind == "counter"
+    ]
+    if not formulas:
+        return _interact(component, values)
+    counted = [each.table for each in (*component, *ground) if each.kind == "weights"]
+    return sum(formulas) + sum(table.work for table in steps_of(counted)) > _MAX_EXPOSED_WORK
+
+
+def _interact(component: list[Parfactor], values: IntSet) -> bool:
+    """Whether many individuals of `values` are each tied to every other, or to all of another population."""
+    tied = [each.ranges.values() for each in component if each.kind == "weights" and len(each.ranges) > 1]
+    return values.size > _MAX_INTERACTING and any(values in ranges for ranges in tied)
 
 
 def _tried(
@@ -187,12 +226,15 @@ def _tried(
     return (work + chain, result) if chain <= MAX_WORK else None
 
 
-def _grounded(component: list[Parfactor], values: IntSet, budget: Budget, obstacle: str) -> list[Parfactor]:
+def _grounded(component: list[Parfactor], values: IntSet, budget: Budget, exposed: bool) -> list[Parfactor]:
     """Splits one variable that ranges over `values` into individuals; shattering does the same where it must."""
     users = [(each, [name for name, own in each.ranges.items() if own == values]) for each in component]
     users = [(each, names) for each, names in users if names]
     weighty, names = max(users, key=lambda user: (user[0].kind == "weights", len(user[0].ranges)))
     count = sum(math.prod([values.size] * len(own)) for _, own in users)
+    obstacle = "has atoms that the request needs" if exposed else "can be neither summed out nor counted within limits"
+    if not exposed and _interact(component, values):
+        budget.obstacle = budget.obstacle or f"{described(weighty, names[0])} {obstacle}"
     budget.check(count, weighty, names[0], obstacle)
     chosen, (variable, *_) = min(users, key=lambda user: (user[0].kind != "exposed", len(user[0].ranges)))
     pieces = split(chosen, variable, map(single, values))

@@ -8,15 +8,19 @@ inside the trace, so the circuit is decomposable and smooth because the ground b
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from decimal import Overflow, Underflow, localcontext
+from decimal import Decimal, Overflow, Underflow, localcontext
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from relac.compile.lifted import tables as tables_module
 from relac.compile.lifted.arithmetic import Decimals, Nodes, precision_for, scaled
+from relac.compile.lifted.cell_sums import sum_over_cells
+from relac.compile.lifted.pair_by_pair import sum_pair_by_pair
 from relac.compile.lifted.parfactors import Parvariable
 from relac.compile.lifted.planner import Plan
+from relac.compile.lifted.signs import computed_with_signs, has_signs
 from relac.encoders.leaves import Polynomial
 from relac.models.compiled import ONE, SUM, ZERO, Graph, Parameters
 from relac.models.distributions import Rules, Table
@@ -37,16 +41,28 @@ _BYTES_PER_WORK = 16
 _BYTES_PER_ENTRY = 48
 
 
+class Remainder(NamedTuple):
+    graph: Graph
+    variables: Variables
+    parameters: Parameters
+    # The log of the constant factor by which the plan's value is greater than the circuit's.
+    log_scale: Decimal
+
+
 def compile_plan(
-    plan: Plan, name_of: Callable[[Parvariable], str], given: Mapping[str, int], monitor: Monitor
-) -> tuple[Graph, Variables, Parameters]:
-    """The circuit's value is the plan's up to a constant factor. Atoms with a name get indicators."""
+    plan: Plan,
+    name_of: Callable[[Parvariable], str],
+    given: Mapping[str, int],
+    held: Mapping[str, tuple[str, ...]],
+    monitor: Monitor,
+) -> Remainder:
+    """Atoms with a name get indicators, and so do those `held` to their given state, here with all their states."""
     monitor.stage("tracing the lifted operators")
     largest = max((table.size for table in plan.steps), default=0)
     monitor.reserve(_BYTES_PER_WORK * plan.work + _BYTES_PER_ENTRY * largest, "the lifted tables")
     nodes = Nodes()
-    entries = _entries(plan, nodes)
-    network, tables = _network(plan, entries, name_of)
+    entries, log_scale = _entries(plan, nodes)
+    network, tables = _network(plan, entries, name_of, held)
     constants = [each.table for each in plan.parfactors if not each.atoms]
     variables = network.variables
     starts = starts_of(variables.cardinalities * variables.named)
@@ -66,7 +82,7 @@ def compile_plan(
     # Other constant factors cancel in Z(e) / Z.
     impossible = any(not entries[table].any() for table in constants)
     graph, parameters = _spliced(_compiled(polynomial, plan, monitor), indicators, inputs[2:], nodes, impossible)
-    return graph, variables.take(np.flatnonzero(variables.named)), parameters
+    return Remainder(graph, variables.take(np.flatnonzero(variables.named)), parameters, log_scale)
 
 
 def _compiled(polynomial: Polynomial, plan: Plan, monitor: Monitor) -> Graph:
@@ -80,33 +96,47 @@ def _compiled(polynomial: Polynomial, plan: Plan, monitor: Monitor) -> Graph:
     return compile_auto(polynomial, "auto", monitor)[0]
 
 
-def _entries(plan: Plan, nodes: Nodes) -> dict[tables_module.Table, Array]:
-    """The nodes of each table, or of its rows if it stays as rules."""
+def _entries(plan: Plan, nodes: Nodes) -> tuple[dict[tables_module.Table, Array], Decimal]:
+    """The nodes of each table, or of its rows if it stays as rules; and the log of the constants that they lack."""
     weights = [each for each in plan.parfactors if each.kind == "weights"]
     planned = set(plan.steps)
     tables = list(dict.fromkeys(each.table for each in weights))
     degree = sum(each.table.degree for each in weights if each.atoms)
-    folded = [table for table in tables if table in planned and not table.parametric and degree > MAX_TRACED_DEGREE]
+    numeric = [table for table in tables if table in planned and not table.parametric]
+    folded = [table for table in numeric if degree > MAX_TRACED_DEGREE or _counts_cells(table)]
+    constants = [each.table for each in weights if not each.atoms and not each.table.parametric]
     drift = sum(each.table.degree for each in weights if each.atoms and each.table.parametric)
     if drift > MAX_TRACED_DEGREE:
         warn(f"named parameters are raised to such powers that answers may be off by {drift * _ROUNDING:.0e}")
     try:
-        with localcontext(precision_for(degree)):
-            exact = tables_module.computed(folded, Decimals())
-            entries = {table: nodes.constants(scaled(exact[table])) for table in folded}
+        with localcontext(precision_for(degree + sum(table.degree for table in constants))):
+            exact = {table: computed_with_signs(table) for table in folded if has_signs(table)}
+            exact |= tables_module.computed([each for each in (*folded, *constants) if each not in exact], Decimals())
+            entries, logs = {}, {table: Decimal(exact[table].item() or 1).ln() for table in constants}
+            for table in folded:
+                values, largest = scaled(exact[table])
+                entries[table], logs[table] = nodes.constants(values), largest.ln()
+            log_scale = sum((logs[each.table] for each in weights if each.table in logs), Decimal(0))
             traced = [table for table in tables if table in planned and table not in entries]
-            values = tables_module.computed(traced, nodes)
-            entries.update({table: values[table] for table in traced})
+            made = tables_module.computed(traced, nodes)
+            entries.update({table: made[table] for table in traced})
             for table in tables:
                 if table not in entries and (written := table.rules()):
                     entries[table] = nodes.constants(tables_module.exact_rows(written[0]))
     except (Overflow, Underflow):
         raise LimitError("a weight of this model is beyond 10 to the power of plus or minus 10^18") from None
-    return entries
+    return entries, log_scale
+
+
+def _counts_cells(table: tables_module.Table) -> bool:
+    return any(each.kernel in (sum_over_cells, sum_pair_by_pair) for each in tables_module.steps_of([table]))
 
 
 def _network(
-    plan: Plan, entries: Mapping[tables_module.Table, Array], name_of: Callable[[Parvariable], str]
+    plan: Plan,
+    entries: Mapping[tables_module.Table, Array],
+    name_of: Callable[[Parvariable], str],
+    held: Mapping[str, tuple[str, ...]],
 ) -> tuple[GroundNetwork, list[tables_module.Table]]:
     """The network, and the table behind each of its distributions."""
     planned = set(plan.steps)
@@ -122,8 +152,11 @@ def _network(
         written[table][1] if table in written else Table(np.minimum(entries[table], 1).astype(float))
         for table in tables
     ]
+    names = [name_of(atom) for atom in polled(atoms)]
+    present = set(names)
+    lifted = {name: each for name, each in held.items() if name not in present}
     network = GroundNetwork(
-        Variables.of([name_of(atom) for atom in polled(atoms)], states),
+        Variables.of([*names, *lifted], [*states, *lifted.values()]),
         starts_of([len(each.atoms) for each in factors]),
         np.array([numbers[atom] for each in factors for atom in each.atoms], dtype=np.int32),
         np.array([each.table in written and written[each.table][0].head is not None for each in factors], dtype=bool),

@@ -32,18 +32,23 @@ class Budget:
     def __init__(self, limit: int) -> None:
         self.limit = limit
         self.spent = 0
+        # Why a population was grounded whose individuals then all depend on each other.
+        self.obstacle = ""
 
     def check(self, count: int, parfactor: Parfactor, variable: str, obstacle: str) -> None:
         if self.spent + count > self.limit:
-            atoms = [atom.spelled() for atom in (*parfactor.heads, *parfactor.atoms) if variable in atom.arguments]
-            place = " and ".join(list(filter(None, dict.fromkeys(atoms)))[:3])
-            name = f"{variable} in {place}" if place else variable
-            size = parfactor.ranges[variable].size
-            raise Blocked(f"the logical variable {name} (line {parfactor.line}, {size:,} individuals) {obstacle}")
+            raise Blocked(f"{described(parfactor, variable)} {obstacle}")
 
     def spend(self, count: int, parfactor: Parfactor, variable: str, obstacle: str) -> None:
         self.check(count, parfactor, variable, obstacle)
         self.spent += count
+
+
+def described(parfactor: Parfactor, variable: str) -> str:
+    atoms = [atom.spelled() for atom in (*parfactor.heads, *parfactor.atoms) if variable in atom.arguments]
+    place = " and ".join(list(filter(None, dict.fromkeys(atoms)))[:3])
+    name = f"{variable} in {place}" if place else variable
+    return f"the logical variable {name} (line {parfactor.line}, {parfactor.ranges[variable].size:,} individuals)"
 
 
 def shatter(parfactors: Sequence[Parfactor], budget: Budget) -> list[Parfactor]:

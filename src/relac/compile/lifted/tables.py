@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -17,6 +17,9 @@ from relac.models.contexts import moved_rules
 from relac.models.distributions import Rules, is_deterministic
 from relac.support.arrays import Array
 from relac.support.monitor import check_limits, polled
+
+# More than any power needs. It is fixed, so that runs at different precisions start from the same numbers.
+_WRITTEN_DIGITS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +113,8 @@ def dense(rules: Rules, rows: Array, shape: Shape) -> Array:
 
 
 def _written(arithmetic: Arithmetic, clause: Clause, axes: Shape, shape: Shape, square_root: bool) -> Array:
-    rows = np.sqrt(exact_rows(clause)) if square_root else exact_rows(clause)
+    with localcontext(prec=_WRITTEN_DIGITS):
+        rows = np.sqrt(exact_rows(clause)) if square_root else exact_rows(clause)
     return dense(moved_rules(clause.rules, axes), arithmetic.constants(rows), shape)
 
 

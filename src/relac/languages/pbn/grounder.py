@@ -6,11 +6,9 @@ from collections.abc import Iterator
 
 from relac.fobb.selection import TypedVocabulary
 from relac.languages.clause_models import PrunedClauses
-from relac.languages.clause_zeros import always_possible
 from relac.languages.grounder import Aggregation, Grounder, refuse_parameters
 from relac.languages.pbn.checks import check_one_clause_each, with_rescaled_rows
 from relac.languages.pbn.model import ParametrizedModel
-from relac.models.relational import Predicate
 from relac.models.request import Request
 from relac.support.monitor import Monitor
 
@@ -25,7 +23,7 @@ class PbnGrounder(Grounder):
         monitor.stage("checking the clauses", advice="raise the limit")
         model = with_rescaled_rows(self._model, request.normalize)
         check_one_clause_each(model)
-        return _Pruned(model, request, monitor)
+        return PrunedClauses(model, request, monitor)
 
     def states(self, atom: str) -> tuple[str, ...]:
         return self._vocabulary.find(atom)[0].states
@@ -35,11 +33,6 @@ class PbnGrounder(Grounder):
 
     def aggregations(self) -> Iterator[Aggregation]:
         return self._model.aggregations()
-
-
-class _Pruned(PrunedClauses):
-    def _always_possible(self, predicate: Predicate) -> set[int]:
-        return always_possible(self._model.clauses, self._model.operators.get(predicate), predicate)
 
 
 GROUNDER = PbnGrounder
