@@ -1,11 +1,15 @@
 import numpy as np
 import pytest
 
+import relac
 from relac.compile import auto
 from relac.compile.auto import compile_auto
+from relac.encoders.leaves import polynomial_of
 from relac.models.distributions import Table
 from relac.models.network import GroundNetworkBuilder
+from relac.models.request import Grounding
 from relac.support.monitor import Monitor
+from tests.compile.dense.helpers import clique, lattice
 from tests.compile.helpers import coin, edges, grid, polynomial, probability
 
 
@@ -30,12 +34,12 @@ def contested(monkeypatch):
 
 
 def test_many_valued_functions_are_not_taken_for_gates(monkeypatch):
-    monkeypatch.delattr(auto, "_better_of_both")
+    monkeypatch.delattr(auto._Chooser, "_search_within")
     assert compile_auto(polynomial(grid(6, states=4, deterministic=0.6)), "auto", Monitor())[1] == "eliminate"
 
 
 def test_a_dense_network_is_eliminated():
-    _, backend, reason = compile_auto(polynomial(grid(5, states=4)), "auto", Monitor())
+    _, backend, reason = compile_auto(polynomial(grid(5, states=4)), "auto", Monitor())[:3]
     assert backend == "eliminate"
     assert reason.startswith("elimination was estimated at ")
     assert reason.endswith("only 0% of the families are logical gates")
@@ -44,7 +48,7 @@ def test_a_dense_network_is_eliminated():
 def test_a_wide_deterministic_network_is_searched_without_an_estimate(monkeypatch):
     monkeypatch.delattr(auto, "Elimination")
     model = copies_compared(40)
-    graph, backend, reason = compile_auto(model, "auto", Monitor())
+    graph, backend, reason = compile_auto(model, "auto", Monitor())[:3]
     assert backend == "ddnnf"
     assert reason.startswith("100% of the families are logical gates")
     assert probability(graph, model, [(39, 1)]) == pytest.approx(0.3)
@@ -52,14 +56,14 @@ def test_a_wide_deterministic_network_is_searched_without_an_estimate(monkeypatc
 
 def test_a_search_that_clearly_wins_is_kept_without_eliminating(monkeypatch):
     monkeypatch.delattr(auto.Elimination, "graph")
-    graph, backend, reason = compile_auto(copies_compared(30), "auto", Monitor())
+    graph, backend, reason = compile_auto(copies_compared(30), "auto", Monitor())[:3]
     assert backend == "ddnnf"
     assert reason.startswith(f"the search gave {edges(graph):,} edges")
 
 
 def test_where_both_are_cheap_the_smaller_is_kept(monkeypatch, contested):
     monkeypatch.setattr(auto, "_CLEAR_WIN", 10**9)
-    graph, backend, reason = compile_auto(contested, "auto", Monitor())
+    graph, backend, reason = compile_auto(contested, "auto", Monitor())[:3]
     by_search, by_elimination = (int(word) for word in reason.replace(",", "").split() if word.isdigit())
     assert edges(graph) == min(by_search, by_elimination)
     assert backend == ("ddnnf" if by_search < by_elimination else "eliminate")
@@ -67,13 +71,43 @@ def test_where_both_are_cheap_the_smaller_is_kept(monkeypatch, contested):
 
 def test_elimination_takes_over_when_the_search_runs_out_of_work(monkeypatch, contested):
     monkeypatch.setattr("relac.compile.search.backend.try_ddnnf", lambda *_: None)
-    graph, backend, reason = compile_auto(contested, "auto", Monitor())
+    graph, backend, reason = compile_auto(contested, "auto", Monitor())[:3]
     assert (backend, reason.endswith("did not finish")) == ("eliminate", True)
     assert probability(graph, contested) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("encoding", ["primula", "general"])
 def test_an_encoding_implies_the_search(encoding):
-    _, backend, reason = compile_auto(polynomial(grid(2)), encoding, Monitor())
+    _, backend, reason = compile_auto(polynomial(grid(2)), encoding, Monitor())[:3]
     assert backend == "ddnnf"
     assert encoding in reason
+
+
+def chosen(network, **options):
+    return compile_auto(polynomial_of(Grounding(network)), "auto", Monitor(), **options)
+
+
+def test_a_wide_model_without_zeros_gets_block_nodes():
+    choice = chosen(lattice(7, 7, states=8), blocks=True)
+    assert (choice.backend, choice.blocks.multiplications < 2e8) == ("dense", True)
+
+
+@pytest.mark.parametrize(
+    ("options", "backend"),
+    [({"blocks": True}, "eliminate"), ({"blocks": True, "once": True}, "dense"), ({"once": True}, "eliminate")],
+)
+def test_edges_of_a_middling_model_are_made_only_to_be_kept(options, backend, monkeypatch):
+    monkeypatch.setattr(auto, "_QUICK", 1000)
+    choice = chosen(clique([3] * 8), **options)
+    assert (choice.backend, choice.blocks is not None) == (backend, backend == "dense")
+
+
+def test_block_nodes_take_over_when_elimination_runs_out_of_terms(monkeypatch):
+    monkeypatch.setattr(auto, "_QUICK", 1000)
+    monkeypatch.setattr(auto, "_MAX_TERMS", 3000)
+    assert chosen(clique([3] * 8), blocks=True).backend == "dense"
+
+
+def test_a_dense_model_that_would_take_days_is_refused_at_once():
+    with pytest.raises(relac.LimitError, match=r"would take about [\d,]+ days of one core"):
+        chosen(clique([2] * 56), blocks=True)

@@ -1,19 +1,32 @@
-"""Chooses between elimination and the search, by counted estimates alone, so that the choice repeats."""
+"""Chooses between elimination, the search, counting and block nodes, by counts alone, so that the choice repeats.
+
+Edges are slow to make and quick to evaluate, since they leave out zeros and share equal entries. Block nodes are the
+reverse. So a circuit that will be kept gets edges wherever they can be made in reasonable time, and one that will
+answer a single evidence set gets block nodes much sooner.
+"""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING
 
+from relac.compile.choice import Choice
 from relac.compile.eliminate.backend import Elimination
+from relac.compile.eliminate.factors import OverBudget
 from relac.compile.eliminate.order import fits_dense_tables
 from relac.compile.eliminate.selectors import has_compact_rules
 from relac.compile.trace import edges_of
 from relac.encoders.leaves import Polynomial
-from relac.models.compiled import Graph
 from relac.models.distributions import is_deterministic
 from relac.models.network import GroundNetwork
 from relac.support.monitor import Monitor
+
+if TYPE_CHECKING:
+    from relac.compile.dense.backend import Contraction
 
 # The search gains from propagating through logical gates: deterministic families of two-state variables. Networks
 # made by hand have under a fifth of those, and ground relational models over half.
@@ -33,57 +46,160 @@ _MIN_SEARCH_WORK = 10_000_000
 # Elimination is tried as well, unless the search has beaten its estimate this many times over.
 _CLEAR_WIN = 10
 
-_Choice = tuple[Graph, str, str]
+# Up to this estimate, neither counting nor block nodes are considered.
+_QUICK = 1e6
+# Tables with a smaller share of zeros leave the estimate about right, and the search nothing to propagate.
+_SPARSE_SHARE = 0.02
+# The edges that a circuit without zeros may have, and the terms that elimination may join in one with them.
+_MAX_DENSE_EDGES = 2e7
+_MAX_TERMS = 6e7
+# An edge takes about as long to make as this many multiplications of blocks.
+_BLOCK_PRICE_PER_EDGE = 300
+# Before any block is planned, the search of a logical network gets a few seconds.
+_FIRST_SEARCH_WORK = 3e8
+# Then, for each unit of the plan's price, it gets about half the time of one evidence set, or of some hundreds.
+_SEARCH_WORK_ONCE = 0.02
+_SEARCH_WORK_KEPT = 20
+
+_UNFINISHED = "a search of that cost did not finish"
 
 
-def compile_auto(polynomial: Polynomial, encoding: str, monitor: Monitor) -> _Choice:
-    """The graph, the back end that made it, and why that one."""
+def compile_auto(
+    polynomial: Polynomial,
+    encoding: str,
+    monitor: Monitor,
+    *,
+    blocks: bool = False,
+    once: bool = False,
+    reduced: Callable[[], Polynomial | None] = lambda: None,
+) -> Choice:
+    """`blocks` says that the caller can take block nodes, and `once` that there will be only one evidence set.
 
-    def search(reason: str) -> _Choice:
+    `reduced` gives the polynomial without the variables that stand in the way of counting, if they may go.
+    """
+    return _Chooser(polynomial, monitor, blocks, once).choose(encoding, reduced)
+
+
+class _Chooser:
+    def __init__(self, polynomial: Polynomial, monitor: Monitor, blocks: bool, once: bool) -> None:
+        self._polynomial, self._monitor, self._blocks, self._once = polynomial, monitor, blocks, once
+        # A search with no more than this would not finish.
+        self._failed_work = _MIN_SEARCH_WORK / 2
+
+    def choose(self, encoding: str, reduced: Callable[[], Polynomial | None]) -> Choice:
+        if encoding != "auto":
+            return self._searched(f"the {encoding} encoding was asked for, and elimination uses none", encoding)
+        polynomial, monitor, network = self._polynomial, self._monitor, self._polynomial.network
+        monitor.stage("choosing a back end")
+        share = _share_of_gates(network)
+        logical = share >= _LOGICAL_SHARE
+        gates = f"{share:.0%} of the families are logical gates"
+        # The scope of compact rules says little about their cost.
+        if logical and not has_compact_rules(network) and not fits_dense_tables(polynomial, _HOPELESS_TABLE, monitor):
+            limit = _HOPELESS_TABLE // 10**9
+            return self._searched(f"{gates}, and elimination would need a table of over {limit} billion entries")
+
+        estimate = self._elimination.estimate
+        if estimate <= _SMALL + _SMALL_PER_VARIABLE * len(network.variables):
+            return self._eliminated(f"{_estimated(estimate)}, which leaves a search little to gain")
+        if estimate <= _QUICK or self._elimination.on_rules:
+            return self._with_edges(logical, gates)
+        if logical and (searched := self._search_within(_FIRST_SEARCH_WORK)):
+            return searched
+
+        from relac.compile.dense.backend import compile_counted
+
+        if found := compile_counted(polynomial, self._elimination, reduced, monitor):
+            reason = f"{_estimated(estimate)}, so interchangeable variables were counted"
+            return Choice(found[1], "eliminate", reason, found[0])
+        if not self._blocks or self._contraction.estimate > _BLOCK_PRICE_PER_EDGE * estimate:
+            return self._with_edges(logical, gates)
+        if not self._contraction.is_feasible:
+            return self._beyond_blocks(logical, gates)
+        return self._with_edges_or_blocks(logical, gates)
+
+    def _with_edges(self, logical: bool, gates: str) -> Choice:
+        estimate = self._elimination.estimate
+        if estimate > _HOPELESS:
+            return self._searched(_estimated(estimate))
+        if not logical and estimate <= _LARGE:
+            return self._eliminated(f"{_estimated(estimate)}, and only {gates}")
+        return self._search_within(math.inf) or self._eliminated(f"{_estimated(estimate)}, and {_UNFINISHED}")
+
+    def _beyond_blocks(self, logical: bool, gates: str) -> Choice:
+        """Without zeros or repeated tables, a search has nothing to go on, so the refusal comes at once."""
+        network = self._polynomial.network
+        if self._is_sparse or len(network.distributions) < network.factor_count / 2:
+            return self._with_edges(logical, gates)
+        return self._with_blocks()
+
+    def _with_edges_or_blocks(self, logical: bool, gates: str) -> Choice:
+        estimate = self._elimination.estimate
+        if logical or (self._is_sparse and estimate > _LARGE):
+            rate = _SEARCH_WORK_KEPT if logical and not self._once else _SEARCH_WORK_ONCE
+            work = rate * self._contraction.estimate + (0 if self._once else _FIRST_SEARCH_WORK)
+            if searched := self._search_within(work):
+                return searched
+        if not self._once and estimate <= (_LARGE if self._is_sparse else _MAX_DENSE_EDGES):
+            with suppress(OverBudget):
+                why = _UNFINISHED if logical else f"only {gates}"
+                return self._eliminated(f"{_estimated(estimate)}, and {why}", _MAX_TERMS)
+        return self._with_blocks()
+
+    def _with_blocks(self) -> Choice:
+        graph, blocks = self._contraction.circuit(self._once)
+        reason = f"{_estimated(self._elimination.estimate)}, too many to make{' for one evidence set' * self._once}"
+        return Choice(graph, "dense", reason, self._polynomial, blocks)
+
+    @cached_property
+    def _is_sparse(self) -> bool:
+        """By the average share of zeros in a table, once the impossible states have gone."""
+        factors, _ = self._elimination.factors
+        return sum(1 - len(f.entries) / math.prod(f.support.shape) for f in factors) >= _SPARSE_SHARE * len(factors)
+
+    @cached_property
+    def _elimination(self) -> Elimination:
+        return Elimination(self._polynomial, self._monitor)
+
+    @cached_property
+    def _contraction(self) -> Contraction:
+        from relac.compile.dense.backend import Contraction
+
+        return Contraction(self._polynomial.leaves, *self._elimination.factors, self._monitor)
+
+    def _eliminated(self, reason: str, max_terms: float = math.inf) -> Choice:
+        return Choice(self._elimination.graph(max_terms), "eliminate", reason, self._polynomial)
+
+    def _searched(self, reason: str, encoding: str = "auto") -> Choice:
         # The search's dependencies take longer to load than a small network takes to eliminate.
         from relac.compile.search.backend import compile_ddnnf
 
-        return compile_ddnnf(polynomial, encoding, monitor), "ddnnf", reason
+        return Choice(compile_ddnnf(self._polynomial, encoding, self._monitor), "ddnnf", reason, self._polynomial)
 
-    if encoding != "auto":
-        return search(f"the {encoding} encoding was asked for, and elimination uses none")
-    monitor.stage("choosing a back end")
-    network = polynomial.network
-    share = _share_of_gates(network)
-    logical = share >= _LOGICAL_SHARE
-    gates = f"{share:.0%} of the families are logical gates"
-    # The scope of compact rules says little about their cost.
-    if logical and not has_compact_rules(network) and not fits_dense_tables(polynomial, _HOPELESS_TABLE, monitor):
-        return search(f"{gates}, and elimination would need a table of over {_HOPELESS_TABLE // 10**9} billion entries")
+    def _search_within(self, work: float) -> Choice | None:
+        """The better of the search's circuit and elimination's, or None if the search does not finish."""
+        from relac.compile.search.backend import try_ddnnf
 
-    elimination = Elimination(polynomial, monitor)
-    estimate = elimination.estimate
-    if estimate > _HOPELESS:
-        return search(f"elimination was estimated at over {_HOPELESS / 1e9:.0f} billion edges")
-    if estimate <= _SMALL + _SMALL_PER_VARIABLE * len(network.variables):
-        return elimination.graph(), "eliminate", f"{_estimated(estimate)}, which leaves a search little to gain"
-    if not logical and estimate <= _LARGE:
-        return elimination.graph(), "eliminate", f"{_estimated(estimate)}, and only {gates}"
-    return _better_of_both(polynomial, elimination, monitor)
-
-
-def _better_of_both(polynomial: Polynomial, elimination: Elimination, monitor: Monitor) -> _Choice:
-    from relac.compile.search.backend import try_ddnnf
-
-    estimate = elimination.estimate
-    searched = try_ddnnf(polynomial, "auto", monitor, _MIN_SEARCH_WORK + _SEARCH_WORK_PER_EDGE * estimate)
-    if searched is None:
-        return elimination.graph(), "eliminate", f"{_estimated(estimate)}, and a search of that cost did not finish"
-    by_search = edges_of(searched, monitor)
-    if _CLEAR_WIN * by_search < estimate:
-        return searched, "ddnnf", f"the search gave {by_search:,} edges, and {_estimated(estimate)}"
-    eliminated = elimination.graph()
-    by_elimination = edges_of(eliminated, monitor)
-    reason = f"the search gave {by_search:,} edges, and elimination {by_elimination:,}"
-    return (searched, "ddnnf", reason) if by_search < by_elimination else (eliminated, "eliminate", reason)
+        polynomial, monitor, estimate = self._polynomial, self._monitor, self._elimination.estimate
+        work = min(work, _MIN_SEARCH_WORK + _SEARCH_WORK_PER_EDGE * estimate)
+        if work <= self._failed_work or (searched := try_ddnnf(polynomial, "auto", monitor, work)) is None:
+            self._failed_work = max(work, self._failed_work)
+            return None
+        by_search = edges_of(searched, monitor)
+        reason = f"the search gave {by_search:,} edges, and {_estimated(estimate)}"
+        if _CLEAR_WIN * by_search >= estimate and not (self._once and estimate > _QUICK):
+            with suppress(OverBudget):
+                eliminated = self._elimination.graph(_MAX_TERMS)
+                by_elimination = edges_of(eliminated, monitor)
+                reason = f"the search gave {by_search:,} edges, and elimination {by_elimination:,}"
+                if by_elimination <= by_search:
+                    return Choice(eliminated, "eliminate", reason, polynomial)
+        return Choice(searched, "ddnnf", reason, polynomial)
 
 
 def _estimated(edges: float) -> str:
+    if edges > _HOPELESS:
+        return f"elimination was estimated at over {_HOPELESS / 1e9:.0f} billion edges"
     rounded = round(edges, 1 - math.floor(math.log10(max(edges, 10))))
     return f"elimination was estimated at {rounded:,.0f} edges"
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from relac.compile.choice import Choice
 from relac.compile.families import families_of
 from relac.encoders.leaves import Polynomial, polynomial_of
 from relac.encoders.noisy import decompose_noisy
-from relac.models.compiled import Blocks, Compiled, Graph
+from relac.models.compiled import Compiled
 from relac.models.distributions import is_deterministic
 from relac.models.network import GroundNetwork
 from relac.models.request import Grounding
@@ -24,8 +25,7 @@ def _polynomial(grounding: Grounding, families: bool) -> Polynomial:
 
 
 def compile_grounding(grounding: Grounding, backend: str, encoding: str, families: bool, monitor: Monitor) -> Compiled:
-    polynomial = _polynomial(grounding, families)
-    graph, blocks, backend, reason = _run(polynomial, backend, encoding, grounding.once, monitor)
+    graph, backend, reason, polynomial, blocks = _run(grounding, backend, encoding, families, monitor)
     network = polynomial.network
     named = network.variables.named.nonzero()[0]
     return Compiled(
@@ -43,20 +43,23 @@ def compile_grounding(grounding: Grounding, backend: str, encoding: str, familie
     )
 
 
-def _run(
-    polynomial: Polynomial, backend: str, encoding: str, once: bool, monitor: Monitor
-) -> tuple[Graph, Blocks | None, str, str]:
+def _run(grounding: Grounding, backend: str, encoding: str, families: bool, monitor: Monitor) -> Choice:
+    def reduced() -> Polynomial | None:
+        from relac.compile.dense.counting import without_private_names
+
+        smaller = None if families else without_private_names(grounding)
+        return _polynomial(smaller, False) if smaller else None
+
+    polynomial, blocks = _polynomial(grounding, families), None
     # Each back end has dependencies of its own, which the others should not wait for.
     if backend == "auto":
         from relac.compile.auto import compile_auto
 
-        graph, backend, reason = compile_auto(polynomial, encoding, monitor)
-        return graph, None, backend, reason
-    blocks = None
+        return compile_auto(polynomial, encoding, monitor, blocks=True, once=grounding.once, reduced=reduced)
     if backend == "dense":
         from relac.compile.dense.backend import compile_dense
 
-        graph, blocks = compile_dense(polynomial, once, monitor)
+        graph, blocks = compile_dense(polynomial, grounding.once, monitor)
     elif backend == "ddnnf":
         from relac.compile.search.backend import compile_ddnnf
 
@@ -69,7 +72,7 @@ def _run(
         from relac.compile.eliminate.backend import compile_eliminate
 
         graph = compile_eliminate(polynomial, monitor)
-    return graph, blocks, backend, "it was asked for"
+    return Choice(graph, backend, "it was asked for", polynomial, blocks)
 
 
 def _has_random_auxiliaries(network: GroundNetwork) -> bool:

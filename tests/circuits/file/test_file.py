@@ -6,6 +6,7 @@ import pickle
 import struct
 import zlib
 from contextlib import suppress
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -19,14 +20,16 @@ from relac.models.atoms import BOOLEAN
 from relac.models.expressions import parameter
 from relac.models.roles import Pattern
 from tests.circuits.helpers import ENGINES, circuit_for, random_case, weather
+from tests.compile.dense.helpers import dense_circuit
 from tests.helpers.fuzz import fuzz
 
 VERSION_1 = Path(__file__).with_name("weather-v1.ac")
+VERSION_2 = Path(__file__).with_name("weather-v2.ac")
 
 
-def full_circuit():
+def full_circuit(make=circuit_for):
     """Has something in every part of the file."""
-    return circuit_for(
+    return make(
         weather(rain=parameter("#p", 0.2)),
         families=True,
         queried={"rain", "wet"},
@@ -80,10 +83,11 @@ def test_a_saved_circuit_reads_back(seed, tmp_path):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_a_version_1_file_still_answers(engine):
-    circuit = relac.load_circuit(VERSION_1)
+@pytest.mark.parametrize(("version", "file"), [(1, VERSION_1), (2, VERSION_2)])
+def test_a_file_of_each_version_still_answers(version, file, engine):
+    circuit = relac.load_circuit(file)
     answer = circuit.evaluate({"slippery": True, "sees(ann,8,x)": False}, engine=engine, families=True, gradient=True)
-    assert circuit.info()["format_version"] == 1
+    assert container.version_of(circuit._compiled) == version
     assert answer.probability == pytest.approx(0.28)
     assert list(answer.marginals) == ["rain", "wet"]
     np.testing.assert_allclose(answer.families["wet"]["table"], [[0, 2 / 7], [0, 5 / 7]])
@@ -170,8 +174,49 @@ def test_altered_metadata_never_escapes_as_another_error(load, monkeypatch):
     assert refused > 150
 
 
-def test_fuzzed_files_with_matching_checksums(load):
-    fuzz(VERSION_1.read_bytes(), lambda data: ask_everything(load(sealed(data))))
+def with_blocks():
+    return full_circuit(partial(dense_circuit, traced=2))
+
+
+def test_only_a_circuit_with_block_nodes_needs_version_2():
+    assert [bytes_of(each)[8] for each in (full_circuit(), with_blocks())] == [1, 2]
+    assert bytes_of(full_circuit(partial(circuit_for, backend="dense")))[8] == 1
+    assert bytes_of(pickle.loads(pickle.dumps(with_blocks()))) == bytes_of(with_blocks())
+
+
+@pytest.mark.parametrize(
+    ("name", "at", "value", "message"),
+    [
+        ("sizes", 0, 0, "fewer than two positions"),
+        ("sizes", 0, 2**31 - 1, "do not fit their entries"),
+        ("sizes", slice(None), 2**31 - 1, "days to multiply"),
+        ("axis_starts", 1, 2**40, "out of order"),
+        ("axes", 0, 3, "unknown axis"),
+        ("axes", slice(None), 0, "an axis twice"),
+        ("entries", 0, 10**6, "not a node"),
+        ("entries", 0, -3, "not a node"),
+        ("entries", slice(None), -1, "a variable is missing"),
+        ("steps", 0, -1, "not used exactly once"),
+    ],
+)
+def test_a_hostile_plan_is_refused(name, at, value, message, load, monkeypatch):
+    data = rewritten(with_blocks(), monkeypatch, lambda _, arrays: arrays[f"block_{name}"].__setitem__(at, value))
+    with pytest.raises(relac.InputError, match=f"damaged.*{message}"):
+        load(data)
+
+
+def test_a_step_may_not_sum_out_an_axis_that_is_still_in_use(load, monkeypatch):
+    def drop_an_axis(_, arrays):
+        arrays["block_axes"] = arrays["block_axes"][:-1]
+        arrays["block_axis_starts"] = np.minimum(arrays["block_axis_starts"], len(arrays["block_axes"]))
+
+    with pytest.raises(relac.InputError, match="does not sum out just"):
+        load(rewritten(with_blocks(), monkeypatch, drop_an_axis))
+
+
+@pytest.mark.parametrize("file", [VERSION_1, VERSION_2])
+def test_fuzzed_files_with_matching_checksums(file, load):
+    fuzz(file.read_bytes(), lambda data: ask_everything(load(sealed(data))))
 
 
 @pytest.mark.filterwarnings("ignore::relac.RelacWarning")

@@ -3,39 +3,88 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from relac.compile.dense.counting import could_count, counted
 from relac.compile.dense.mixing import mixed
 from relac.compile.dense.planner import Planner
-from relac.compile.eliminate.factors import Factor, sparse
+from relac.compile.eliminate.backend import Elimination, traced
+from relac.compile.eliminate.factors import Factor, Joiner, sparse
+from relac.compile.eliminate.order import Orders
 from relac.compile.eliminate.tables import factors_of
 from relac.compile.trace import Trace
 from relac.encoders.leaves import Polynomial
 from relac.models.compiled import MAX_BLOCK_SECONDS, ONE, PRICE_PER_SECOND, Blocks, Graph
 from relac.support.monitor import Monitor
 
-_ADVICE = "try --backend ddnnf, or narrow the job with --query"
+_STAGE = "planning the products of blocks"
+_ADVICE = "try --backend ddnnf, which gains from zeros, or narrow the job with --query"
 # Planning may take as long as this many upward passes. One evidence set takes three or four.
 _EFFORT_ONCE = 0.7
 _EFFORT = 1.5
 # Annealing has not been seen to lower a rough price this many times.
 _MAX_GAIN = 1000
 _MAX_PRICE = MAX_BLOCK_SECONDS * PRICE_PER_SECOND / 3
+# Estimates in edges. That of a chain of counts is several times too high.
+_MAX_COUNTED_EDGES = 2e9
+_MIN_COUNTING_GAIN = 4
+_ROUGHNESS = 10
+_OUT_OF_REACH = 1e10
+# Axes are summed out in products, so even a lone factor needs another.
+_UNIT = Factor((), *sparse(np.array(ONE)))
 
 
 def compile_dense(polynomial: Polynomial, once: bool, monitor: Monitor) -> tuple[Graph, Blocks | None]:
-    return Contraction(polynomial, monitor).circuit(once)
+    monitor.stage(_STAGE, advice=_ADVICE)
+    factors, sizes = factors_of(polynomial, monitor)
+    return Contraction(polynomial.leaves, [*factors, _UNIT], sizes, monitor).circuit(once)
+
+
+def compile_counted(
+    polynomial: Polynomial, elimination: Elimination, reduced: Callable[[], Polynomial | None], monitor: Monitor
+) -> tuple[Polynomial, Graph] | None:
+    """A circuit that counts interchangeable variables, if that beats elimination's estimate by far.
+
+    `reduced` gives a polynomial with fewer named variables, which is tried only where the whole is out of reach.
+    """
+    if not could_count(polynomial.network):
+        return None
+    monitor.stage("counting interchangeable variables", advice=_ADVICE)
+    limit = min(_MAX_COUNTED_EDGES, elimination.estimate / _MIN_COUNTING_GAIN)
+    if graph := _counted_graph(polynomial.leaves, *elimination.factors, limit, monitor):
+        return polynomial, graph
+    if elimination.estimate < _OUT_OF_REACH or (smaller := reduced()) is None:
+        return None
+    graph = _counted_graph(smaller.leaves, *factors_of(smaller, monitor), limit, monitor)
+    return (smaller, graph) if graph else None
+
+
+def _counted_graph(
+    leaves: int, factors: list[Factor], sizes: list[int], limit: float, monitor: Monitor
+) -> Graph | None:
+    trace = Trace(leaves, monitor)
+    if (found := counted(factors, sizes, trace)) is None:
+        return None
+    factors, sizes = [*found[0], _UNIT], found[1]
+    orders = Orders(factors, sizes, monitor)
+    if orders.rough.edges > _ROUGHNESS * limit or (order := orders.best()).edges > limit:
+        return None
+    return traced(factors, order, Joiner(factors, monitor), trace)
 
 
 class Contraction:
-    def __init__(self, polynomial: Polynomial, monitor: Monitor) -> None:
-        monitor.stage("planning the products of blocks", advice=_ADVICE)
-        self._leaves, self._monitor = polynomial.leaves, monitor
-        factors, self._sizes = factors_of(polynomial, monitor)
-        # Axes are summed out in products, so even a lone factor needs another.
-        self._factors = [*factors, Factor((), *sparse(np.array(ONE)))]
-        self._planner = Planner([factor.scope for factor in self._factors], self._sizes, monitor)
+    """Plans the product of some factors, of which one has no axes."""
+
+    def __init__(self, leaves: int, factors: list[Factor], sizes: list[int], monitor: Monitor) -> None:
+        monitor.stage(_STAGE, advice=_ADVICE)
+        self._leaves, self._factors, self._sizes, self._monitor = leaves, factors, sizes, monitor
+        self._planner = Planner([factor.scope for factor in factors], sizes, monitor)
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.estimate <= _MAX_PRICE
 
     @property
     def estimate(self) -> float:
@@ -43,7 +92,7 @@ class Contraction:
         return self._planner.rough_price
 
     def circuit(self, once: bool) -> tuple[Graph, Blocks | None]:
-        self._monitor.stage("planning the products of blocks", advice=_ADVICE)
+        self._monitor.stage(_STAGE, advice=_ADVICE)
         self._refuse_over(self.estimate, _MAX_GAIN * _MAX_PRICE)
         plan = self._planner.best(_EFFORT_ONCE if once else _EFFORT)
         self._refuse_over(plan.price, _MAX_PRICE)

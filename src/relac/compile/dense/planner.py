@@ -28,8 +28,10 @@ from relac.support.monitor import Monitor, polled
 _MAX_ABSORBING = 256
 # A turn takes as long as this many multiplications. A sweep tries one turn at every step.
 _TURN_PRICE = 900
-_ROUGH_SWEEPS = 200
-_MAX_ROUGH_TURNS = 1_000_000
+_FIRST_SWEEPS = 200
+_ROUGH_SWEEPS = 2000
+_ROUGH_EFFORT = 0.1
+_MAX_ROUGH_TURNS = 2_000_000
 # Past this, a new start gains more than a longer run. No plan gets more than about a minute.
 _MAX_SWEEPS = 12_800
 _MAX_TURNS = 500_000_000
@@ -64,7 +66,7 @@ class Planner:
 
     def best(self, effort: float) -> Plan:
         """Anneals until that has taken about as long as `effort` upward passes of the best plan."""
-        best, sweeps, turns = self._rough, _ROUGH_SWEEPS, 0
+        best, sweeps, turns = self._rough, _FIRST_SWEEPS, 0
         for seed in count(1):
             sweeps = min(_MAX_SWEEPS, sweeps * (1 + seed % 2))
             turns += sweeps * len(self._numbers)
@@ -73,17 +75,15 @@ class Planner:
             # Every other run is a new start, since annealing seldom leaves the shape that it began with.
             start = best if seed % 2 else self._greedy(seed // 2)
             if math.isfinite(start.price):
-                best = min(
-                    best, self._annealed(start, sweeps, _STARTS[seed % 4 == 1], seed), key=lambda plan: plan.price
-                )
+                best = min(best, self._annealed(start, sweeps, _STARTS[seed % 4 == 1], seed), key=_price)
         return self._whole(best)
 
     @cached_property
     def _rough(self) -> Plan:
-        first = next((plan for plan in map(self._greedy, (0, 3)) if math.isfinite(plan.price)), None)
-        if first is None:
-            return Plan(np.zeros(0, dtype=np.int32), math.inf)
-        turns = min(_MAX_ROUGH_TURNS, first.price / _TURN_PRICE)
+        first = min(self._greedy(0), self._greedy(3), key=_price)
+        if math.isinf(first.price):
+            return first
+        turns = min(_MAX_ROUGH_TURNS, _ROUGH_EFFORT * first.price / _TURN_PRICE)
         return self._annealed(first, min(_ROUGH_SWEEPS, int(turns / len(self._numbers))), _STARTS[0], 0)
 
     def _whole(self, plan: Plan) -> Plan:
@@ -102,6 +102,10 @@ class Planner:
         return Plan(
             *_core.anneal_blocks(*self._network, plan.steps, TRAFFIC, sweeps, coldness, _END, seed, self._monitor.poll)
         )
+
+
+def _price(plan: Plan) -> float:
+    return plan.price
 
 
 def _absorbed(scopes: list[tuple[int, ...]], sizes: list[int]) -> tuple[list[int], dict[int, tuple[int, ...]]]:
