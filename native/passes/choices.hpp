@@ -45,8 +45,12 @@ inline Items factor(Terms& terms) {
     terms.resize(last + 1);
     Items common = terms[0].items;
     const auto drop = [](Items& items, const Items& others, bool shared) {
-        const auto goes = [&](uint32_t item) { return std::binary_search(others.begin(), others.end(), item) == shared; };
-        items.erase(std::remove_if(items.begin(), items.end(), goes), items.end());
+        size_t kept = 0, other = 0;
+        for (const uint32_t item : items) {
+            while (other < others.size() && others[other] < item) ++other;
+            if ((other < others.size() && others[other] == item) != shared) items[kept++] = item;
+        }
+        items.resize(kept);
     };
     for (size_t at = 1; at <= last && !common.empty(); ++at) drop(common, terms[at].items, false);
     if (!common.empty())
@@ -58,7 +62,7 @@ class Choices {
 public:
     // The posterior is evaluated, and its root is not zero. With `disjoint`, no two terms share an assignment.
     Choices(Posterior& posterior, Span<const uint8_t> maximised, bool disjoint, Poll poll)
-        : indicators(posterior.indicators()), posterior(posterior), graph(posterior.graph), disjoint(disjoint),
+        : posterior(posterior), indicators(posterior.indicators()), graph(posterior.graph), disjoint(disjoint),
           poll(poll), marks(graph.size()), ranks(posterior.variables()), tallies(posterior.variables()) {
         mark_possible();
         mark_open(maximised);
@@ -70,6 +74,7 @@ public:
         rank();
     }
 
+    Posterior& posterior;
     const size_t indicators;
     Term root;
     // The indicators of the maximised variables that have one possible state.
@@ -123,9 +128,9 @@ private:
     // What a chain of sums shares would grow with each link, so a longer list becomes a choice of one term.
     static constexpr size_t MOST_SHARED_CHOICES = 16, MOST_SHARED_INDICATORS = 256;
 
-    Posterior& posterior;
     const Graph& graph;
     const bool disjoint;
+    // Only for the constructor.
     const Poll poll;
     std::vector<Mark> marks;
     std::vector<Choice> choices;

@@ -9,7 +9,7 @@ from typing import Any, Self, TypedDict, Unpack
 import numpy as np
 
 from relac.circuits.evidence import UNOBSERVED, Errors, Evidence, Resolver
-from relac.circuits.file.container import FORMAT_VERSION, serialise
+from relac.circuits.file.container import serialise, version_of
 from relac.circuits.indicators import sets_of
 from relac.circuits.parameters import Formulas
 from relac.circuits.queries.answers import Answer, Batch, Report
@@ -73,8 +73,8 @@ class OnlineCircuit:
     def info(self) -> dict[str, Any]:
         """Sizes, and how the circuit was compiled."""
         compiled, graph, roles = self._compiled, self._compiled.graph, self._compiled.roles
-        return {
-            "format_version": FORMAT_VERSION,
+        info = {
+            "format_version": version_of(compiled),
             "backend": compiled.backend,
             "reason": compiled.reason,
             "variables": len(self.variables),
@@ -91,6 +91,10 @@ class OnlineCircuit:
             "undirected": bool(compiled.undirected),
             "parameters": self.parameters,
         }
+        if blocks := compiled.blocks:
+            info.update(blocks=len(blocks.pairs), multiplications=blocks.multiplications)
+            info.update(largest_block=max(blocks.volumes))
+        return info
 
     def save(self, path: PathLike) -> None:
         """Write an .ac file. A file already there stays whole until the new one is."""

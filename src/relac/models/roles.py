@@ -53,3 +53,5 @@ class Roles:
     alike: Mapping[str, str] = field(default_factory=dict)
     # The natural log of a constant factor of Z that the circuit leaves out.
     log_scale: float = 0.0
+    # If `given` is part of an undirected circuit that has the likelihood, the natural log of P(given).
+    log_given: float = 0.0

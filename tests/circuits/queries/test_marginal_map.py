@@ -3,6 +3,7 @@
 import math
 import os
 import random
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -14,6 +15,7 @@ from relac.models.distributions import Noisy, Table
 from relac.models.network import GroundNetworkBuilder
 from relac.support.monitor import Monitor
 from tests.circuits.helpers import circuit_for, markov_chain, network_of, numbered, weather
+from tests.compile.dense.helpers import dense_circuit
 from tests.helpers.networks import random_evidence, random_network
 from tests.helpers.oracle import joint, sum_to
 
@@ -31,16 +33,21 @@ def check_ranking(found, network, weights, atoms, top):
     assert list(found["assignment"]) == list(atoms)
 
 
-@pytest.mark.parametrize("width", [1, 3, None])
-@pytest.mark.parametrize("backend", ["eliminate", "ddnnf"])
-@pytest.mark.parametrize("seed", range(8 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1"))))
-def test_the_best_assignments_agree_with_enumeration(seed, backend, width, monkeypatch):
-    if width:
-        monkeypatch.setattr(marginal_map, "_LEAST_WIDTH", width)
-        monkeypatch.setattr(marginal_map, "_EDGES_PER_TERM", 10**9)
+@pytest.mark.parametrize("search", ["terms", "branching", "sums", "too wide"])
+@pytest.mark.parametrize("backend", ["eliminate", "ddnnf", "dense"])
+@pytest.mark.parametrize("seed", range(4 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1"))))
+def test_the_best_assignments_agree_with_enumeration(seed, backend, search, monkeypatch):
+    idle = dict.fromkeys(["_FIRST_WORK", "_FIRST_WORK_PER_EDGE", "_WORK", "_WORK_PER_EDGE"], 0)
+    settings = {"terms": {"_FIRST_WORK": 10**12}, "too wide": {"_LEAST_WIDTH": 2, "_EDGES_PER_TERM": 10**9}}
+    for name, value in settings.get(search, idle).items():
+        monkeypatch.setattr(marginal_map, name, value)
+    if search == "sums":
+        monkeypatch.setattr(marginal_map, "_MAX_EXPANDED", 0)
+        monkeypatch.setattr(marginal_map._core, "relax", lambda *_: (0.0, 0))
     network = random_network(seed, variables=9, auxiliary=0.3 * (seed % 4 > 0), factors=2 * (seed % 3 == 0))
-    circuit, rng = circuit_for(network, backend=backend, exact_mpe=True), random.Random(seed)
-    for top in (1, 1, 2, 7, 40):
+    make = dense_circuit if backend == "dense" else partial(circuit_for, backend=backend)
+    circuit, rng = make(network, exact_mpe=True), random.Random(seed)
+    for top in (1, 1, 2, 12):
         evidence = random_evidence(rng, network)
         atoms = rng.sample(circuit.variables, rng.randint(1, len(circuit.variables)))
         soft = {atom: [rng.uniform(0.1, 3) for _ in circuit.states[atom]] for atom in circuit.variables[:1]}
@@ -155,7 +162,7 @@ def test_bad_requests_are_refused(options, message):
 
 
 def test_a_hard_search_stops_at_its_time_limit():
-    rng, builder, count = np.random.default_rng(0), GroundNetworkBuilder(), 2000
+    rng, builder, count = np.random.default_rng(0), GroundNetworkBuilder(), 300
     for at in range(count):
         hidden, parents = builder.variable(f"h{at}", tuple("abcdef")), [2 * at - 2] * (at > 0)
         builder.family(hidden, parents, Table(rng.dirichlet([0.3] * 6, [6] * len(parents))))

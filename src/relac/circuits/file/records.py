@@ -50,6 +50,7 @@ def roles_to_json(roles: Roles) -> dict[str, object]:
         "labels": dict(sorted(roles.labels.items())),
         "alike": dict(roles.alike),
         "log_scale": float(roles.log_scale),
+        "log_given": float(roles.log_given),
     }
     return {
         "pruned": bool(roles.pruned),
@@ -94,12 +95,13 @@ def roles_from_json(metadata: object, variables: Variables) -> Roles:
         labels=_names_by_atom(metadata, "labels"),
         alike=_names_by_atom(metadata, "alike"),
         log_scale=_optional(metadata, "log_scale", float),
+        log_given=_optional(metadata, "log_given", float),
     )
     known = variables.index.exact
     require(all(atom in known for atom in roles.observed), "an observed atom is not a variable")
     require(set(roles.queried or ()) <= {*known, *roles.alike}, "a queried atom is not a variable")
     require(all(a not in known and b in known for a, b in roles.alike.items()), "a group of atoms has no variable")
-    require(math.isfinite(roles.log_scale), "the scale is not a number")
+    require(math.isfinite(roles.log_scale) and abs(roles.log_given) < 2**60, "the scale is not a number")
     for atom, state in roles.given.items():
         states = variables.states(known[atom]) if atom in known else ignored.get(atom, ())
         require(type(state) is int and 0 <= state < len(states), "compiled-in evidence names no atom or state")

@@ -20,6 +20,7 @@ from relac.support.monitor import current_monitor
 
 @contextmanager
 def posterior_of(compiled: Compiled) -> Iterator[_core.Posterior]:
+    assert not compiled.blocks, "the root of a graph under block nodes means nothing"
     # The posterior borrows these arrays, so they are held for as long as it is used.
     graph = fields_of(compiled.graph)
     try:
@@ -30,6 +31,10 @@ def posterior_of(compiled: Compiled) -> Iterator[_core.Posterior]:
 
 def most_probable(compiled: Compiled, sets: Sets) -> tuple[Ints, Floats, Ints]:
     """The best assignment for each set, and the mantissa and exponent of its weight."""
+    if compiled.blocks:
+        from relac.circuits.engines import block_descent
+
+        return block_descent.most_probable(compiled, sets)
     count = len(sets.states)
     result = np.full(sets.states.shape, UNOBSERVED, dtype=np.int32), np.empty(count), np.empty(count, dtype=np.int64)
     with posterior_of(compiled) as posterior:
@@ -43,11 +48,17 @@ def draw_samples(compiled: Compiled, sets: Sets, count: int, seed: int | None, r
     monitor = current_monitor()
     monitor.stage("sampling", "samples", "raise the limit, or draw fewer at a time")
     monitor.reserve(min(count, rows, 2**62) * max(sets.states.nbytes, 1), "the samples")
+    spans = ((first, min(rows, count - first)) for first in range(0, max(count, 1), max(rows, 1)))
+    if compiled.blocks:
+        from relac.circuits.engines.block_descent import draw
+
+        yield from (draw(compiled, sets, key, first, size) for first, size in spans)
+        return
     with posterior_of(compiled) as posterior:
         mantissa = _core.condition_posterior(posterior, *sets, interruptible)
         if not mantissa > 0:
             raise ImpossibleEvidenceError(IMPOSSIBLE) if mantissa == 0 else EvidenceError(OUT_OF_RANGE)
-        for first in range(0, max(count, 1), max(rows, 1)):
-            samples = np.zeros((min(rows, count - first), sets.states.size), dtype=np.int32)
+        for first, size in spans:
+            samples = np.zeros((size, sets.states.size), dtype=np.int32)
             _core.draw_samples(posterior, key, first, samples, interruptible)
             yield samples

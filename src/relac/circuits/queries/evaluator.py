@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from relac.models.compiled import ZERO, Compiled
 from relac.support.arrays import Floats, Ints
 from relac.support.bounds import MAX_JOINT_ENTRIES
 from relac.support.errors import LimitError, QueryError, warn
+
+if TYPE_CHECKING:
+    from relac.circuits.queries.marginal_map import MarginalMap
 
 
 class Questions(NamedTuple):
@@ -163,7 +166,6 @@ class Evaluator:
 
     def _explanation(self, key: str, sweeper: Sweeper, sets: Sets, failed: Errors, questions: Questions) -> Record:
         from relac.circuits.queries.descent import most_probable
-        from relac.circuits.queries.marginal_map import best_assignments
 
         compiled, variables = self._compiled, questions.explanations[key]
         hidden = compiled.random_auxiliaries
@@ -171,7 +173,7 @@ class Evaluator:
         if by_max_product:
             ranks = [most_probable(compiled, sets)]
         else:
-            ranks = best_assignments(compiled, sweeper, sets, failed, variables, questions.top)
+            ranks = self._marginal_map.best(sweeper, sets, failed, variables, questions.top)
         records = []
         for assignment, mantissas, exponents in ranks:
             shares = self.partition(questions.engine).normalised(sets, mantissas, exponents, questions.threads)
@@ -188,6 +190,12 @@ class Evaluator:
                 "atoms; for that, compile with --mpe (mpe=True)"
             )
         return best | {"next": records[1:]} if questions.top > 1 else best
+
+    @cached_property
+    def _marginal_map(self) -> MarginalMap:
+        from relac.circuits.queries.marginal_map import MarginalMap
+
+        return MarginalMap(self._compiled)
 
     def _names(self, variables: Sequence[int]) -> list[str]:
         return [self._compiled.variables.names[variable] for variable in variables]
@@ -214,7 +222,7 @@ class Evaluator:
             child: conditioned[child] if child in conditioned else by_entry(compiled, child, leaves, shares, 0.0)
             for child in children
         }
-        return self._by_child(tables, lambda table, axis: table.sum(axis))
+        return self._by_child(tables, lambda table, axis: np.asarray(table.sum(axis)))
 
     def _gradient(self, derivatives: Floats, children: Sequence[int]) -> Record:
         compiled, leaves = self._compiled, self._free_leaves

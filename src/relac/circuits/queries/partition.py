@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from relac.circuits.engines.sets import IMPOSSIBLE, NOTHING, OUT_OF_RANGE, Engine, Sets, Sweep
@@ -39,7 +41,9 @@ class Partition:
         if not self._compiled.needs_partition or not len(mantissas):
             return mantissas, exponents
         total = self.of(sets, NOTHING, threads)
-        return mantissas / np.where(total.mantissas == 0, 1.0, total.mantissas), exponents - total.exponents
+        mantissas = mantissas / np.where(total.mantissas == 0, 1.0, total.mantissas)
+        shift, fraction = divmod(self._compiled.roles.log_given / math.log(2), 1)
+        return mantissas * 2**fraction, exponents - total.exponents + int(shift)
 
     def of(self, sets: Sets, leaves: Ints, threads: int) -> Sweep:
         """Z and its derivatives: one row, or a row for each set. `leaves` are none, or always the same."""
@@ -75,8 +79,9 @@ class Partition:
             return _NO_WEIGHT
         if not compiled.undirected or self._sweep_of_empty(NOTHING, threads).mantissas[0] != 0:
             return _COMPILED_IN
-        # Without the likelihood, the evidence is part of the circuit, and the two cannot be told apart.
-        return _NO_WEIGHT if roles.has_likelihood else f"{_COMPILED_IN}, or else the model's total weight is zero"
+        # The evidence may be part of the circuit, and then the two cannot be told apart.
+        apart = roles.has_likelihood and compiled.backend != "lifted"
+        return _NO_WEIGHT if apart else f"{_COMPILED_IN}, or else the model's total weight is zero"
 
     def _sweep_of_empty(self, leaves: Ints, threads: int) -> Sweep:
         if (key := bool(len(leaves))) not in self._empty:
