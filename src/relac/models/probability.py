@@ -1,7 +1,7 @@
 """A probability together with its complement, for every stage that merges constants before the circuit.
 
-Neither half is ever found as one minus the other, and each has its own exponent. So however many causes are merged,
-an improbable "true" or "false" keeps its digits and does not turn into an impossible one.
+The smaller half is never found as one minus the other, and each has its own exponent. So however many causes are
+merged, an improbable "true" or "false" keeps its digits and does not turn into an impossible one.
 
 >>> from functools import reduce
 >>> caused = reduce(Probability.either, [Probability.of(0.9)] * 400)
@@ -14,12 +14,13 @@ from __future__ import annotations
 from decimal import Context, Decimal
 from typing import NamedTuple
 
-from relac.models.expressions import Number, times
+from relac.models.expressions import Expression, Number, times
 
 # Up to here, subtracting from 1 in doubles leaves 13 right digits.
 _NEAR_ONE = 0.999
 # Every decimal with so few digits comes back from its double.
 _WRITTEN_DIGITS = 15
+_MAX_DRIFT = 1e-13
 
 
 def complement(number: Number) -> Number:
@@ -51,7 +52,7 @@ class Probability(NamedTuple):
         if self == IMPOSSIBLE:
             return otherwise
         true, false = self
-        return Probability(
+        return _in_step(
             times(true, then.true) + times(false, otherwise.true),
             times(true, then.false) + times(false, otherwise.false),
         )
@@ -63,6 +64,15 @@ class Probability(NamedTuple):
     def either(self, other: Probability) -> Probability:
         """Of two independent events."""
         return self.mixed(CERTAIN, other)
+
+
+def _in_step(true: Number, false: Number) -> Probability:
+    """Rounding lets the sum drift from 1, twice as far each time that a number is mixed with itself."""
+    if not isinstance(true, Expression) and not isinstance(false, Expression):
+        one, other = float(true), float(false)
+        if abs(one + other - 1) > _MAX_DRIFT and min(one, other) >= 0:
+            return Probability(true, 1.0 - one) if one < other else Probability(1.0 - other, false)
+    return Probability(true, false)
 
 
 IMPOSSIBLE = Probability(0.0, 1.0)

@@ -120,6 +120,14 @@ def test_faults_in_a_domain_name_their_line(old, new, line, message, tmp_path):
         (MODEL, rdef([*RELATIONS[:3], rel("q")], DATA), "rbn:1: defining q makes it probabilistic"),
         (MODEL, rdef(RELATIONS, [*DATA, "<dd/>"]), "rdef:13: <dd> is ignored inside <PredefinedRels>"),
         (MODEL, DOMAIN.replace('val="0"', 'val="0" vall="1"'), "attribute vall of <d> is ignored"),
+        (
+            MODEL,
+            DOMAIN.replace('"p" arity="1" argtypes="Domain"', '"p" arity="1" argtypes="Domain,t"'),
+            "further argtypes",
+        ),
+        (MODEL, rdef(RELATIONS, [datum("n", "(a)", "1"), *DATA]), "rdef:13: an atom of n is listed with two values"),
+        (MODEL, rdef(RELATIONS, DATA, cases=[[datum("q", "(a)")]]), "rdef: its evidence cases are not used"),
+        (MODEL + "@m([t]v) = 1;", DOMAIN, r"the \[type\] marks of macro @m are ignored"),
         (MODEL, DOMAIN.replace("</Data>", "<DataForInputDomain/></Data>"), "only the first of 2 input domains"),
         (MODEL, rdef([*RELATIONS, rel("u", "t")], [*DATA, datum("u", "(c)")]), "u lists 'c', which is not of type t"),
         (
@@ -219,6 +227,12 @@ def test_rst_takes_types_from_marks_and_reads_the_older_grammar(tmp_path):
 def test_faults_in_an_rst_file(old, new, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read(tmp_path, "ill([tall]v) = 0.5;", RST.replace(old, new))
+
+
+def test_the_weight_of_a_case_gives_a_warning():
+    domain = rdef(RELATIONS, cases=[[]]).replace("<ProbabilisticRelsCase>", '<ProbabilisticRelsCase weight="3">')
+    with pytest.warns(RelacWarning, match="weights of the cases are ignored"):
+        read_cases(Source("d.rdef", domain))
 
 
 def test_evidence_cases():
