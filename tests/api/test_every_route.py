@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import relac
+from relac.compile.dense import mixing
 from relac.languages.model import NetworkModel
 from tests.helpers import programs, rbn
 from tests.helpers.networks import random_network
@@ -48,7 +49,8 @@ class Worlds:
     def given(self, evidence, soft):
         weights, axes = self.table, dict(zip(self.atoms, np.indices(self.table.shape, sparse=True), strict=True))
         for atom, state in evidence.items():
-            weights = weights * (axes[atom] == self.states[atom].index(state))
+            allowed = state if isinstance(state, list) else [state]
+            weights = weights * np.isin(axes[atom], list(map(self.states[atom].index, allowed)))
         for atom, likelihoods in soft.items():
             weights = weights * np.array(likelihoods)[axes[atom]]
         return weights
@@ -62,6 +64,8 @@ def random_request(rng, worlds):
     query, observe, optional, given = (atoms[2 * at : 2 * at + rng.randint(0, 2)] for at in range(4))
     options = {"query": query, "observe": observe, "optional": optional, "likelihood": rng.random() < 0.4}
     online = {atom: world[atom] for atom in observe + optional[1:]}
+    for atom in optional[1:] + query[:1]:
+        online[atom] = [world[atom], rng.choice(worlds.states[atom])]
     soft = {atom: [rng.uniform(0.1, 2) for _ in worlds.states[atom]] for atom in optional[:1] + query[1:]}
     return options | {"evidence": {atom: world[atom] for atom in given}}, online, soft
 
@@ -85,6 +89,17 @@ def check_mpe(circuit, worlds, weights, asked):
     assert mpe["over_auxiliaries"] or mpe["probability"] == pytest.approx(weights.max())
 
 
+def check_best(circuit, worlds, weights, asked, key, atoms):
+    table = sum_to(weights, map(worlds.atoms.index, atoms))
+    for top in (1, 3):
+        found = getattr(circuit.evaluate(**{key: key == "mpe" or atoms}, top=top, **asked), key)
+        ranking, expected = [found, *found.get("next", ())], sorted(table[table > 0], reverse=True)[:top]
+        cells = [tuple(worlds.states[atom].index(each["assignment"][atom]) for atom in atoms) for each in ranking]
+        assert len(set(cells)) == len(cells)
+        assert [table[cell] for cell in cells] == pytest.approx(expected)
+        assert [each["probability"] for each in ranking] == pytest.approx(expected)
+
+
 def check_samples(circuit, worlds, weights, evidence):
     atoms, count = circuit.variables[-3:], 2000
     expected = worlds.posterior(weights, atoms).expected
@@ -95,6 +110,8 @@ def check_samples(circuit, worlds, weights, evidence):
 
 def check_gradient(circuit, model, options, asked):
     values = {name: 0.3 if name.startswith("#") else -0.6 for name in circuit.parameters}
+    if relac.compile_model(model, parameters=values, **options).evaluate_batch([asked["evidence"]]).impossible[0]:
+        values = dict.fromkeys(values, 0.4)
     gradient = circuit.with_parameters(values).evaluate(gradient=True, **asked).gradient["parameters"]
     for name, value in values.items():
         moved = [relac.compile_model(model, parameters=values | {name: value + h}, **options) for h in (1e-6, -1e-6)]
@@ -102,22 +119,38 @@ def check_gradient(circuit, model, options, asked):
         assert gradient[name] == pytest.approx((above - below) / 2e-6, abs=1e-5)
 
 
+def small_model(language, rng, folder):
+    while True:
+        model = random_model(language, rng.randrange(10**9), folder)
+        whole = relac.compile_model(model, backend="eliminate")
+        small = 1 < np.prod([len(states) for states in whole.states.values()], dtype=float) <= MOST_WORLDS
+        if small and not whole.evaluate_batch([{}]).errors:
+            return model, Worlds(whole)
+
+
+def backends(language, seed):
+    return ["eliminate", "ddnnf", "dense", *["sdd"] * (seed % 6 == 0), *["lifted"] * (language == "pbn")]
+
+
+@pytest.fixture(autouse=True)
+def block_nodes_however_small(monkeypatch):
+    monkeypatch.setattr(mixing, "_MAX_TRACED", 0)
+
+
+def reloaded(model, folder, **options):
+    relac.compile_model(model, **options).save(folder / "saved.ac")
+    return relac.load_circuit(folder / "saved.ac")
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("language", ["net", "rbn", "pl", "pbn"])
 def test_queries_agree_with_the_table_of_worlds(language, seed, tmp_path):
     rng = random.Random(seed)
-    while True:
-        model = random_model(language, rng.randrange(10**9), tmp_path)
-        whole = relac.compile_model(model, backend="eliminate")
-        small = 1 < np.prod([len(states) for states in whole.states.values()], dtype=float) <= MOST_WORLDS
-        if small and not whole.evaluate_batch([{}]).errors:
-            break
-    worlds = Worlds(whole)
-    for backend in ["eliminate", "ddnnf", *["sdd"] * (seed % 6 == 0), *["lifted"] * (language == "pbn")]:
+    model, worlds = small_model(language, rng, tmp_path)
+    for backend in backends(language, seed):
         options, online, soft = random_request(rng, worlds)
         options |= {"backend": backend, "families": backend != "lifted" and rng.random() < 0.5}
-        relac.compile_model(model, **options).save(tmp_path / "saved.ac")
-        circuit = relac.load_circuit(tmp_path / "saved.ac")
+        circuit = reloaded(model, tmp_path, **options)
         if not set(circuit.variables) <= set(worlds.atoms):
             continue
         asked = {"evidence": online, "soft": soft, "engine": rng.choice(["native", "numpy"])}
@@ -128,3 +161,19 @@ def test_queries_agree_with_the_table_of_worlds(language, seed, tmp_path):
             check_mpe(circuit, worlds, weights, asked)
         if circuit.parameters and circuit.info()["likelihood"]:
             check_gradient(circuit, model, options, asked)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("language", ["net", "rbn", "pl", "pbn"])
+def test_the_best_assignments_agree_with_the_table_of_worlds(language, seed, tmp_path):
+    rng = random.Random(seed)
+    model, worlds = small_model(language, rng, tmp_path)
+    for backend in backends(language, seed):
+        options, online, soft = random_request(rng, worlds)
+        atoms, asked = rng.sample(worlds.atoms, rng.randint(1, len(worlds.atoms))), {"evidence": online, "soft": soft}
+        weights = worlds.given(options["evidence"] | online, soft)
+        circuit = reloaded(model, tmp_path, map=atoms, backend=backend, **options)
+        check_best(circuit, worlds, weights, asked, "map", atoms)
+        if backend != "lifted":
+            circuit = relac.compile_model(model, mpe=True, backend=backend, **options)
+            check_best(circuit, worlds, weights, asked, "mpe", worlds.atoms)
