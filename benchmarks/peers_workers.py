@@ -95,9 +95,9 @@ def run_relac(scratch: Path, threads: str) -> None:
 def run_pyagrum(scratch: Path, model: str) -> None:
     """It gets relac's reading of the tables, because its own readers refuse some files and round others."""
     import pyagrum
-    from relac.languages.networks.tabulate import tabulated
 
     import relac
+    from relac.languages.tabulate import tabulated
 
     network, tables = pyagrum.BayesNet(), tabulated(relac.read_model(model).network)
     for variable, states in enumerate(tables.states):
