@@ -58,12 +58,12 @@ struct Copying {
     std::vector<std::pair<int64_t, int64_t>> places{{0, 0}};
     int64_t slots;
 
-    Copying(const Tiling& tiling, Operand x) : slots(tiling.tile(x) / tiling.vectors()) {
+    Copying(const Tiling& tiling, Operand x) : slots(tiling.tile(x) / tiling.vectors(x)) {
         std::vector<int64_t> offsets{0};
         for (const size_t at : tiling.lanes)
             for (size_t i = 0, count = offsets.size(); i < count * (tiling.axes[at].size - 1); ++i)
                 offsets.push_back(offsets[i] + tiling.axes[at].stride[x]);
-        for (int64_t first = 0, count = offsets.size(); first < count; first += LANES) {
+        for (int64_t first = 0, count = offsets.size(); first < LANES * tiling.vectors(x); first += LANES) {
             Pattern& pattern = patterns.emplace_back();
             pattern.repeated = std::max<int64_t>(0, first + LANES - count);
             for (int lane = 0; lane < LANES; ++lane) {
@@ -239,12 +239,15 @@ private:
 
     RELAC_INLINE void multiply(bool fresh) {
         const int64_t rows = extent[ROWS], depth = extent[SUMMED], width = extent[COLUMNS];
-        const Vector *a = buffers[A], *b = buffers[B];
         Vector* c = buffers[C];
-        for (int64_t left = job.tiling.vectors() * extent[SHARED]; left--; b += width * depth) {
-            int64_t m = 0;
-            for (; m + 4 <= rows; m += 4, a += 4 * depth, c += 4 * width) strip<4>(a, b, c, fresh);
-            for (; m < rows; ++m, a += depth, c += width) strip<1>(a, b, c, fresh);
+        for (int64_t vector = 0; vector < job.tiling.vectors(); ++vector) {
+            const Vector* a = buffers[A] + job.tiling.in_lanes[A] * vector * job.copying[A].slots;
+            const Vector* b = buffers[B] + job.tiling.in_lanes[B] * vector * job.copying[B].slots;
+            for (int64_t left = extent[SHARED]; left--; b += width * depth) {
+                int64_t m = 0;
+                for (; m + 4 <= rows; m += 4, a += 4 * depth, c += 4 * width) strip<4>(a, b, c, fresh);
+                for (; m < rows; ++m, a += depth, c += width) strip<1>(a, b, c, fresh);
+            }
         }
     }
 };

@@ -36,8 +36,12 @@ public:
     std::array<std::vector<size_t>, 3> order;
     std::vector<size_t> lanes;
 
-    // The lanes take the fastest axes of `lead`.
-    Tiling(const std::vector<Axis>& all, Operand lead) : axes(all) {
+    // Whether each operand has any of the lanes' axes. If not, all the lanes' vectors share one copy of it.
+    std::array<bool, 3> in_lanes{false, false, true};
+
+    // The lanes take the fastest axes of `lead`, until `eighths` of them are in use. Each operand is then read in runs
+    // of at least `run` entries, before anything is done for reuse.
+    Tiling(const std::vector<Axis>& all, Operand lead, int64_t eighths, int64_t run) : axes(all) {
         for (const Operand x : {A, B, C}) {
             for (size_t at = 0; at < axes.size(); ++at)
                 if (axes[at].stride[x]) order[x].push_back(at);
@@ -46,22 +50,24 @@ public:
         }
         for (const Axis& axis : axes) extent[OUTSIDE] *= axis.size;
         for (const size_t at : order[lead]) {
-            const bool full = 8 * extent[LANE] >= 7 * LANES * vectors();
+            const bool full = 8 * extent[LANE] >= eighths * LANES * vectors();
             if ((full && extent[LANE] >= LANES) || (extent[LANE] > 4 && extent[LANE] * axes[at].size > MAX_LANES)) break;
             place(axes[at], LANE);
             lanes.push_back(at);
+            for (const Operand x : {A, B}) in_lanes[x] |= axes[at].stride[x] > 0;
         }
-        // Whole cache lines come first, then the reuse of what is copied, then runs long enough to be prefetched.
         for (const Operand x : {A, B, C})
-            while (lengthen(x, LANES, LARGE_TILE)) {}
+            while (lengthen(x, run, LARGE_TILE)) {}
         while (widen(SUMMED, A) | widen(COLUMNS, C) | widen(ROWS, C)) {}
+        // What room is left goes to runs that are long enough to be prefetched.
         while (lengthen(A, LONG_RUN, SMALL_TILE) | lengthen(B, LONG_RUN, SMALL_TILE) | lengthen(C, LONG_RUN, SMALL_TILE)) {}
     }
 
     int64_t vectors() const { return (extent[LANE] + LANES - 1) / LANES; }
+    int64_t vectors(Operand x) const { return in_lanes[x] ? vectors() : 1; }
     // The vectors of an operand in one tile.
     int64_t tile(Operand x) const {
-        return vectors() * extent[SHARED] * extent[x == B ? COLUMNS : ROWS] * extent[x == C ? COLUMNS : SUMMED];
+        return vectors(x) * extent[SHARED] * extent[x == B ? COLUMNS : ROWS] * extent[x == C ? COLUMNS : SUMMED];
     }
 
     // Roughly in cycles.
@@ -69,7 +75,8 @@ public:
         double tiles = extent[OUTSIDE], results = 1;
         for (const Axis& axis : axes) results *= axis.group == OUTSIDE && axis.stride[C] ? axis.size : 1;
         const double copies = tiles * (tile(A) * copying(A) + tile(B) * copying(B)) + results * tile(C) * copying(C);
-        return tiles * tile(C) * extent[SUMMED] + copies;
+        const double loads = 2.0 / std::min<int64_t>(extent[ROWS], 4) + 2.0 / std::min<int64_t>(extent[COLUMNS], 4);
+        return tiles * tile(C) * (extent[SUMMED] * loads + 2) + copies;
     }
 
 private:
@@ -110,7 +117,10 @@ private:
             in_a_row &= axes[at].stride[x] == next, absent &= !axes[at].stride[x], summed |= !axes[at].stride[C];
             next *= axes[at].size;
         }
-        return x == C && summed ? 30 : in_a_row || absent ? 2 : 9;
+        const auto outside = [&](size_t at) { return axes[at].group == OUTSIDE; };
+        const auto end = std::find_if(order[x].begin(), order[x].end(), outside);
+        const double run = end == order[x].end() ? LONG_RUN : axes[*end].stride[x];
+        return (x == C && summed ? 30 : in_a_row || absent ? 3 : 9) + (absent ? 4 : 32) / run;
     }
 };
 
@@ -127,9 +137,12 @@ inline Tiling best_tiling(Span<const int64_t> shape) {
             }
         }
     }
-    Tiling best(axes, C);
-    for (const Operand lead : {A, B})
-        if (Tiling other(axes, lead); other.cost() < best.cost()) best = std::move(other);
+    Tiling best(axes, C, 7, LANES);
+    // To try a tiling takes some thousands of cycles.
+    for (int trial = 1; trial < 12 && best.cost() > 5000 * trial; ++trial) {
+        Tiling other(axes, Operand(2 - trial % 3), trial / 3 % 2 ? 5 : 7, trial / 6 ? 1 : LANES);
+        if (other.cost() < best.cost()) best = std::move(other);
+    }
     return best;
 }
 
