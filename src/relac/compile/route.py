@@ -55,7 +55,10 @@ def _run(grounding: Grounding, backend: str, encoding: str, families: bool, moni
     if backend == "auto":
         from relac.compile.auto import compile_auto
 
-        return compile_auto(polynomial, encoding, monitor, blocks=True, once=grounding.once, reduced=reduced)
+        # An MPE that sums auxiliaries out is a search of many passes, however few the evidence sets.
+        searches = grounding.roles.exact_mpe and _has_random_auxiliaries(polynomial.network)
+        once = grounding.once and not searches
+        return compile_auto(polynomial, encoding, monitor, blocks=True, once=once, reduced=reduced)
     if backend == "dense":
         from relac.compile.dense.backend import compile_dense
 

@@ -23,7 +23,7 @@ ZERO = -2
 # The price of block nodes is counted in multiplications. To read or write an entry costs as much as this many.
 TRAFFIC = 12
 # About what one core gets through in a second. It turns prices into advice, and decides nothing but a refusal.
-PRICE_PER_SECOND = 8e9
+PRICE_PER_SECOND = 5e9
 # One evidence set may take two days of one core.
 MAX_BLOCK_SECONDS = 2 * 86400
 

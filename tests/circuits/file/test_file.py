@@ -87,7 +87,7 @@ def test_a_saved_circuit_reads_back(seed, tmp_path):
 def test_a_file_of_each_version_still_answers(version, file, engine):
     circuit = relac.load_circuit(file)
     answer = circuit.evaluate({"slippery": True, "sees(ann,8,x)": False}, engine=engine, families=True, gradient=True)
-    assert container.version_of(circuit._compiled) == version
+    assert circuit.info()["format_version"] == version
     assert answer.probability == pytest.approx(0.28)
     assert list(answer.marginals) == ["rain", "wet"]
     np.testing.assert_allclose(answer.families["wet"]["table"], [[0, 2 / 7], [0, 5 / 7]])

@@ -19,7 +19,6 @@ from relac.support.arrays import Array
 from relac.support.errors import InputError
 from relac.support.files import PathLike, open_to_read, read_rest
 
-FORMAT_VERSION = 1
 MAGIC = b"\x89RELAC\r\n"
 
 # The magic number, the version, and the CRC-32 of everything after them.
