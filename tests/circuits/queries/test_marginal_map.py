@@ -14,7 +14,7 @@ from relac.circuits.queries import marginal_map
 from relac.models.distributions import Noisy, Table
 from relac.models.network import GroundNetworkBuilder
 from relac.support.monitor import Monitor
-from tests.circuits.helpers import circuit_for, markov_chain, network_of, numbered, weather
+from tests.circuits.helpers import HandMade, circuit_for, markov_chain, network_of, numbered, weather
 from tests.compile.dense.helpers import dense_circuit
 from tests.helpers.networks import random_evidence, random_network
 from tests.helpers.oracle import joint, sum_to
@@ -170,3 +170,50 @@ def test_a_hard_search_stops_at_its_time_limit():
     circuit = circuit_for(builder.build())
     with pytest.raises(relac.LimitError, match="time limit"):
         Monitor(time_limit=0.2).run(lambda: circuit.evaluate(map="x(_)"))
+
+
+@pytest.mark.parametrize("backend", ["eliminate", "ddnnf"])
+@pytest.mark.parametrize("seed", range(2 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1"))))
+def test_remembered_problems_prune_nothing_that_is_wanted(seed, backend, monkeypatch):
+    """Along a hidden chain the same terms recur with other weights, and tables in quarters give ties and zeros."""
+    monkeypatch.setattr(marginal_map, "_FIRST_WORK", 10**12)
+    rng, builder, size = np.random.default_rng(seed), GroundNetworkBuilder(), 2 + seed % 2
+
+    def table(*shape):
+        return Table(rng.multinomial(4 if seed % 4 < 2 else 1000, rng.dirichlet([2] * shape[-1]), shape[:-1]) / 1.0)
+
+    for at in range(11):
+        shown = builder.variable(f"x({at})")
+        hidden = builder.variable(f"h{at}", tuple("abc")[:size])
+        builder.factor([2 * at - 1] * (at > 0) + [shown, hidden], table(*[size] * (at > 0), 2, size))
+        builder.factor([hidden], Table(rng.integers(1, 3, size) / 1.0))
+    circuit = circuit_for(builder.build(), backend=backend)
+    joints = np.array(circuit.evaluate(joint="x(_)").joint["table"])
+    for top in (1, 4, 30):
+        found = circuit.evaluate(map="x(_)", top=top).map
+        ranking = [found, *found.get("next", ())]
+        cells = {tuple(int(state == "true") for state in each["assignment"].values()) for each in ranking}
+        expected = pytest.approx(sorted(joints.ravel(), reverse=True)[:top], rel=1e-9, abs=0)
+        assert [each["probability"] for each in ranking] == expected
+        assert sorted((joints[cell] for cell in cells), reverse=True) == expected
+
+
+@pytest.mark.parametrize("copies", [False, True])
+def test_long_lists_of_shared_parts(copies):
+    """Given the hidden coin, 300 variables are independent, or are all determined."""
+    chances = np.tile([0.0, 1.0], (300, 1)) if copies else np.random.default_rng(0).uniform(0.4, 0.6, (300, 2))
+    made = HandMade(301, [0.45, 0.55, *(1 - chances).ravel(), *chances.ravel()])
+    sides = []
+    for side in (0, 1):
+        node = made.product(600 + side, made.parameter(side))
+        for v in range(300):
+            node = made.sum(
+                *(made.product(node, 2 * v + s, made.parameter(2 + 600 * s + 2 * v + side)) for s in (0, 1))
+            )
+        sides.append(node)
+    circuit = made.circuit(made.sum(*sides))
+    found = circuit.evaluate(map=circuit.variables, top=2).map
+    best = np.log([0.45, 0.55]) + np.log(np.maximum(chances, 1 - chances)).sum(axis=0)
+    assert found["log_probability"] == pytest.approx(best.max(), rel=1e-12)
+    for each in (found, *found["next"]):
+        assert circuit.evaluate(each["assignment"]).log_probability == pytest.approx(each["log_probability"])
