@@ -224,3 +224,18 @@ def descend_entries(
     poll: Callable[[float], None],
     /,
 ) -> None: ...
+def cut_csv(
+    data: bytes, delimiter: int, longest_quoted: int, roles: bytes
+) -> tuple[Ints, Ints, Ints, Ints, Ints, Ints, Ints, Ints, Ints]: ...
+def distinct_texts(data: Ints, starts: Ints) -> tuple[Ints, Ints]: ...
+def best_states(marginals: Floats, starts: Ints, best: Floats) -> None: ...
+def write_rows(
+    values: Floats,
+    rows: int,
+    columns: Ints,
+    first_words: Ints,
+    quoted: Ints,
+    words: Ints,
+    word_starts: Ints,
+    missing: int,
+) -> tuple[Ints, Ints]: ...
