@@ -25,7 +25,20 @@ def _polynomial(grounding: Grounding, families: bool) -> Polynomial:
 
 
 def compile_grounding(grounding: Grounding, backend: str, encoding: str, families: bool, monitor: Monitor) -> Compiled:
-    graph, backend, reason, polynomial, blocks = _run(grounding, backend, encoding, families, monitor)
+    return _compiled(grounding, _run(grounding, backend, encoding, families, monitor))
+
+
+def compile_by_counting(grounding: Grounding, monitor: Monitor) -> Compiled | None:
+    """None unless it has interchangeable variables, and is out of reach without counting them."""
+    from relac.compile.dense.backend import counted_if_wide
+
+    polynomial = _polynomial(grounding, False)
+    graph = counted_if_wide(polynomial, monitor)
+    return _compiled(grounding, Choice(graph, "eliminate", "its variables were counted", polynomial)) if graph else None
+
+
+def _compiled(grounding: Grounding, choice: Choice) -> Compiled:
+    graph, backend, reason, polynomial, blocks = choice
     network = polynomial.network
     named = network.variables.named.nonzero()[0]
     return Compiled(

@@ -12,7 +12,7 @@ from relac.compile.dense.mixing import mixed
 from relac.compile.dense.planner import Planner
 from relac.compile.eliminate.backend import Elimination, traced
 from relac.compile.eliminate.factors import Factor, Joiner, sparse
-from relac.compile.eliminate.order import Orders
+from relac.compile.eliminate.order import Orders, fits_dense_tables
 from relac.compile.eliminate.tables import factors_of
 from relac.compile.trace import Trace
 from relac.encoders.leaves import Polynomial
@@ -32,6 +32,7 @@ _MAX_COUNTED_EDGES = 2e9
 _MIN_COUNTING_GAIN = 4
 _ROUGHNESS = 10
 _OUT_OF_REACH = 1e10
+_MAX_NARROW_TABLE = 2**26
 # Axes are summed out in products, so even a lone factor needs another.
 _UNIT = Factor((), *sparse(np.array(ONE)))
 
@@ -57,8 +58,15 @@ def compile_counted(
         return polynomial, graph
     if elimination.estimate < _OUT_OF_REACH or (smaller := reduced()) is None:
         return None
-    graph = _counted_graph(smaller.leaves, *factors_of(smaller, monitor), limit, monitor)
-    return (smaller, graph) if graph else None
+    return (smaller, graph) if (graph := counted_if_wide(smaller, monitor)) else None
+
+
+def counted_if_wide(polynomial: Polynomial, monitor: Monitor) -> Graph | None:
+    """A circuit that counts interchangeable variables, if there are any and blocks would be too large."""
+    if not could_count(polynomial.network) or fits_dense_tables(polynomial, _MAX_NARROW_TABLE, monitor):
+        return None
+    monitor.stage("counting interchangeable variables", advice=_ADVICE)
+    return _counted_graph(polynomial.leaves, *factors_of(polynomial, monitor), _MAX_COUNTED_EDGES, monitor)
 
 
 def _counted_graph(
