@@ -201,7 +201,9 @@ def _matches(left: Ints, right: Ints, values: int, spend: _Spend) -> tuple[Ints,
     lengths = counts[left]
     spend(int(lengths.sum()))
     check_limits()
-    return np.repeat(np.arange(len(left)), lengths), _sorted(right, values)[1][ranges(starts_of(counts)[left], lengths)]
+    order, places = _sorted(right, values)[1], ranges(starts_of(counts)[left], lengths)
+    check_limits()
+    return np.repeat(np.arange(len(left)), lengths), order[places]
 
 
 def _sorted(keys: Ints, bound: int) -> tuple[Ints, Ints]:
@@ -214,7 +216,9 @@ def _sorted(keys: Ints, bound: int) -> tuple[Ints, Ints]:
     order = np.arange(len(keys))
     keys <<= bits
     keys |= order
+    check_limits()
     keys.sort()
+    check_limits()
     np.bitwise_and(keys, (1 << bits) - 1, out=order)
     keys >>= bits
     return keys, order

@@ -33,5 +33,12 @@ def try_ddnnf(polynomial: Polynomial, encoding: str, monitor: Monitor, budget: f
     sizes = np.array([entries.size for entries in polynomial.entries], dtype=np.int64)
     if _WORK_PER_ENTRY * sizes[polynomial.network.distribution_of].sum() > budget:
         return None
-    result = race(simplify(encode(polynomial, encoding, monitor), monitor), monitor, budget)
+    advice = f"{advice_for(polynomial)}, or try --backend eliminate or dense"
+    result = race(simplify(encode(polynomial, encoding, monitor), monitor), monitor, budget, advice=advice)
     return result[0] if result else None
+
+
+def advice_for(polynomial: Polynomial) -> str:
+    """How to make a search smaller. An undirected model takes its evidence only when it is evaluated."""
+    unconditioned = polynomial.network.directed.all() and (polynomial.given < 0).all()
+    return "compile the evidence in with --evidence, " * bool(unconditioned) + "narrow the job with --query"

@@ -35,9 +35,6 @@ _SETUP_WORK: dict[Method, int] = {"topological": 50, "minfill": 200, "flowcutter
 _MAX_CACHE_BYTES = 2**30
 _CACHE_SHARE_OF_MEMORY = 0.1
 _POLL_SECONDS = 0.05
-_ADVICE = "compile the evidence in with --evidence, narrow the job with --query, or try --backend eliminate"
-# Only the search can export decisions.
-_EXPORT_ADVICE = "compile the evidence in with --evidence, or narrow the job with --query"
 
 
 @dataclass(eq=False)
@@ -57,7 +54,13 @@ class _Entrant:
 
 
 def race(
-    cnf: WeightedCnf, monitor: Monitor, budget: float = math.inf, *, decisions: bool = False, threads: int = _THREADS
+    cnf: WeightedCnf,
+    monitor: Monitor,
+    budget: float = math.inf,
+    *,
+    decisions: bool = False,
+    threads: int = _THREADS,
+    advice: str = "",
 ) -> tuple[Graph, Ints] | None:
     """The circuit and the order of its decisions, or None if the favourite's work would pass `budget`.
 
@@ -65,7 +68,7 @@ def race(
     """
     monitor.stage("planning")
     entrants = _entrants(cnf, None if decisions else fold(cnf))
-    monitor.stage("searching", "nodes", _EXPORT_ADVICE if decisions else _ADVICE)
+    monitor.stage("searching", "nodes", advice)
     with _Track(monitor, threads) as track:
         limit = 0.0
         while not (finished := _finished(entrants)):

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
+from itertools import repeat
+from operator import itemgetter
 
 from relac.languages.rbn.structure import ALL_OBJECTS, Declaration, Structure, value_in
 from relac.languages.rbn.syntax import Statement
@@ -17,7 +19,7 @@ from relac.models.facts import Facts, FactTable
 from relac.models.relational import Point
 from relac.support.bounds import MAX_ARITY
 from relac.support.errors import InputError, did_you_mean, warn
-from relac.support.monitor import check_limits, polled
+from relac.support.monitor import polled
 
 _VALUE = "value"
 # In the name of an atom, these would be read as its structure.
@@ -33,15 +35,30 @@ def with_facts(structure: Structure, facts: Facts, statements: Sequence[Statemen
         filler.declare(unicodedata.normalize("NFC", name), table)
     filler.fill()
     filler.fill_types()
-    return replace(structure, objects=list(filler.objects))
+    return replace(structure, objects=filler.objects.names)
+
+
+class _Objects(dict[str, int]):
+    """The number of each cell's object, which is made when it is first looked up."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        super().__init__((name, number) for number, name in enumerate(names))
+        self.names = list(names)
+
+    def __missing__(self, cell: str) -> int:
+        name = unicodedata.normalize("NFC", cell)
+        if name != cell:
+            return self.setdefault(cell, self[name])
+        if name == WILDCARD or _NEEDS_QUOTES.search(name):
+            name = "'" + name.replace("\\", "\\\\").replace("'", "\\'") + "'"
+        self.names.append(name)
+        return self.setdefault(cell, len(self.names) - 1)
 
 
 class _Filler:
     def __init__(self, structure: Structure, usage: Usage) -> None:
         self._relations, self._usage = structure.relations, usage
-        self.objects = {name: number for number, name in enumerate(structure.objects)}
-        # The number of each cell's object. A cell's text is its name, unless that needs quotes.
-        self._numbers = dict(self.objects)
+        self.objects = _Objects(structure.objects)
         # For each relation: its table, and the position of its column of values.
         self._tables: dict[str, tuple[FactTable, int | None]] = {}
         # Shared by the categorical relations that nothing declares, so that = compares them by name.
@@ -67,20 +84,21 @@ class _Filler:
         if relation is None:
             relation = self._relations[name] = Declaration(name, (ALL_OBJECTS,) * arguments, None)
             if column is not None:
-                self._tell_kind(relation, set(table.columns[column]))
+                self._tell_kind(relation, table.columns[column])
         elif relation.kind != "boolean" and column is None:
             raise InputError(f"{name} is {relation.kind}, so its table needs a column called {_VALUE}", table.file)
         self._tables[name] = table, column
 
-    def _tell_kind(self, relation: Declaration, cells: set[str]) -> None:
+    def _tell_kind(self, relation: Declaration, cells: Sequence[str]) -> None:
         """By how the model uses it. One that is only ever a condition stays Boolean."""
         if all(cell.casefold() in BOOLEAN for cell in polled(cells)):
             return
-        if relation.name in self._usage.compared:
+        name, usage = relation.name, self._usage
+        if name in usage.compared:
             relation.kind, relation.default = "categorical", math.nan
-            self._categories |= cells
+            self._categories.update(cells)
             self._undeclared.append(relation)
-        elif relation.name in self._usage.numbers and not (relation.name in self._usage.conditions and cells <= _BITS):
+        elif name in usage.numbers and not (name in usage.conditions and _BITS.issuperset(cells)):
             relation.kind, relation.default = "numeric", math.nan
 
     def fill(self) -> None:
@@ -89,40 +107,22 @@ class _Filler:
             relation.states = categories
         for name, (table, column) in self._tables.items():
             relation = self._relations[name]
-            points = self._points([cells for at, cells in enumerate(table.columns) if at != column], len(table.lines))
-            if column is None:
-                relation.listed.update((point, 1.0) for point in points)
-            else:
-                self._fill_values(relation, table, table.columns[column], points)
+            listed = self._listed(relation, table, column)
+            relation.listed = relation.listed | listed if relation.listed else listed
 
-    def _points(self, columns: list[Sequence[str]], rows: int) -> Iterator[Point]:
-        for first in range(0, rows, _ROWS_AT_ONCE):
-            check_limits()
-            block = [cells[first : first + _ROWS_AT_ONCE] for cells in columns]
-            for cell in dict.fromkeys(chain.from_iterable(zip(*block, strict=True))):
-                if cell not in self._numbers:
-                    self._numbers[cell] = self.objects.setdefault(_name_of(cell), len(self.objects))
-            if columns:
-                yield from zip(*(map(self._numbers.__getitem__, cells) for cells in block), strict=True)
-            else:
-                yield from [()] * min(_ROWS_AT_ONCE, rows - first)
-
-    def _fill_values(
-        self, relation: Declaration, table: FactTable, cells: Sequence[str], points: Iterable[Point]
-    ) -> None:
-        values = {} if relation.kind == "numeric" else {state: float(at) for at, state in enumerate(relation.states)}
+    def _listed(self, relation: Declaration, table: FactTable, column: int | None) -> dict[Point, float]:
         listed: dict[Point, float] = {}
-        for point, cell, line in zip(points, cells, table.lines, strict=True):
-            if (value := values.get(cell)) is None:
-                try:
-                    value = value_in(relation, cell)
-                except InputError as error:
-                    raise InputError(error.cause, table.file, line) from None
-                if len(values) < _ROWS_AT_ONCE:
-                    values[cell] = value
-            if listed.setdefault(point, value) != value:
+        for first in polled(range(0, len(table.lines), _ROWS_AT_ONCE)):
+            block = [cells[first : first + _ROWS_AT_ONCE] for cells in table.columns]
+            lines = table.lines[first : first + _ROWS_AT_ONCE]
+            values = [1.0] * len(lines) if column is None else _values(relation, block.pop(column), table.file, lines)
+            numbers = [map(self.objects.__getitem__, cells) for cells in block]
+            points = zip(*numbers, strict=True) if numbers else repeat(())
+            kept = list(map(listed.setdefault, points, values))
+            if kept != values:
+                line = next(line for line, old, new in zip(lines, kept, values, strict=True) if old != new)
                 raise InputError(f"an earlier row gives this atom of {relation.name} another value", table.file, line)
-        relation.listed = relation.listed | listed if relation.listed else listed
+        return listed
 
     def fill_types(self) -> None:
         """A type that has no table and lists no object gets those of the columns where its objects stand."""
@@ -136,7 +136,7 @@ class _Filler:
                 kind = next((each for each in told if each in types), None)
                 if kind and kind in empty:
                     members = self._relations.setdefault(kind, Declaration(kind, (ALL_OBJECTS,), None))
-                    members.listed.update({(point[position],): 1.0 for point in polled(relation.listed)})
+                    members.listed.update(dict.fromkeys(zip(set(map(itemgetter(position), relation.listed))), 1.0))
 
     def _is_open(self, name: str) -> bool:
         relation = self._relations.get(name)
@@ -145,8 +145,20 @@ class _Filler:
         return relation is None or (relation.kind == "boolean" and not relation.listed and relation.default != 1)
 
 
-def _name_of(cell: str) -> str:
-    name = unicodedata.normalize("NFC", cell)
-    if name == WILDCARD or _NEEDS_QUOTES.search(name):
-        return "'" + name.replace("\\", "\\\\").replace("'", "\\'") + "'"
-    return name
+def _values(relation: Declaration, cells: Sequence[str], file: str, lines: Sequence[int]) -> list[float]:
+    known: dict[str, float] = {}
+    if relation.kind == "numeric":
+        # Plain numbers need none of the checks that name a fault.
+        with suppress(ValueError):
+            numbers = list(map(float, cells))
+            if 0 not in numbers and math.isfinite(sum(numbers)) and "_" not in "".join(cells):
+                return numbers
+    else:
+        known = {state: float(at) for at, state in enumerate(relation.states)}
+    for cell, line in zip(cells, lines, strict=True):
+        if cell not in known:
+            try:
+                known[cell] = value_in(relation, cell)
+            except InputError as error:
+                raise InputError(error.cause, file, line) from None
+    return list(map(known.__getitem__, cells))
