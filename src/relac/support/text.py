@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from relac.support.errors import InputError, warn
 from relac.support.files import PathLike, open_to_read, read_rest
-from relac.support.monitor import polled
+from relac.support.monitor import check_limits
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -46,15 +46,22 @@ class Source:
         """Other text, saved in the same way."""
         return self.mark + text.replace("\n", self.line_end).encode(self.encoding, errors="replace")
 
-    def blanked(self, kept: str, comment: str) -> Source:
-        """With spaces in place of comments, so that offsets and lines stay. None starts inside a match of `kept`."""
-        parts = re.split(f"({kept})|({comment})", self.text, flags=re.DOTALL)
-        parts[2::3] = [found and blank(found) for found in polled(parts[2::3])]
-        return replace(self, text="".join(filter(None, parts)))
+    def blanked(self, pattern: str, openings: tuple[str, ...]) -> Source:
+        """With spaces in place of comments, so that offsets and lines stay.
+
+        `pattern` has no groups. It matches comments, which start with one of `openings`, and whatever hides them.
+        """
+        parts = re.split(f"({pattern})", self.text, flags=re.DOTALL)
+        check_limits()
+        parts[1::2] = [
+            found if not found.startswith(openings) else blank(found) if "\n" in found else " " * len(found)
+            for found in parts[1::2]
+        ]
+        return replace(self, text="".join(parts))
 
 
 def blank(text: str) -> str:
-    return "\n".join([" " * len(line) for line in text.split("\n")]) if "\n" in text else " " * len(text)
+    return "\n".join([" " * len(line) for line in text.split("\n")])
 
 
 def marked_encoding(head: bytes) -> str | None:

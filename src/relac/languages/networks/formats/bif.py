@@ -9,8 +9,9 @@ from itertools import product
 from relac.languages.model import NetworkModel
 from relac.languages.networks.assembly import Assembly
 from relac.languages.networks.formats.bif_entries import Entries
-from relac.languages.networks.formats.braces import COMMENT, Block, blocks
+from relac.languages.networks.formats.braces import Block, blocks, without_comments
 from relac.languages.networks.formats.names import Names
+from relac.support.arrays import Floats
 from relac.support.monitor import polled
 from relac.support.spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted
 from relac.support.text import Source
@@ -34,8 +35,7 @@ _NOTE = re.compile(r'property[\s"]++(observed|label)\b[\s:="]*+([^"]*+)')
 
 
 def read_bif(source: Source) -> NetworkModel:
-    has_comments = "//" in source.text or "/*" in source.text
-    bare = source.blanked(f"{STRING}|{_PROPERTY}", COMMENT) if has_comments else source
+    bare = without_comments(source, f"{STRING}|{_PROPERTY}")
     return _Reader(bare).read().model(text=("bif", source, bare))
 
 
@@ -60,9 +60,10 @@ class _Reader:
             elif block.keyword != "network":
                 raise assembly.error(f"expected 'variable' or 'probability', found {block.keyword[:40]!r}")
         names = Names(assembly, self.exact_names)
+        parsed: dict[str, Floats] = {}
         for block in tables:
             assembly.line = block.line
-            self.probability(Entries(assembly, self.scope(block.head, names)), block)
+            self.probability(Entries(assembly, self.scope(block.head, names), parsed), block)
         return assembly
 
     def variable(self, block: Block) -> None:

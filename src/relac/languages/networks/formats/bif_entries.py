@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable
-from itertools import product
+from itertools import accumulate, product
+from operator import mul
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from relac.languages.networks.assembly import Assembly
 from relac.languages.networks.formats.numbers import parse_numbers
 from relac.models.distributions import Noisy
 from relac.support.arrays import Floats
+from relac.support.bounds import MAX_TABLE_AXES
 from relac.support.errors import warn
 from relac.support.monitor import check_limits, polled
 
@@ -24,7 +26,8 @@ _ROUNDING = 1e-6
 
 
 class Entries:
-    def __init__(self, assembly: Assembly, scope: list[int]) -> None:
+    def __init__(self, assembly: Assembly, scope: list[int], parsed: dict[str, Floats]) -> None:
+        """`parsed` is shared by a file's blocks, which repeat a few rows many times."""
         self.assembly = assembly
         self.scope = scope
         self.shape = assembly.shape(scope)
@@ -32,17 +35,16 @@ class Entries:
         self.function: str | None = None
         self.rows: dict[tuple[int, ...], Floats] = {}
         self.whole: dict[str, Floats] = {}
+        self._strides = list(accumulate(reversed(self.shape[1:MAX_TABLE_AXES]), mul))[::-1]
         self.places: list[Place] = []
-        self._parsed_rows: dict[str, Floats] = {}
+        self._parsed_rows = parsed
 
     def add_row(self, states: tuple[int, ...], numbers: str, start: int) -> None:
         """`start` is the offset of `numbers` in the file."""
         if states in self.rows:
             raise self.assembly.error(f"{self.title} has two rows for {self._describe(states)}")
         self.rows[states] = self._row(numbers)
-        first = 0
-        for state, size in zip(states, self.shape[1:], strict=True):
-            first = (first + state) * size
+        first = sum(map(mul, states, self._strides))
         self.places.append(Place(start, start + len(numbers), range(first, first + self.shape[-1])))
 
     def add_whole(self, keyword: str, numbers: str, start: int) -> None:
@@ -51,7 +53,9 @@ class Entries:
             raise self.assembly.error(f"{self.title} has {keyword!r} twice")
         if keyword == "default":
             self.whole[keyword] = self._row(numbers)
-            entries = np.arange(self.shape[-1] if len(self.shape) == 1 else 0)
+            if len(self.shape) > 1 or self.places:
+                return
+            entries = np.arange(self.shape[-1])
         else:
             values = self._parsed(numbers)
             self.assembly.check_count(values, (self.shape[-1], *self.shape[:-1]), self.title)
@@ -60,7 +64,7 @@ class Entries:
         self.places.append(Place(start, start + len(numbers), entries))
 
     def _parsed(self, numbers: str) -> Floats:
-        # Large tables repeat a few rows. R writes a missing number as NA.
+        # R writes a missing number as NA.
         if numbers not in self._parsed_rows:
             text = numbers.replace(",", " ").replace("NAN", "nan").replace("NA", "nan")
             self._parsed_rows[numbers] = parse_numbers(text, self.assembly.file or "", self.assembly.line)
@@ -99,8 +103,8 @@ class Entries:
             self.assembly.rules(self.scope, contexts, np.array([*self.rows.values(), self.whole["default"]]))
         else:
             self.assembly.table(self.scope, self._table())
-            if sum(len(place.entries) for place in self.places) >= math.prod(self.shape):
-                self.assembly.written_at(*(place for place in self.places if len(place.entries)))
+            if not missing or len(self.shape) == 1:
+                self.assembly.written_at(*self.places)
 
     def _table(self) -> Floats:
         self.assembly.check_room(self.shape, self.title)

@@ -1,4 +1,4 @@
-"""The blocks and statements that BIF and DSC share."""
+"""The blocks and statements that BIF and DSC share, and the comments that Netica's files have too."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ from relac.support.monitor import check_limits
 from relac.support.spelling import STRING
 from relac.support.text import Source
 
-COMMENT = r"//[^\n]*+|/\*.*?(?:\*/|\Z)"
-
+_COMMENT = r"//[^\n]*+|/\*.*?(?:\*/|\Z)"
 _HEAD = re.compile(rf'\s*+(\w++)((?:[^{{}};"]++|{STRING})*+)\{{')
 # A statement ends at a semicolon. That is optional after the list of states, and ends nothing in pyAgrum's `[0;1[`.
 _STATEMENT = re.compile(
@@ -22,19 +21,20 @@ _STATEMENT = re.compile(
 _END = re.compile(r"\s*+\}\s*+;?")
 
 
-class Statement(NamedTuple):
-    text: str
-    line: int
-    start: int
-
-
 class Block(NamedTuple):
     keyword: str
     head: str
-    statements: list[Statement]
+    # The text of each, its line and its offset.
+    statements: list[tuple[str, int, int]]
     line: int
     # The offset of its closing brace.
     end: int
+
+
+def without_comments(source: Source, kept: str = STRING) -> Source:
+    """Comments are as in C++. None starts inside a match of `kept`."""
+    has_any = "//" in source.text or "/*" in source.text
+    return source.blanked(f"{kept}|{_COMMENT}", ("/",)) if has_any else source
 
 
 def blocks(source: Source, expected: str) -> Iterator[Block]:
@@ -55,7 +55,7 @@ def blocks(source: Source, expected: str) -> Iterator[Block]:
             line += text.count("\n", counted, statement.start(group))
             counted, at = statement.start(group), statement.end()
             if statement[group]:
-                statements.append(Statement(statement[group], line, counted))
+                statements.append((statement[group], line, counted))
         if end := _END.match(text, at):
             yield Block(head[1].lower(), head[2].strip(), statements, first_line, text.index("}", at))
             at = end.end()

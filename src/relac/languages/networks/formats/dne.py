@@ -14,7 +14,7 @@ import numpy as np
 
 from relac.languages.model import NetworkModel, Place
 from relac.languages.networks.assembly import Assembly
-from relac.languages.networks.formats.braces import COMMENT
+from relac.languages.networks.formats.braces import without_comments
 from relac.languages.networks.formats.numbers import NUMBER, parse_numbers
 from relac.models.intervals import level_of
 from relac.support.arrays import Floats
@@ -75,7 +75,7 @@ class _Node:
 
 
 def read_dne(source: Source) -> NetworkModel:
-    bare, assembly = source.blanked(STRING, COMMENT), Assembly(source.file)
+    bare, assembly = without_comments(source), Assembly(source.file)
     nodes = list(_nodes(bare, assembly))
     parents = {parent for node in polled(nodes) for parent in node.entries("parents")}
     # Most constants are only captions, or numbers that equations use.

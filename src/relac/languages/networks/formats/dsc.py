@@ -9,8 +9,9 @@ from itertools import product
 from relac.languages.model import NetworkModel
 from relac.languages.networks.assembly import Assembly
 from relac.languages.networks.formats.bif_entries import Entries
-from relac.languages.networks.formats.braces import COMMENT, Block, blocks
+from relac.languages.networks.formats.braces import Block, blocks, without_comments
 from relac.languages.networks.formats.names import Names
+from relac.support.arrays import Floats
 from relac.support.monitor import polled
 from relac.support.spelling import EXACT_NAME, EXACT_STATES, STRING, unescaped, unquoted
 from relac.support.text import Source, blank
@@ -24,7 +25,7 @@ _ROW = re.compile(r"\(([^()]*+)\)\s*+[:=]?")
 
 
 def read_dsc(source: Source) -> NetworkModel:
-    bare = source.blanked(STRING, COMMENT)
+    bare = without_comments(source)
     if title := _TITLE.match(bare.text):
         bare = replace(bare, text=blank(title[0]) + bare.text[title.end() :])
     assembly, tables = Assembly(source.file), []
@@ -40,24 +41,28 @@ def read_dsc(source: Source) -> NetworkModel:
         elif block.keyword not in ("belief", "network", "properties"):
             raise assembly.error(f"expected 'node' or 'probability', found {block.keyword[:40]!r}")
     names = Names(assembly, variables)
+    parsed: dict[str, Floats] = {}
     for block in tables:
         assembly.line = block.line
         child, _, parents = block.head[1:-1].replace('"', " ").partition("|")
         if block.head[:1] + block.head[-1:] != "()":
             raise assembly.error(f"expected 'probability (CHILD | PARENTS)', found {block.head[:60]!r}")
         scope = assembly.scope([variables.get(name, name) for name in [*names.split(parents), child.strip()]])
-        _probability(Entries(assembly, scope), block)
+        _probability(Entries(assembly, scope, parsed), block)
     return assembly.model(text=("dsc", source, bare))
 
 
 def _node(assembly: Assembly, block: Block) -> str:
-    statements = {field[1]: each.text for each in block.statements if (field := _FIELD.match(each.text))}
+    statements = {field[1]: text for text, _, _ in block.statements if (field := _FIELD.match(text))}
     values = {key: _FIELD.sub("", text, 1).strip() for key, text in statements.items()}
     name = unescaped(values[EXACT_NAME])[0] if EXACT_NAME in values else unquoted(block.head)
     declared = _TYPE.fullmatch(statements.get("type", ""))
     if declared and declared[1].lower() != "discrete":
         raise assembly.unsupported(name, f"a {declared[1][:40]} variable")
-    if not (declared and declared[3] is not None) or sum(each.text.startswith("type") for each in block.statements) > 1:
+    if (
+        not (declared and declared[3] is not None)
+        or sum(text.startswith("type") for text, _, _ in block.statements) > 1
+    ):
         raise assembly.error(f"node {name} needs exactly one 'type : discrete [N] = {{ STATES }};'")
     states = tuple(map(unquoted, _ITEM.findall(declared[3])))
     if EXACT_STATES in values:

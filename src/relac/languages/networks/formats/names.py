@@ -22,7 +22,9 @@ class Names:
     def __init__(self, assembly: Assembly, declared: Collection[str]) -> None:
         self._assembly = assembly
         self._declared = declared
-        self._most_words = min(_MOST_WORDS, max((len(_WORD.findall(name)) for name in declared), default=1))
+        self._most_words = 1
+        if not _WORD.fullmatch("_".join(declared)):
+            self._most_words = min(_MOST_WORDS, max((len(_WORD.findall(name)) for name in declared), default=1))
 
     def split(self, text: str) -> list[str]:
         """Plain words if no declared names make up the text, so that the caller finds the one that is unknown."""

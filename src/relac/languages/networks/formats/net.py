@@ -44,7 +44,7 @@ _UNSUPPORTED = {
 
 
 def read_net(source: Source) -> NetworkModel:
-    bare = source.blanked(STRING, r"%[^\n]*+") if "%" in source.text else source
+    bare = source.blanked(rf"{STRING}|%[^\n]*+", ("%",)) if "%" in source.text else source
     return _Reader(bare).read().model(text=("net", source, bare))
 
 
@@ -205,7 +205,12 @@ class _Reader:
             self.assembly.note("the expression (model_data) of {} is not evaluated; the data beside it is used", child)
         if (data := attributes.get("data")) is None:
             return None
-        first, end = next(pair.span(2) for pair in _ATTRIBUTE.finditer(body) if pair[1] == "data")
+        first = (
+            next(pair.start(2) for pair in _ATTRIBUTE.finditer(body) if pair[1] == "data")
+            if len(attributes) > 1
+            else body.index("=") + 1
+        )
+        end = first + len(data)
         line = self.line_in(head, body, first)
         if _TOO_DEEP.match(data):
             raise InputError(f"parentheses nest deeper than the limit of {MAX_NESTING}", self.source.file, line)

@@ -13,7 +13,7 @@ import numpy as np
 from relac.languages.model import NetworkModel, Place
 from relac.languages.networks.assembly import Assembly
 from relac.languages.networks.formats.numbers import parse_numbers
-from relac.models.distributions import ROW_TOLERANCE
+from relac.models.distributions import ROW_TOLERANCE, Table
 from relac.support.arrays import Floats, Ints
 from relac.support.bounds import MAX_STATES
 from relac.support.errors import warn
@@ -32,12 +32,12 @@ _Order = Callable[[int], list[int]]
 
 
 def read_uai(source: Source) -> NetworkModel:
-    bare = source.blanked("(?!)", r"#[^\n]*+") if "#" in source.text else source
+    bare = source.blanked(r"#[^\n]*+", ("#",)) if "#" in source.text else source
     if not (kind := _KIND.match(bare.text)):
         raise bare.error("expected BAYES or MARKOV", len(bare.text) - len(bare.text.lstrip()))
     assembly = Assembly(source.file)
     tokens = _Tokens(blank(kind[0]) + bare.text[kind.end() :], source.file, assembly)
-    sizes = [tokens.size(v) for v in range(tokens.count("the number of variables"))]
+    sizes = [tokens.size(v) for v in polled(range(tokens.count("the number of variables")))]
     header = assembly.line
     scopes = [tokens.scope(len(sizes)) for _ in range(tokens.count("the number of tables"))]
     shapes = [[sizes[v] for v in scope] for scope in scopes]
@@ -47,11 +47,16 @@ def read_uai(source: Source) -> NetworkModel:
     assembly.line = header
     _declare(assembly, sizes, scopes)
     order = _bayes_order(source, shapes, tables) if kind[1].upper() == "BAYES" else None
+    # One check of the whole file is much quicker than one for each table.
+    all_valid = 0 <= tokens.numbers.min() <= tokens.numbers.max() < math.inf
     for scope, shape, (values, assembly.line, span) in zip(scopes, shapes, tables, strict=True):
         entries: range | Ints = range(values.size)
         if order and order is not _standard:
             values, entries = _reordered(values, shape, order), _entries(shape, order)
-        assembly.table(assembly.scope([str(v) for v in scope]), values, directed=order is not None)
+        if all_valid and len(set(scope)) == len(scope):
+            assembly.factor(scope, Table(values.reshape(shape)), directed=order is not None)
+        else:
+            assembly.table(assembly.scope([str(v) for v in scope]), values, directed=order is not None)
         assembly.written_at(Place(*span, entries))
     if order is not _agrum and _AGRUM_SCOPE.search(source.text) and max(map(len, scopes), default=0) > 1 + bool(order):
         warn("pyAgrum seems to have written this file, and may have ordered its tables wrongly", source.file)
@@ -138,7 +143,6 @@ class _Tokens:
         self.starts = np.append(starts, len(text))
 
     def whole(self, what: str) -> int:
-        check_limits()
         if self.at == len(self.numbers):
             raise self.assembly.error(f"the file ends before {what}")
         value = self.numbers.item(self.at)
@@ -150,6 +154,7 @@ class _Tokens:
 
     def count(self, what: str) -> int:
         """How many items follow. It is checked before anything of that size is made."""
+        check_limits()
         count = self.whole(what)
         if count > len(self.numbers) - self.at:
             raise self.assembly.error(f"{what} is {count:,}, but only {len(self.numbers) - self.at:,} numbers follow")

@@ -21,7 +21,7 @@ class Document:
     """`bare` is the source with spaces for its comments. `tag` is that of the elements that hold numbers."""
 
     def __init__(self, source: Source, tag: str) -> None:
-        self.bare = source.blanked(_CDATA, _COMMENT) if "<!-" in source.text else source
+        self.bare = source.blanked(f"{_CDATA}|{_COMMENT}", ("<!-",)) if "<!-" in source.text else source
         mended = _UNESCAPED.sub(lambda match: match[1] or _ESCAPES[match[0]], self.bare.text)
         self.root = parse_xml(replace(source, text=mended))
         elements, pending = [], [self.root]
