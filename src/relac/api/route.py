@@ -10,6 +10,7 @@ from typing import Literal
 from relac.api.apart import posterior_of
 from relac.api.circuit import Circuit, circuit_of
 from relac.api.impossible import fault_inside, fault_outside, flagged
+from relac.api.pair_variables import posterior_by_counting
 from relac.compile.apart import groups_apart
 from relac.compile.route import compile_grounding
 from relac.languages.grounder import Grounder
@@ -49,8 +50,8 @@ def compile_request(
     def compile_one(part: Grounding) -> Circuit:
         return circuit_of(compile_grounding(part, backend, encoding, families, monitor), monitor)
 
-    if use == "marginals" and backend == "auto":
-        grounding = _apart_if_wide(grounding, compile_one, monitor)
+    if use == "marginals" and backend == encoding == "auto":
+        grounding = posterior_by_counting(grounding, monitor) or _apart_if_wide(grounding, compile_one, monitor)
     try:
         circuit = compile_one(grounding)
     except LimitError as error:
