@@ -10,7 +10,7 @@ from relac.fobb.cells import Cell, single
 from relac.fobb.constraints import Constraint, merge_cells
 from relac.fobb.join import Join
 from relac.models.clauses import Clause, Operator
-from relac.models.relational import Atom, Predicate
+from relac.models.relational import Atom, Point, Predicate
 
 
 class Blocked(Exception):
@@ -45,3 +45,15 @@ def substitutions_for(clause: Clause, head: Atom, atoms: Constraint) -> Constrai
 
 def all_substitutions(clause: Clause) -> Constraint:
     return Join((), clause.condition, tuple(clause.variables), clause.ranges)(Constraint([()]))
+
+
+def first_point(atoms: Constraint) -> Point:
+    return min([*atoms.points, *(_first(cell) for cell in atoms.cells)])
+
+
+def _first(cell: Cell) -> Point:
+    """Found by projection, since `points` may list a billion values before it yields one."""
+    for position in range(len(cell.sets)):
+        least = min(part.sets[0].bounds[0] for part in cell.project([position]))
+        cell = cell.restricted(position, single(least)) or cell
+    return next(cell.points())

@@ -11,8 +11,11 @@ import numpy as np
 
 from relac.models.distributions import Rules, is_deterministic
 from relac.models.intset import IntSet
-from relac.models.relational import Atom, Condition, Dependency, Domain, Predicate
+from relac.models.relational import EQUAL, LESS, LESS_OR_EQUAL, UNEQUAL, Atom, Condition, Dependency, Domain, Predicate
 from relac.support.arrays import Ints
+
+# What each sign allows of its right side minus its left.
+COMPARISONS = {"=": EQUAL, "!=": UNEQUAL, "<": LESS, "<=": LESS_OR_EQUAL, ">": ~LESS_OR_EQUAL, ">=": ~LESS}
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Clause:
     line: int
     # For each row, where its numbers start and end in the model's text. Empty for a clause that was not written.
     spans: tuple[tuple[tuple[int, int], ...], ...] = ()
+    # For a factor whose rows are rounded exponentials, their logs. A power would multiply the rounding.
+    log_weights: tuple[float, ...] = ()
 
     @cached_property
     def ranges(self) -> dict[str, IntSet]:

@@ -93,6 +93,8 @@ def exact_rows(clause: Clause) -> Array:
     rows = np.array([[Decimal(repr(value)) for value in row] for row in clause.rules.values.tolist()], dtype=object)
     for at, number in clause.rules.wide.items():
         rows.flat[at] = Decimal(number.mantissa) * Decimal(2) ** number.exponent
+    for row, logarithm in enumerate(clause.log_weights):
+        rows[row] = Decimal(repr(logarithm)).exp()
     if clause.head:
         symbolic = {at // rows.shape[1] for at in clause.rules.expressions}
         plain = [row for row in range(len(rows)) if row not in symbolic]

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import replace
 
-from relac.fobb.cells import Cell, single
 from relac.fobb.constraints import Constraint
-from relac.fobb.first_order import all_substitutions
+from relac.fobb.first_order import all_substitutions, first_point
 from relac.fobb.join import Join
 from relac.languages.model import NetworkModel
 from relac.languages.pbn.model import ParametrizedModel
@@ -46,14 +45,14 @@ def check_one_clause_each(model: ParametrizedModel) -> None:
         predicate = clause.head.predicate
         heads = _distinct_heads(clause, clause.head, model.file)
         if twice := heads - covered[predicate].add(heads):
-            point = _example(twice)
+            point = first_point(twice)
             other = next(line for line, atoms in earlier[predicate] if point in atoms)
             raise _too_many(predicate, point, f"here and on line {other}", model.file, clause.line)
         earlier[predicate].append((clause.line, heads))
     for predicate, line in model.predicates.items():
         everything = Constraint.product([domain.members for domain in predicate.domains])
         if predicate not in model.operators and (missing := everything - covered[predicate]):
-            cause = f"no clause gives a distribution to {predicate.atom_name(_example(missing))}"
+            cause = f"no clause gives a distribution to {predicate.atom_name(first_point(missing))}"
             raise InputError(f"{cause}; without `combine`, each atom needs exactly one", model.file, line)
 
 
@@ -73,21 +72,9 @@ def _distinct_heads(clause: Clause, head: Atom, file: str) -> Constraint:
                 ranges[variable] = whole - ranges[variable]
             substitutions &= Constraint.product(list(ranges.values()))
     extra = ", ".join(variable for variable in clause.variables if variable not in head.arguments)
-    raise _too_many(head.predicate, _example(heads_of(substitutions)), f"as {extra} varies", file, clause.line)
+    raise _too_many(head.predicate, first_point(heads_of(substitutions)), f"as {extra} varies", file, clause.line)
 
 
 def _too_many(predicate: Predicate, point: Point, where: str, file: str, line: int) -> InputError:
     cause = f"{predicate.atom_name(point)} is the head of more than one ground clause, {where}"
     return InputError(f"{cause}; narrow it with `where`, or declare {predicate.name} with `combine`", file, line)
-
-
-def _example(atoms: Constraint) -> Point:
-    return min([*atoms.points, *(_first(cell) for cell in atoms.cells)])
-
-
-def _first(cell: Cell) -> Point:
-    """Found by projection, since `points` may list a billion values before it yields one."""
-    for position in range(len(cell.sets)):
-        least = min(part.sets[0].bounds[0] for part in cell.project([position]))
-        cell = cell.restricted(position, single(least)) or cell
-    return next(cell.points())

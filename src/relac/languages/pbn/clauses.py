@@ -13,14 +13,12 @@ import numpy as np
 from relac.languages.pbn.declarations import Declarations, declared, individual
 from relac.languages.pbn.tokens import Statement, is_integer, is_number, is_variable
 from relac.models.atoms import BOOLEAN, spell
-from relac.models.clauses import Clause
+from relac.models.clauses import COMPARISONS, Clause
 from relac.models.contexts import ContextFault, complete_contexts
 from relac.models.distributions import Context, Rules
 from relac.models.intset import IntSet
 from relac.models.relational import (
     EQUAL,
-    LESS,
-    LESS_OR_EQUAL,
     UNEQUAL,
     And,
     Atom,
@@ -36,8 +34,6 @@ from relac.models.relational import (
 from relac.models.wide import SMALLEST
 from relac.support.bounds import MAX_LOGICAL_VARIABLES
 from relac.support.errors import LimitError, did_you_mean
-
-_COMPARISONS = {"=": EQUAL, "!=": UNEQUAL, "<": LESS, "<=": LESS_OR_EQUAL, ">": ~LESS_OR_EQUAL, ">=": ~LESS}
 
 
 class ClauseReader:
@@ -202,9 +198,9 @@ class ClauseReader:
         left = statement.word("a comparison or a known relation")
         if statement.accept("in"):
             return negated, partial(self._member, left, statement.listed("{}", self._span))
-        if statement.token not in _COMPARISONS:
-            raise statement.unexpected(f"{', '.join(_COMPARISONS)} or `in`")
-        gaps, right = _COMPARISONS[statement.take()], statement.word("a variable or an individual")
+        if statement.token not in COMPARISONS:
+            raise statement.unexpected(f"{', '.join(COMPARISONS)} or `in`")
+        gaps, right = COMPARISONS[statement.take()], statement.word("a variable or an individual")
         self.compared += (left, right), (right, left)
         return negated, partial(self._comparison, left, right, gaps)
 
