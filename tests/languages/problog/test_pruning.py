@@ -4,8 +4,7 @@ import pytest
 
 import relac
 from relac.languages.problog.relevance import selection
-from relac.languages.problog.relevance.requisite import RequisiteAtoms
-from relac.languages.route import ground, outline
+from relac.languages.route import ground, grounder_of, outline
 from relac.models.request import Request
 from relac.support.monitor import Monitor
 
@@ -29,7 +28,7 @@ def street(houses):
 
 
 def proved(model, **options):
-    prover = RequisiteAtoms(model, Request(**options), Monitor()).structure.prover
+    prover = grounder_of(model).prune(Request(**options), Monitor()).requisite.structure.prover
     return sorted(atom.name for atom in prover.atoms), prover.steps
 
 
@@ -63,7 +62,8 @@ def test_a_ball_reaches_the_other_heads_of_a_disjunction(ask):
 
 
 def test_evidence_whose_proof_would_never_end_is_left_alone(ask):
-    assert ask("0.25::a. 0.5::n(X) :- Y is X+1, n(Y). evidence(n(0)). query(a).") == pytest.approx({"a": 0.25})
+    with pytest.warns(relac.RelacWarning, match="not checked"):
+        assert ask("0.25::a. 0.5::n(X) :- Y is X+1, n(Y). evidence(n(0)). query(a).") == pytest.approx({"a": 0.25})
 
 
 @pytest.mark.parametrize(("value", "expected"), [(True, 0.625 / 0.75), (False, 0.0)])

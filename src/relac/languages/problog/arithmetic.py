@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 
-from relac.languages.problog.terms import Compound, Real, Term, Var, fold, unquoted
+from relac.languages.problog.terms import Compound, Real, Term, Terms, Var, fold, unquoted
 from relac.support.bounds import MAX_INTEGER_BITS
 from relac.support.errors import InputError, LimitError
 
@@ -36,7 +36,8 @@ def _shift_left(value: int, places: int) -> int:
 
 
 _REAL_FUNCTIONS = "exp log log2 log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh gamma lgamma erf"
-_CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
+_REAL_FUNCTIONS += " erfc"
+_CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf, "epsilon": math.ulp(1.0)}
 _FUNCTIONS: dict[tuple[str, int], Callable[..., float]] = {
     **{(name, 1): getattr(math, name) for name in _REAL_FUNCTIONS.split()},
     ("-", 1): operator.neg,
@@ -47,6 +48,8 @@ _FUNCTIONS: dict[tuple[str, int], Callable[..., float]] = {
     ("float", 1): float,
     ("integer", 1): math.trunc,
     ("truncate", 1): math.trunc,
+    ("float_integer_part", 1): lambda value: math.modf(value)[1],
+    ("float_fractional_part", 1): lambda value: math.modf(value)[0],
     ("round", 1): round,
     ("floor", 1): math.floor,
     ("ceiling", 1): math.ceil,
@@ -67,7 +70,7 @@ _FUNCTIONS: dict[tuple[str, int], Callable[..., float]] = {
     ("atan2", 2): math.atan2,
     ("/\\", 2): operator.and_,
     ("\\/", 2): operator.or_,
-    ("xor", 2): operator.xor,
+    **{(name, 2): operator.xor for name in ("xor", "#", "><")},
     ("<<", 2): _shift_left,
     (">>", 2): operator.rshift,
 }
@@ -78,6 +81,17 @@ def number_term(value: float) -> int | Real:
         _check_bits(value.bit_length())
         return value
     return Real(round(value, _DECIMALS) if abs(value) >= _SMALL else float(f"{value:.{_DECIMALS}g}"))
+
+
+def is_arithmetic(term: Term) -> bool:
+    if isinstance(term, Compound):
+        return (unquoted(term.functor), len(term.arguments)) in _FUNCTIONS
+    return isinstance(term, int | Real)
+
+
+def learnable(annotation: Term) -> Terms:
+    """The arguments of t(...)."""
+    return annotation.arguments if isinstance(annotation, Compound) and unquoted(annotation.functor) == "t" else ()
 
 
 def evaluate(term: Term) -> float:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from relac.support.bounds import MAX_TERM_SIZE
 from relac.support.errors import LimitError
@@ -21,8 +21,9 @@ INFIX: dict[str, tuple[int, str]] = {
         (1000, "xfy", ","),
         (950, "xfx", ":: ~"),
         (700, "xfx", r"= \= == \== @< @=< @> @>= =.. =@= \=@= is =:= =\= < =< > >="),
+        (700, "xfx", "=> ~="),
         (600, "xfy", ":"),
-        (500, "yfx", r"+ - /\ \/ xor"),
+        (500, "yfx", r"+ - /\ \/ xor # ><"),
         (400, "yfx", "* / // mod rem div << >>"),
         (200, "xfy", "** ^"),
     )
@@ -129,6 +130,50 @@ def operands(term: Term, *functors: str, arity: int = 2) -> Terms:
     return term.arguments if matches and type(term) is Compound else ()
 
 
+def negated(term: Term) -> Terms:
+    return operands(term, "\\+", "not", arity=1)
+
+
+def applied(name: str, arguments: Terms) -> Term:
+    """The term with this symbol as its functor. An operator is never quoted there."""
+    if not arguments:
+        return name
+    is_operator = len(arguments) <= 2 and unquoted(name) in (PREFIX if len(arguments) == 1 else INFIX)
+    return Compound(unquoted(name) if is_operator else name, arguments)
+
+
+def conjunction_of(terms: Sequence[Term], operator: str = ",") -> Term:
+    joined = terms[-1] if terms else "true"
+    for term in reversed(terms[:-1]):
+        joined = Compound(operator, (term, joined))
+    return joined
+
+
+def subterms(term: Term) -> Iterator[Term]:
+    """Each before its arguments, from left to right."""
+    pending = [term]
+    while pending:
+        yield (term := pending.pop())
+        if type(term) is Compound:
+            pending += reversed(term.arguments)
+
+
+def standard_order(term: Term) -> list[tuple[Any, ...]]:
+    """A key for: variables, numbers, symbols, and then compounds by arity, functor and arguments."""
+    key: list[tuple[Any, ...]] = []
+    variables: dict[Var, int] = {}
+    for each in subterms(term):
+        if isinstance(each, Compound):
+            key.append((2, len(each.arguments), "." if each.functor == CONS else each.functor.strip("'")))
+        elif isinstance(each, str):
+            key.append((1, each.strip("'")))
+        elif isinstance(each, Var):
+            key.append((-1, each.name, variables.setdefault(each, len(variables))))
+        else:
+            key.append((0, each.value, 0) if isinstance(each, Real) else (0, each, 1))
+    return key
+
+
 def flatten(term: Term, operator: str) -> list[Term]:
     found, pending = [], [term]
     while pending:
@@ -198,6 +243,9 @@ def fold(
 
 
 def show_atom(name: str, arguments: Terms) -> str:
+    """A predicate without a name prints as its one argument."""
+    if not name or name == ":":
+        return str(applied(name, arguments) if name else arguments[0])
     return f"{name}({','.join(map(str, arguments))})" if arguments else name
 
 

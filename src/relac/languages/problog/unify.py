@@ -17,7 +17,7 @@ from relac.support.monitor import polled
 Bindings = dict[Var, Term]
 Item = TypeVar("Item")
 
-_STANDARD_VARIABLES = tuple(Var() for _ in range(MAX_OPEN_TERM_SIZE))
+_STANDARD_VARIABLES = tuple(Var(f"X{at + 1}") for at in range(MAX_OPEN_TERM_SIZE))
 
 
 def _value(term: Term, bindings: Bindings) -> Term:

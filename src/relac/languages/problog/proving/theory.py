@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from relac.fobb.components import components
 from relac.fobb.cycles import find_cycle
 from relac.languages.problog.model import Event, Fact, Goal, Procedure, Program, Rule
-from relac.languages.problog.terms import Term, Terms, Var, operands
+from relac.languages.problog.proving.modes import Modes
+from relac.languages.problog.terms import Term, Terms, Var, is_open, operands
 from relac.languages.problog.unify import GroundIndex, TermIndex
+from relac.support.errors import InputError
 from relac.support.monitor import polled
 
 
@@ -20,11 +22,21 @@ def calls(procedure: Procedure) -> Iterator[tuple[Rule, Goal, Procedure]]:
                 yield rule, goal, goal.callee
 
 
+def _no_subquery(goal: Term, evidence: Terms) -> Sequence[tuple[Term, float]]:
+    raise InputError("subquery/2 cannot be used here")
+
+
 class Theory:
     """A program with its dependency graph, and indexes that are made on demand."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(
+        self, program: Program, settings: Mapping[Procedure, Mapping[Terms, bool | None]] | None = None
+    ) -> None:
         self.program = program
+        # Interventions: the value that each atom is set to, or None if each evaluation says.
+        self.settings = settings or {}
+        # Gives the instances of a goal with their probabilities, given some literals. The grounder sets it.
+        self.subquery: Callable[[Term, Terms], Sequence[tuple[Term, float]]] = _no_subquery
         # Predicates that call each other have the same stratum, and those they call besides have a lower one.
         self.stratum: dict[Procedure, int] = {}
         self.recursive: set[Procedure] = set()
@@ -32,6 +44,8 @@ class Theory:
         self.cyclic: set[Procedure] = set()
         # Recursive through a negation.
         self.unstratified: set[Procedure] = set()
+        # The strata in which the order of the goals, and so when a table is complete, is found while proving.
+        self.tangled: set[int] = set()
         # Those whose atoms the prover cannot simply decide.
         self.random: set[Procedure] = set()
         # Those given by facts without probabilities, and nothing else.
@@ -39,10 +53,17 @@ class Theory:
         self.heads: dict[Event, list[tuple[Procedure, Terms]]] = defaultdict(list)
         self._facts: dict[Procedure, GroundIndex[Fact]] = {}
         self._rules: dict[Procedure, TermIndex[Rule]] = {}
-        strata = components(program.procedures, lambda procedure: [callee for _, _, callee in calls(procedure)])
+        self._turns: dict[Procedure, dict[int, int]] = {}
+        self._modes = Modes(program)
+        strata = components(program.procedures, self.callees)
         for stratum, members in enumerate(polled(strata)):
             self.stratum.update(dict.fromkeys(members, stratum))
             self._classify(members, stratum)
+
+    def callees(self, procedure: Procedure) -> list[Procedure]:
+        return (
+            self.program.callable if procedure is self.program.meta else [callee for _, _, callee in calls(procedure)]
+        )
 
     def _classify(self, members: list[Procedure], stratum: int) -> None:
         made = [(goal, callee) for member in members for _, goal, callee in calls(member)]
@@ -50,14 +71,19 @@ class Theory:
         events = [(rule.event, member, rule.head) for member in members for rule in member.rules if rule.event]
         for event, member, head in events:
             self.heads[event].append((member, head))
+        meta = self.program.meta in members
         if inner:
             self.recursive.update(members)
-            if not any(_counts_steadily(members, at) for at in range(-members[0].arity, members[0].arity)):
+            if meta or not any(_counts_steadily(members, at) for at in range(-members[0].arity, members[0].arity)):
                 self.cyclic.update(members)
-        if any(goal.negated for goal in inner):
+        if any(goal.negated or goal.collect for goal in inner):
             self.unstratified.update(members)
+            # All scopes share one predicate, so its cycles say as little as those of a meta-call.
+            if meta or any(goal.collect for goal in inner) or any(member.name == ":" for member in members):
+                self.tangled.add(stratum)
         if (
             events
+            or any(member in self.settings for member in members)
             or members[0] in self.unstratified
             or any(callee in self.random for _, callee in made)
             or any(fact.probability is not None for member in members for fact in member.facts)
@@ -81,6 +107,21 @@ class Theory:
         if procedure not in self._rules:
             self._rules[procedure] = TermIndex((rule.head, rule) for rule in procedure.rules)
         return self._rules[procedure].matching(arguments)
+
+    def turns(self, procedure: Procedure) -> dict[int, int]:
+        """The place of each clause among those of its predicate, by the clause's identity."""
+        if procedure not in self._turns:
+            places = [((at, 1), id(fact)) for at, fact in enumerate(procedure.facts)]
+            places += [((rule.after, 0), id(rule)) for rule in procedure.rules]
+            self._turns[procedure] = {
+                clause: at for at, (_, clause) in enumerate(sorted(places, key=lambda each: each[0]))
+            }
+        return self._turns[procedure]
+
+    def is_sensitive(self, procedure: Procedure, arguments: Terms) -> bool:
+        """Whether an answer to this goal may mean something else than the same atom does as a goal."""
+        opened = tuple(map(is_open, arguments)) if procedure.rules else ()
+        return any(opened) and self._modes.of(procedure, opened).sensitive
 
     def assumable(self, procedure: Procedure, evidence: Mapping[Terms, bool | None]) -> Mapping[Terms, bool | None]:
         """The evidence that can stand in for its atoms' proofs. None is a value that is not known yet.

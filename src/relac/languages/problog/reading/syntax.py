@@ -7,10 +7,12 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 
-from relac.languages.problog.arithmetic import number_term, probabilities_of
-from relac.languages.problog.model import BUILTINS, DIRECTIVES, Fact
+from relac.languages.problog.arithmetic import number_term
+from relac.languages.problog.builtins import RESERVED
+from relac.languages.problog.model import DIRECTIVES, Fact
 from relac.languages.problog.terms import (
     ARGUMENT_PRIORITY,
+    CONS,
     INFIX,
     NIL,
     PREFIX,
@@ -32,13 +34,13 @@ _LAYOUT = r"(?:\s++|%[^\n]*+|/\*(?s:.*?)\*/)*+"
 _DECIMAL = r"[0-9]++(?:\.[0-9]++)?+(?:[eE][-+]?[0-9]++)?+"
 _TOKEN = re.compile(
     rf"""{_LAYOUT}(?:
-      (?P<number>0x[0-9a-fA-F]++|0o[0-7]++|0b[01]++|{_DECIMAL}|(?<![\w)\]])\.[0-9]++(?=\s*+::))
+      (?P<number>0x[0-9a-fA-F]++|0o[0-7]++|0b[01]++|{_DECIMAL}|(?<![\w)\]'"])\.[0-9]++(?:[eE][-+]?[0-9]++)?+)
     | (?P<name>[^\W\d]\w*+)
     | (?P<quoted>'(?:[^'\\\n]|\\.|'')*+'|"(?:[^"\\\n]|\\.|"")*+")
     | (?P<end>\.(?![-+*\\^<>=~:.?@\#&$]))
     | (?P<comment>/\*)
     | (?P<symbol>::|:-|<-(?![0-9])|[;!]|\?(?=::)|[-+*/\\^<>=~:.?@\#&$]++)
-    | (?P<mark>[()\[\],|])
+    | (?P<mark>[()\[\],|{{}}])
     | (?P<other>.)
     | (?P<nothing>\Z))""",
     re.VERBOSE,
@@ -54,10 +56,16 @@ _PLAIN_ATOM = re.compile(_ATOM)
 _OPENING = rf"(?:(evidence\((?:\\\+ *+)?+)|({_DECIMAL}) *+:: *+)?+"
 _PLAIN = re.compile(rf"({_LAYOUT}){_OPENING}{_ATOM}(?(2)(?:, *+(true|false))?+\))\.(?=\s)|")
 
-_NEEDLESS_QUOTES = re.compile(rf"'({_NAME})'")
-_OWN_FUNCTORS = {*BUILTINS, *DIRECTIVES, *((name, 2) for name in INFIX), *((name, 1) for name in PREFIX)}
+# `sum<X>` as an argument, after its name, and the functor that it is read with.
+_AGGREGATED = re.compile(r"< *+([A-Z_]\w*+) *+>(?=\s*+[,)])")
+AGGREGATE = "<>"
+_DECLARATIONS = ("dynamic", "discontiguous", "table", "initialization")
+_DECLARATION_PRIORITY = 1150
+
+_NEEDLESS_QUOTES = re.compile(rf"'({_NAME}|[<=>])'")
+_OWN_FUNCTORS = {*RESERVED, *DIRECTIVES, *((name, 2) for name in INFIX), *((name, 1) for name in PREFIX)}
 _TOP_PRIORITY = 1200
-_CLOSERS = (")", "]", ",", "|")
+_CLOSERS = (")", "]", "}", ",", "|")
 # A prefix operator has no left operand.
 _Pending = tuple[str, int, Term | None]
 # A run of plain clauses, by name, arity and, for evidence, the value that it gives.
@@ -74,9 +82,11 @@ class Constants(dict[str, Term]):
         self._spellings = spellings
 
     def __missing__(self, text: str) -> Term:
-        word = text.strip(" ")
-        term = self[text] = _number(word) if word[0] in "-.0123456789" else self.symbol(word)
+        term = self[text] = self.read(text.strip(" "))
         return term
+
+    def read(self, word: str) -> Term:
+        return _number(word) if word[0] in "-.0123456789" else self.symbol(word)
 
     def symbol(self, text: str) -> str:
         bare = _NEEDLESS_QUOTES.fullmatch(text) if text[0] == "'" else None
@@ -105,8 +115,10 @@ class Parser:
         self._variables: dict[str, Var] = {}
         # The latest clause's terms that are written not(...), by identity: `not a` is an equal term.
         self.calls_of_not: dict[int, Term] = {}
+        # Where its terms t(...) stand in the text, by identity too.
+        self.spans: dict[int, tuple[int, int]] = {}
         self._kind = self._token = ""
-        self._start = self._stop = 0
+        self._start = self._stop = len(self._text.partition("\n")[0]) if self._text.startswith("#!") else 0
         self._clause_start, self._clause_line = 0, 1
 
     def clauses(self) -> Iterator[tuple[Term | Plain, int]]:
@@ -126,12 +138,10 @@ class Parser:
         self._advance()
         return self._whole("nothing", "an operator or the end")
 
-    def line_of(self, name: str) -> int:
-        """The line on which the latest clause first uses a name."""
-        for match in _TOKEN.finditer(self._text, self._clause_start, self._stop):
-            if match[match.lastgroup or 0] == name:
-                return self._source.line_at(match.end())
-        return self._clause_line
+    @property
+    def span(self) -> tuple[int, int]:
+        """Where the latest clause stands in the text."""
+        return self._clause_start, self._stop
 
     def _move_to(self, start: int) -> None:
         self._clause_line += self._text.count("\n", self._clause_start, start)
@@ -143,13 +153,11 @@ class Parser:
         constant = self._constants.__getitem__
         for match in polled(_PLAIN.finditer(self._text, self._stop)):
             layout, evidence, annotation, name, listed, value = match.groups()
-            if name is None:
+            probability = float(annotation) if annotation else None
+            if name is None or (probability and probability > 1):
                 break
             self._clause_line += layout.count("\n")
             arguments = tuple(map(constant, listed.split(","))) if listed else ()
-            probability = float(annotation) if annotation else None
-            if probability and probability > 1:
-                (probability,) = probabilities_of([Real(probability)])
             key = name, len(arguments), (value == "false") == ("+" in evidence) if evidence else None
             run[key].append(Fact(arguments, probability, self._clause_line))
         self._clause_start = self._stop = match.start()
@@ -179,7 +187,7 @@ class Parser:
         return self._error(f"expected {wanted}, found {found}{hint}")
 
     def _whole(self, last: str, wanted: str) -> Term:
-        self._variables, self.calls_of_not = {}, {}
+        self._variables, self.calls_of_not, self.spans = {}, {}, {}
         term = self._term(_TOP_PRIORITY, 0)
         if self._kind != last:
             raise self._unexpected(wanted)
@@ -205,7 +213,13 @@ class Parser:
     def _operand(self, pending: list[_Pending], depth: int) -> Term:
         """The next operand. The prefix operators before it are put on `pending`."""
         while True:
-            kind, token, stop = self._kind, self._token, self._stop
+            kind, token, start, stop = self._kind, self._token, self._start, self._stop
+            if kind == "end" and self._text.startswith("(", stop):
+                self._advance()
+                self._advance()
+                arguments = self._arguments(depth + 1)
+                self._close(")")
+                return Compound(CONS if len(arguments) == 2 else "'.'", arguments)
             if kind in ("end", "nothing") or token in _CLOSERS:
                 raise self._unexpected("a term")
             self._advance()
@@ -217,21 +231,34 @@ class Parser:
                 return inner
             if token == "[":
                 return self._list(depth + 1)
+            if token == "{":
+                inner = self._term(_TOP_PRIORITY, depth + 1)
+                self._close("}")
+                return Compound("{}", (inner,))
             if kind == "name" and (token[0] == "_" or token[0].isupper()):
                 return Var() if token == "_" else self._variables.setdefault(token, Var(token))
             if self._token == "(" and self._start == stop and token not in (":-", "?-"):
                 self._advance()
                 name = self._constants.symbol(token)
                 arguments = () if self._token == ")" else self._arguments(depth + 1)
+                end = self._stop
                 self._close(")")
                 term = Compound(self._constants.functor(token, len(arguments)), arguments) if arguments else name
                 if operands(term, "not", arity=1):
                     self.calls_of_not[id(term)] = term
+                elif token == "t":
+                    self.spans[id(term)] = start, end
                 return term
+            if kind == "name" and self._token[:1] == "<" and (match := _AGGREGATED.match(self._text, self._start)):
+                self._stop = match.end()
+                self._advance()
+                variable = self._variables.setdefault(match[1], Var(match[1]))
+                return Compound(AGGREGATE, (self._constants.symbol(token), variable))
+            if token in _DECLARATIONS and self._kind == "name" and [each[0] for each in pending] in ([":-"], ["?-"]):
+                pending.append((token, _DECLARATION_PRIORITY, None))
+                continue
             if token not in PREFIX or self._kind in ("end", "nothing") or self._token in _CLOSERS:
                 return self._constants.symbol(token)
-            if token in (":-", "?-") and self._token in ("dynamic", "discontiguous", "table", "initialization"):
-                raise self._error(f"the directive `{token} {self._token}` is not supported")
             pending.append((token, PREFIX[token], None))
 
     def _arguments(self, depth: int) -> Terms:
@@ -282,4 +309,4 @@ def _stray(character: str, previous: str) -> str:
         return "a character code (0'c) is not supported"
     if character in "'\"":
         return "this quotation is not closed on its line"
-    return "a term in braces is not supported" if character in "{}" else f"unexpected character {character!r}"
+    return f"unexpected character {character!r}"

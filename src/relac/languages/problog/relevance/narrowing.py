@@ -5,6 +5,7 @@ Any goal that is not easily decided is taken to hold, so the result may cover to
 
 from __future__ import annotations
 
+from relac.languages.problog.builtins import BUILTINS
 from relac.languages.problog.model import Goal, Procedure
 from relac.languages.problog.proving.prover import solve_directly
 from relac.languages.problog.proving.theory import Theory, shift
@@ -29,6 +30,7 @@ class Narrower:
         key = procedure, goal, compute
         if key not in self._answers:
             answers = [fact.head for fact in self._theory.facts(procedure, goal)]
+            answers += [each for each in self._theory.settings.get(procedure, ()) if unify(goal, each, {}) is not None]
             for rule in self._theory.rules(procedure, goal):
                 if answers[-1:] != [goal] and (bindings := unify(rule.head, goal, {})) is not None:
                     answers += self.heads(rule.head, rule.body, bindings, compute, depth)
@@ -68,10 +70,12 @@ class Narrower:
             if self.steps_left <= 0:
                 return None
             arguments, solutions = resolve(goal.arguments, bindings), None
+            if goal.collect:
+                continue
             if isinstance(goal.callee, str):
                 solutions = self._builtin(goal, arguments, bindings, compute)
             elif goal.callee in self._theory.relations and is_ground(arguments):
-                solutions = solve_directly(self._theory, goal, arguments, bindings)
+                solutions = self._directly(goal, arguments, bindings)
             elif searching and not goal.negated and depth < _DEPTH and self._is_selective(goal.callee, arguments):
                 solutions = self._call(goal.callee, arguments, bindings, compute, depth + 1)
             self.steps_left -= 1 + len(solutions or ())
@@ -82,20 +86,28 @@ class Narrower:
         return best
 
     def _is_selective(self, procedure: Procedure, arguments: Terms) -> bool:
-        if not procedure.defined or procedure in self._theory.recursive:
+        if not procedure.defined or procedure in self._theory.recursive or procedure is self._theory.program.meta:
             return False
         return self._refuting if is_ground(arguments) else not all(map(is_open, arguments))
 
     def _builtin(self, goal: Goal, arguments: Terms, bindings: Bindings, compute: bool) -> list[Bindings] | None:
+        builtin = BUILTINS[str(goal.callee), len(arguments)]
+        # The real call may have had less bound, and a test such as var/1 may have held only then.
+        if not builtin.solve or not (builtin.monotone and (builtin.pure or not goal.negated)):
+            return None
         if not is_ground(arguments):
             if goal.negated or not (goal.callee == "=" or (goal.callee == "is" and compute)):
                 return None
             if goal.callee == "is" and isinstance(arguments[0], int) and (shifted := shift(arguments[1])):
                 return [{**bindings, shifted[0]: arguments[0] - shifted[1]}]
         try:
-            return solve_directly(self._theory, goal, arguments, bindings)
+            return self._directly(goal, arguments, bindings)
         except RelacError:
             return None
+
+    def _directly(self, goal: Goal, arguments: Terms, bindings: Bindings) -> list[Bindings]:
+        solutions = solve_directly(self._theory, goal.callee, arguments, bindings)
+        return solutions if not goal.negated else [] if solutions else [bindings]
 
     def _call(
         self, procedure: Procedure, arguments: Terms, bindings: Bindings, compute: bool, depth: int

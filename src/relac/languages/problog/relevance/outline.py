@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from relac.fobb.components import components
 from relac.languages.problog.model import Procedure
-from relac.languages.problog.proving.prover import Atom
+from relac.languages.problog.proving.atoms import Atom
 from relac.languages.problog.proving.theory import calls
 from relac.languages.problog.relevance.requisite import RequisiteAtoms
 from relac.models.atoms import spell
@@ -22,7 +22,7 @@ def outline_of(requisite: RequisiteAtoms) -> Outline:
     atoms: dict[Procedure, dict[Role, list[Atom]]] = defaultdict(lambda: defaultdict(list))
     for atom in polled(requisite.top):
         role: Role = "evidence" if requisite.structure.is_evidence(atom) else "query" if atom in queried else "hidden"
-        atoms[atom.procedure][role].append(atom)
+        atoms[atom.procedure][role] += [atom] if role == "query" or not atom.private else []
     for atom in dict.fromkeys([*requisite.cut, *(atom for atom in requisite.structure.prover.atoms if atom.assumed)]):
         if not atom.complete:
             atoms[atom.procedure]["cut evidence"].append(atom)
@@ -30,7 +30,11 @@ def outline_of(requisite: RequisiteAtoms) -> Outline:
     shown = [each for each in theory.program.named.values() if each in theory.random or each in atoms]
     position = {procedure: at for at, procedure in enumerate(shown)}
     groups = tuple(
-        Group(each.signature, None, tuple(Part(role, len(own), _describe(own)) for role, own in atoms[each].items()))
+        Group(
+            each.signature,
+            None,
+            tuple(Part(role, len(own), _describe(own)) for role, own in atoms[each].items() if own),
+        )
         for each in shown
     )
     edges = [(position[up], position[child]) for child in shown for up in _named_parents(child) if up in position]

@@ -7,6 +7,7 @@ from an atom also falls to the first-order atoms that may be its children, and a
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -14,12 +15,14 @@ from relac.fobb.bayes_ball import Marks, Node, ancestors, bayes_ball
 from relac.fobb.components import components
 from relac.fobb.constraints import Constraint
 from relac.languages.problog.model import Procedure
-from relac.languages.problog.proving.prover import Atom, Choice, Prover
+from relac.languages.problog.proving.atoms import Atom, Choice, FirstOrder
+from relac.languages.problog.proving.prover import Prover
 from relac.languages.problog.proving.theory import Theory
-from relac.languages.problog.relevance.forward import FirstOrder, Forward
-from relac.languages.problog.relevance.selection import Selection, instances
-from relac.languages.problog.terms import Terms, is_ground
-from relac.languages.problog.unify import GroundIndex, TermIndex, instance, resolve
+from relac.languages.problog.relevance.forward import Forward
+from relac.languages.problog.relevance.selection import Selection
+from relac.languages.problog.relevance.vocabulary import instances
+from relac.languages.problog.terms import Terms, is_ground, is_open
+from relac.languages.problog.unify import GroundIndex, TermIndex, instance, resolve, standardise
 from relac.models.relational import Predicate
 from relac.support.monitor import check_limits, polled
 
@@ -37,7 +40,12 @@ class ProofStructure:
         # The strongly connected component of each atom whose ancestors are all known.
         self.component: dict[Atom, list[Atom]] = {}
         self._wide = [*selection.wide_observed, *selection.wide_optional]
-        self._forward = Forward(theory, [*selection.evidence, *(procedure for procedure, _ in self._wide)])
+        calls = [(procedure, (False,) * procedure.arity) for procedure in selection.evidence]
+        calls += [(procedure, tuple(map(is_open, arguments))) for procedure, arguments in self._wide]
+        # For the likelihood no ball falls.
+        self._forward = Forward(theory, [] if selection.likelihood else calls)
+        # How much evidence there is still to prove. With none, a ball need not fall through unproved atoms.
+        self._unreached = math.inf if self._wide else sum(map(len, selection.evidence.values()))
         self._evidence_indexes: dict[Procedure, GroundIndex[Terms]] = {}
         self._observed, self._optional = Constraint(), Constraint()
         self._unproved: list[FirstOrder] = []
@@ -53,8 +61,8 @@ class ProofStructure:
         """Run the balls from atoms that `prove` gave, or `reach` if they are evidence."""
         starts = list(starts)
         if self._selection.likelihood:
-            evidence = self._selection.evidence.items()
-            starts += [self.prove(procedure, arguments) for procedure, atoms in evidence for arguments in atoms]
+            evidence = ((procedure, each) for procedure, atoms in self._selection.evidence.items() for each in atoms)
+            starts += [self.prove(*atom) for atom in self._selection.explained or evidence]
             return ancestors(self, [_node(ATOM, starts)], {})
         cut = [atom for atom in starts if self.is_evidence(atom) and atom.procedure in self._theory.random]
         query = dict([_node(ATOM, set(starts).difference(cut)), self._evidence_node(cut)])
@@ -68,17 +76,20 @@ class ProofStructure:
     def prove(self, procedure: Procedure, arguments: Terms) -> Atom:
         """The same, but for an atom that may itself be assumed."""
         atom = self.prover.atom(procedure, arguments)
-        if atom not in self.component:
-            if not atom.bodies:
-                self.prover.solve(procedure, arguments)
-            for members in components([atom], self._unsettled_parents):
-                self.component.update(dict.fromkeys(members, members))
-                for member in members:
-                    self._link(member)
+        if atom not in self.component and not atom.bodies:
+            self.prover.solve(procedure, arguments)
+        return self.settle(atom)
+
+    def settle(self, atom: Atom) -> Atom:
+        """The same, for an answer that the prover gave."""
+        for members in components([atom], self._unsettled_parents) if atom not in self.component else ():
+            self.component.update(dict.fromkeys(members, members))
+            for member in members:
+                self._link(member)
         return atom
 
     def is_evidence(self, atom: Atom) -> bool:
-        return is_ground(atom.arguments) and self._blocks(atom.procedure, atom.arguments)
+        return not atom.private and is_ground(atom.arguments) and self.blocks(atom.procedure, atom.arguments)
 
     def is_cut(self, parent: Atom, child: Atom) -> bool:
         """Whether the child depends on the evidence about its parent rather than on the parent's proofs."""
@@ -86,11 +97,17 @@ class ProofStructure:
 
     def is_optional(self, atom: Atom) -> bool:
         """Whether it is in a wide --optional pattern."""
-        return is_ground(atom.arguments) and _covers(self._selection.wide_optional, atom.procedure, atom.arguments)
+        return (
+            not atom.private
+            and is_ground(atom.arguments)
+            and _covers(self._selection.wide_optional, atom.procedure, atom.arguments)
+        )
 
     def parents(self, predicate: Predicate, constraint: Constraint) -> list[Node]:
+        if predicate is EVIDENCE:
+            return [_node(ATOM, [atom for atom in self.atoms(constraint) if atom in self.component])]
         if predicate is not ATOM:
-            return [(ATOM, constraint)] if predicate is EVIDENCE else []
+            return []
         atoms: list[Atom] = []
         cut: list[Atom] = []
         choices: list[Choice] = []
@@ -129,6 +146,7 @@ class ProofStructure:
     def _link(self, child: Atom) -> None:
         if not self._forward.relevant:
             return
+        self._unreached -= self.is_evidence(child)
         parents: list[Atom | Choice] = [parent for parent in child.parents if not self.is_cut(parent, child)]
         for parent in parents + [body.choice for body in child.bodies if body.choice]:
             self._children[parent].append(child)
@@ -136,11 +154,15 @@ class ProofStructure:
                 self._late.append(child)
 
     def _heads(self, choice: Choice) -> list[FirstOrder]:
-        """The heads of a disjunction, some of which may not have been proved yet."""
-        if choice.event is None or len(choice.probabilities) == 1:
+        """Those that may not have been proved yet: of a disjunction, or of a choice that a private atom uses."""
+        if choice.event is None:
+            return [choice.head] if choice.head and choice.bypassed else []
+        if len(choice.event.probabilities) == 1 and not choice.bypassed:
             return []
         bindings = dict(zip(choice.event.variables, choice.values, strict=True))
-        return [(procedure, resolve(head, bindings)) for procedure, head in self._theory.heads[choice.event]]
+        return [
+            (procedure, standardise(resolve(head, bindings))) for procedure, head in self._theory.heads[choice.event]
+        ]
 
     def _fall_from(self, procedure: Procedure, arguments: Terms) -> Iterator[FirstOrder]:
         """Prove the evidence among some atoms, and give the children of the rest."""
@@ -160,10 +182,10 @@ class ProofStructure:
                 reached += instances(self.prover, procedure, common)
         for each in reached:
             self.prove(procedure, each)
-        if not self._blocks(procedure, arguments):
+        if self._unreached and (procedure in self._forward.bypassed or not self.blocks(procedure, arguments)):
             yield from self._forward.children(procedure, arguments)
 
-    def _blocks(self, procedure: Procedure, arguments: Terms) -> bool:
+    def blocks(self, procedure: Procedure, arguments: Terms) -> bool:
         selection = self._selection
         listed = arguments in selection.evidence.get(procedure, ())
         return listed or _covers(selection.wide_observed, procedure, arguments)
@@ -184,7 +206,7 @@ class ProofStructure:
 
     def _unproved_node(self, atoms: Iterable[FirstOrder]) -> Node:
         first = len(self._unproved)
-        for atom in polled(atoms):
+        for atom in polled(atoms) if self._unreached else ():
             procedure, arguments = atom
             if procedure in self._forward.relevant and atom not in self._numbered:
                 self._numbered.add(atom)

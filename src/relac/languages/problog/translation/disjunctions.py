@@ -10,8 +10,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from relac.languages.problog.proving.prover import Atom, Body, Choice
-from relac.languages.problog.translation.gates import FALSE, MAX_OUTCOMES, TRUE, Case, Draw, Gates, Outcome
+from relac.languages.problog.proving.atoms import Atom, Body, Choice, Kind
+from relac.languages.problog.translation.gates import FALSE, MAX_OUTCOMES, TRUE, Case, Gates, Outcome, Variable
 from relac.support.monitor import polled
 
 # The most rows in the table of one draw, and rules behind it. Checking that they are exclusive takes the square.
@@ -46,10 +46,13 @@ class Disjunctions:
         self._rules: dict[Choice, list[Use]] = defaultdict(list)
         for atom in polled(acyclic):
             for body in atom.bodies:
-                if body.choice and len(body.choice.conditions) <= 1:
+                if body.choice and body.choice.kind is Kind.RANDOM and len(body.choice.conditions) <= 1:
                     self._rules[body.choice].append((atom, body))
         for choice in (body.choice for atom in cyclic for body in atom.bodies if body.choice):
             self._rules.pop(choice, None)
+        # A draw has one head for each outcome.
+        for choice in [each for each, rules in self._rules.items() if len(rules) > len({b.outcome for _, b in rules})]:
+            del self._rules[choice]
 
     def draw(self, atom: Atom, body: Body) -> list[Atom]:
         """Draw a rule with those that it excludes, if it is part of a disjunction. Gives the heads of them all."""
@@ -98,7 +101,7 @@ class Disjunctions:
         gates = self._gates.gates
         tested = {abs(literal) for event in events for literal in event.literals}
         parents = {gate.draw if isinstance(gate := gates[number], Outcome) else number for number in tested}
-        return math.prod(gate.outcomes + 1 if isinstance(gate := gates[number], Draw) else 2 for number in parents)
+        return math.prod(gate.outcomes + 1 if isinstance(gate := gates[number], Variable) else 2 for number in parents)
 
 
 def _excludes(one: _Event, other: _Event) -> bool:
@@ -109,4 +112,4 @@ def _case(event: _Event, heads: list[Atom]) -> Case:
     probabilities = dict.fromkeys(heads, 0.0)
     for head, body in event.rules:
         probabilities[head] += body.choice.probabilities[body.outcome] if body.choice else 1
-    return Case(event.literals, tuple(probabilities.values()))
+    return Case.of(event.literals, tuple(probabilities.values()))

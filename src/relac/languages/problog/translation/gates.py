@@ -7,9 +7,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from decimal import Context, Decimal
 from functools import reduce
 from typing import NamedTuple
 
+from relac.models.expressions import Number, value_of
+from relac.models.probability import complement
 from relac.support.monitor import check_limits
 
 TRUE, FALSE = 1, -1
@@ -18,6 +21,11 @@ TRUE, FALSE = 1, -1
 MAX_OUTCOMES = 64
 # What rounding leaves of probabilities that add up to 1.
 _NO_REMAINDER = 1e-14
+# Above this, a remainder found by subtracting doubles has 13 right digits.
+_SAFE_REMAINDER = 1e-3
+_WRITTEN_DIGITS = 15
+# The most partial results of a chain that one variable holds. Its table takes their square.
+_MAX_PARTIAL_RESULTS = 4096
 
 
 class And(NamedTuple):
@@ -26,20 +34,29 @@ class And(NamedTuple):
 
 
 class Coin(NamedTuple):
-    false: float
-    true: float
+    false: Number
+    true: Number
 
 
 class Case(NamedTuple):
     """The probability of each outcome when all these signals are true."""
 
     literals: tuple[int, ...]
-    probabilities: tuple[float, ...]
+    probabilities: tuple[Number, ...]
+    # That of no outcome.
+    remainder: Number
 
-    @property
-    def remainder(self) -> float:
-        remainder = 1 - math.fsum(self.probabilities)
-        return remainder if remainder > _NO_REMAINDER else 0.0
+    @classmethod
+    def of(cls, literals: tuple[int, ...], probabilities: tuple[float, ...]) -> Case:
+        remainder = 1 - math.fsum(probabilities)
+        if remainder < _SAFE_REMAINDER:
+            written = [f"{each:.{_WRITTEN_DIGITS}g}" for each in probabilities]
+            # Equal shares such as 0.333333333333333 are rounded, and meant to add up to 1.
+            shares = len(probabilities) > 1 and len(set(probabilities)) == 1 and remainder <= _NO_REMAINDER
+            if tuple(map(float, written)) == probabilities and not shares:
+                exact = reduce(Context(prec=400).subtract, map(Decimal, written), Decimal(1))
+                return cls(literals, probabilities, max(0.0, float(exact)))
+        return cls(literals, probabilities, remainder if remainder > _NO_REMAINDER else 0.0)
 
 
 class Draw(NamedTuple):
@@ -51,13 +68,32 @@ class Draw(NamedTuple):
     applies: int
 
 
+class Selector(NamedTuple):
+    """An input whose outcomes follow it: leave an atom alone, make it false, and make it true."""
+
+    atom: str
+    outcomes: int = 3
+
+
+class Step(NamedTuple):
+    """A partial result, as a function of the one before and a signal. The outcomes of the last one follow it."""
+
+    # The number of the step before, or 0.
+    previous: int
+    signal: int
+    if_false: tuple[int, ...]
+    if_true: tuple[int, ...]
+    outcomes: int
+
+
 class Outcome(NamedTuple):
     draw: int
     outcome: int
 
 
 # None is an input: an observed atom that is cut off from its causes.
-Gate = And | Coin | Draw | Outcome | None
+Variable = Draw | Selector | Step
+Gate = And | Coin | Variable | Outcome | None
 
 
 class Gates:
@@ -103,7 +139,7 @@ class Gates:
     def choose(self, probabilities: Sequence[float], guard: int = TRUE) -> list[int]:
         """A new choice. Gives, for each outcome, the signal that the guard holds and the outcome is picked."""
         if len(probabilities) <= MAX_OUTCOMES:
-            return self.draw([Case(() if guard == TRUE else (guard,), tuple(probabilities))])
+            return self.draw([Case.of(() if guard == TRUE else (guard,), tuple(probabilities))])
         size = math.ceil(len(probabilities) / MAX_OUTCOMES)
         groups = [probabilities[start : start + size] for start in range(0, len(probabilities), size)]
         totals = list(map(math.fsum, groups))
@@ -116,14 +152,40 @@ class Gates:
         """The signal of each outcome of a new choice, whose cases are exclusive."""
         count = len(cases[0].probabilities)
         possible = [at for at in range(count) if any(case.probabilities[at] for case in cases)]
-        cases = [Case(case.literals, tuple([case.probabilities[at] for at in possible])) for case in cases]
+        cases = [case._replace(probabilities=tuple([case.probabilities[at] for at in possible])) for case in cases]
         signals = dict(zip(possible, self._draw(cases, len(possible)), strict=True))
         return [signals.get(at, FALSE) for at in range(count)]
 
-    def _coin(self, probability: float) -> int:
-        return (
-            FALSE if probability == 0 else TRUE if probability >= 1 else self._add(Coin(1 - probability, probability))
-        )
+    def variable(self, gate: Variable) -> list[int]:
+        """The signal of each outcome of a gate that is kept just as it is."""
+        number = self._add(gate)
+        return [self._add(Outcome(number, at)) for at in range(gate.outcomes)]
+
+    def chain(self, links: Sequence[tuple[int, tuple[int, ...], tuple[int, ...]]], as_variables: bool) -> list[int]:
+        """The signal of each last partial result. Each link says where its signal, false and true, takes each one.
+
+        With `as_variables` the partial results after each link are the states of one variable, so that the back ends
+        see that they exclude each other.
+        """
+        steps = [Step(0, signal, no, yes, max(*no, *yes) + 1) for signal, no, yes in links]
+        if as_variables and max(step.outcomes for step in steps) <= _MAX_PARTIAL_RESULTS:
+            previous = 0
+            for step in steps[:-1]:
+                previous = self._add(step._replace(previous=previous))
+            return self.variable(steps[-1]._replace(previous=previous))
+        signals = [TRUE]
+        for step in steps:
+            reached, signals = signals, [FALSE] * step.outcomes
+            for signal, no, yes in zip(reached, step.if_false, step.if_true, strict=True):
+                for target, test in [(no, TRUE)] if no == yes else [(no, -step.signal), (yes, step.signal)]:
+                    if target >= 0:
+                        signals[target] = self.either(signals[target], self.both(signal, test))
+        return signals
+
+    def _coin(self, probability: Number) -> int:
+        if probability == 0 or value_of(probability) >= 1:
+            return TRUE if probability else FALSE
+        return self._add(Coin(complement(probability), probability))
 
     def _draw(self, cases: list[Case], count: int) -> list[int]:
         if not count:
@@ -135,8 +197,7 @@ class Gates:
         if count == 2 and guards == [TRUE] and not cases[0].remainder:
             coin = self._add(Coin(*cases[0].probabilities))
             return [-coin, coin]
-        draw = self._add(Draw(tuple(cases), count, self.any_of(guards)))
-        return [self._add(Outcome(draw, at)) for at in range(count)]
+        return self.variable(Draw(tuple(cases), count, self.any_of(guards)))
 
 
 def operands_of(gate: Gate) -> tuple[int, ...]:
@@ -145,4 +206,6 @@ def operands_of(gate: Gate) -> tuple[int, ...]:
         return abs(gate.left), abs(gate.right)
     if isinstance(gate, Draw):
         return tuple(dict.fromkeys(abs(literal) for case in gate.cases for literal in case.literals))
+    if isinstance(gate, Step):
+        return (gate.previous, abs(gate.signal)) if gate.previous else (abs(gate.signal),)
     return (gate.draw,) if isinstance(gate, Outcome) else ()

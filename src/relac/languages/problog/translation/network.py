@@ -9,15 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relac.languages.problog.translation.gates import TRUE, And, Coin, Draw, Gates, Outcome, operands_of
-from relac.models.distributions import Table
+from relac.languages.problog.translation.gates import TRUE, And, Coin, Draw, Gates, Outcome, Selector, Step, operands_of
+from relac.models.atoms import BOOLEAN
+from relac.models.distributions import Rules, Table, entries_of
+from relac.models.expressions import Expression, Number
 from relac.models.network import GroundNetwork, GroundNetworkBuilder
+from relac.models.probability import Probability
 from relac.support.arrays import Floats
 from relac.support.monitor import polled
 
 # Gates are merged while their table has at most this many parents, and this many rows.
 _MAX_PARENTS = 3
 _MAX_ROWS = 16
+# A product of two entries above this cannot underflow.
+_SAFE = 1e-150
+# The step of a chain is a table up to this many states, and rules over one shared matrix beyond.
+_MAX_TABLED_STATES = 128
 
 
 class _Family(NamedTuple):
@@ -28,7 +35,7 @@ class _Family(NamedTuple):
 
 
 # The axes and table of each literal of a case, and the row that applies where all are true.
-_Case = tuple[tuple[tuple[tuple[int, ...], Table], ...], tuple[float, ...]]
+_Case = tuple[tuple[tuple[tuple[int, ...], Table], ...], tuple[Number, ...]]
 
 _COPY = Table(np.eye(2))
 
@@ -53,6 +60,8 @@ class _Emitter:
         self._families = {TRUE: _Family((), Table(np.array([0.0, 1.0])))}
         # The gates that have become variables.
         self._variables: set[int] = set()
+        # The variable of each step of a chain.
+        self._steps: dict[int, int] = {}
         # Tables that were made before, by what they were made from.
         self._tables: dict[object, Table] = {}
 
@@ -63,6 +72,12 @@ class _Emitter:
             gate = self._gates[number]
             if isinstance(gate, Draw):
                 self._add_draw(number, gate)
+                continue
+            if isinstance(gate, Step):
+                self._add_step(number, gate)
+                continue
+            if isinstance(gate, Selector):
+                self._add_outcomes(number, self._builder.variable(f"do({gate.atom})", ("", *BOOLEAN)), gate.outcomes)
                 continue
             if isinstance(gate, And):
                 self._families[number] = self._conjunction(gate)
@@ -97,11 +112,32 @@ class _Emitter:
             for own, case in zip(tests, draw.cases, strict=True)
         )
         if cases not in self._tables:
-            self._tables[cases] = Table(_table_of_cases(cases, tuple(len(self._builder.states[v]) for v in parents)))
+            self._tables[cases] = _table_of_cases(cases, tuple(len(self._builder.states[v]) for v in parents))
         states = self._tables[cases].values.shape[-1]
         variable = self._builder.variable(states=tuple(map(str, range(states))))
         self._builder.family(variable, parents, self._tables[cases])
-        for state in range(draw.outcomes):
+        self._add_outcomes(number, variable, draw.outcomes)
+
+    def _add_step(self, number: int, step: Step) -> None:
+        if abs(step.signal) != TRUE and not self._is_test(abs(step.signal)):
+            self._add_variables(abs(step.signal))
+        test = self._family(step.signal)
+        parents = [*([self._steps[step.previous]] if step.previous else ()), *test.parents]
+        targets = np.array([step.if_false, step.if_true]).T[:, test.table.values[..., 1].astype(int)]
+        targets = targets if step.previous else targets[0]
+        size = max(2, step.outcomes)
+        variable = self._steps[number] = self._builder.variable(states=tuple(map(str, range(size))))
+        if size <= _MAX_TABLED_STATES:
+            self._builder.family(variable, parents, Table(np.eye(size)[targets]))
+        else:
+            contexts = tuple(tuple(enumerate(states)) for states in np.ndindex(targets.shape))
+            self._builder.family(variable, parents, Rules(contexts, tuple(targets.ravel().tolist()), _identity(size)))
+        if number + 1 < len(self._gates) and isinstance(self._gates[number + 1], Outcome):
+            self._add_outcomes(number, variable, step.outcomes)
+
+    def _add_outcomes(self, number: int, variable: int, outcomes: int) -> None:
+        states = len(self._builder.states[variable])
+        for state in range(outcomes):
             if (states, state) not in self._tables:
                 self._tables[states, state] = Table(np.eye(2)[(np.arange(states) == state).astype(int)])
             self._families[number + 1 + state] = _Family((variable,), self._tables[states, state])
@@ -119,7 +155,7 @@ class _Emitter:
         parents = tuple(sizes)
         key = left.table, right.table, tuple(map(parents.index, right.parents))
         if key not in self._tables:
-            self._tables[key] = Table(_both(left.table.values, right.table.values, key[2], tuple(sizes.values())))
+            self._tables[key] = _both(left.table, right.table, key[2], tuple(sizes.values()))
         return _Family(parents, self._tables[key])
 
     def _family(self, signal: int) -> _Family:
@@ -128,12 +164,13 @@ class _Emitter:
 
     def _negated(self, table: Table) -> Table:
         if table not in self._tables:
-            self._tables[table] = Table(table.values[..., ::-1].copy())
+            wide = {at ^ 1: number for at, number in table.wide.items()}
+            self._tables[table] = Table(table.values[..., ::-1].copy(), wide=wide)
         return self._tables[table]
 
     def _coin(self, coin: Coin) -> Table:
         if (Coin, coin) not in self._tables:
-            self._tables[Coin, coin] = Table(np.array(coin))
+            self._tables[Coin, coin] = Table.of(coin, (2,))
         return self._tables[Coin, coin]
 
 
@@ -143,21 +180,40 @@ def _spread(values: Floats, axes: tuple[int, ...], shape: tuple[int, ...]) -> Fl
     return values.reshape([size if axis in axes else 1 for axis, size in enumerate(shape)] + [2])
 
 
-def _table_of_cases(cases: tuple[_Case, ...], shape: tuple[int, ...]) -> Floats:
-    values = np.zeros((*shape, len(cases[0][1])))
-    values[..., -1] = 1
+def _table_of_cases(cases: tuple[_Case, ...], shape: tuple[int, ...]) -> Table:
+    learned = any(isinstance(number, Expression) for _, row in cases for number in row)
+    values = np.full((*shape, len(cases[0][1])), 0.0, dtype=object if learned else np.float64)
+    values[..., -1] = 1.0
     for tests, row in cases:
         applies = np.ones(shape, dtype=bool)
         for axes, table in tests:
             applies &= _spread(table.values, axes, shape)[..., 1] == 1
         values[applies] = row
-    return values if values[..., -1].any() else values[..., :-1].copy()
+    if not (values[..., -1] != 0).any() and values.shape[-1] > 2:
+        values = values[..., :-1].copy()
+    return Table.of(values.ravel().tolist(), values.shape) if learned else Table(values)
 
 
-def _both(left: Floats, right: Floats, right_axes: tuple[int, ...], shape: tuple[int, ...]) -> Floats:
+def _identity(size: int) -> Floats:
+    """The identity matrix, as a view that takes room for two rows."""
+    return np.lib.stride_tricks.sliding_window_view(np.eye(1, 2 * size - 1, size - 1)[0], size)[::-1]
+
+
+def _both(first: Table, second: Table, right_axes: tuple[int, ...], shape: tuple[int, ...]) -> Table:
     """The conjunction of two signals that are independent given their parents. The left one's parents come first."""
+    tiny = any(((table.values > 0) & (table.values < _SAFE)).any() for table in (first, second))
+    left, right = (
+        np.array(entries_of(table), dtype=object).reshape(table.values.shape) if tiny else table.values
+        for table in (first, second)
+    )
     left, right = _spread(left, tuple(range(left.ndim - 1)), shape), _spread(right, right_axes, shape)
+    if tiny:
+        rows = zip(*(np.broadcast_to(each, (*shape, 2)).reshape(-1, 2) for each in (left, right)), strict=True)
+        pairs = (Probability(*one[::-1]).both(Probability(*other[::-1])) for one, other in rows)
+        return Table.of(
+            [number for true, false in pairs for number in (1.0 if true == 0 else false, true)], (*shape, 2)
+        )
     # Neither entry is found as one minus the other, which would lose a tiny probability.
     true = left[..., 1] * right[..., 1]
     false = left[..., 0] + left[..., 1] * right[..., 0]
-    return np.stack([np.where(true == 0, 1.0, false), true], axis=-1)
+    return Table(np.stack([np.where(true == 0, 1.0, false), true], axis=-1))

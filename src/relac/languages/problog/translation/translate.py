@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 from relac.fobb.components import components
-from relac.languages.problog.proving.prover import Atom, Body, Choice
+from relac.languages.problog.proving.atoms import Atom, Body, Choice, Kind
 from relac.languages.problog.relevance.requisite import RequisiteAtoms
+from relac.languages.problog.terms import show_atom
 from relac.languages.problog.translation.disjunctions import Disjunctions
-from relac.languages.problog.translation.gates import FALSE, TRUE, Gates
+from relac.languages.problog.translation.gates import FALSE, TRUE, Case, Draw, Gates, Selector
 from relac.languages.problog.translation.least_model import least_model
 from relac.languages.problog.translation.well_founded import Conjunction, well_founded_model
 from relac.support.monitor import Monitor, polled
@@ -30,10 +31,16 @@ class Translation:
         order = list(polled(components(requisite.top, lambda atom: [up for up in atom.parents if up in top])))
         cyclic = {atom for members in order for atom in members if len(members) > 1 or atom in atom.parents}
         acyclic = (atom for atom in requisite.top if atom not in cyclic)
+        # The check of a cycle through negation knows nothing of the variables of a chain.
+        self._has_variables = not any(up in cyclic for atom in cyclic for body in atom.bodies for up in body.negative)
         self._disjunctions = Disjunctions(self.gates, acyclic, cyclic, self._known_literals)
         for members in polled(order):
             if members[0] in cyclic:
                 self._add_cycles(members, [at for at, atom in enumerate(members) if atom in wanted])
+            elif chain := members[0].chain:
+                links = [(self._value(link.atom), link.if_false, link.if_true) for link in chain.links]
+                self._outcomes[chain.choice] = self.gates.chain(links, chain.merging and self._has_variables)
+                self.signals[members[0]] = TRUE
             elif members[0] not in self.signals:
                 self._add_atom(members[0])
 
@@ -83,5 +90,17 @@ class Translation:
         if choice is None or condition == FALSE:
             return condition
         if choice not in self._outcomes:
-            self._outcomes[choice] = self.gates.choose(choice.probabilities)
+            self._outcomes[choice] = self._choose(choice, condition if len(choice.conditions) == 1 else TRUE)
         return self.gates.both(condition, self._outcomes[choice][body.outcome])
+
+    def _choose(self, choice: Choice, guard: int) -> list[int]:
+        """The signal of each outcome. It matters only where `guard` holds."""
+        if choice.kind is Kind.SELECTOR and choice.head:
+            return self.gates.variable(Selector(show_atom(choice.head[0].name, choice.head[1])))
+        if choice.kind is Kind.DECISION and choice.event:
+            return [self.gates.input() for _ in choice.event.probabilities]
+        if choice.kind is Kind.LEARNED:
+            # With the body as a parent, only the choices that were made are counted, and learning needs fewer rounds.
+            case = Case(() if guard == TRUE else (guard,), choice.numbers[:-1], choice.numbers[-1])
+            return self.gates.variable(Draw((case,), len(case.probabilities), guard))
+        return self.gates.choose(choice.probabilities)

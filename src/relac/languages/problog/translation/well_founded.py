@@ -20,7 +20,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from relac.fobb.components import components
-from relac.languages.problog.translation.gates import FALSE, And, Draw, Gates, operands_of
+from relac.languages.problog.translation.gates import FALSE, And, Draw, Gates, Selector, operands_of
 from relac.languages.problog.translation.least_model import Monomial, least_model
 from relac.support.errors import InputError
 from relac.support.monitor import Monitor, polled
@@ -73,10 +73,10 @@ class _Worlds:
     """Finds values of the choices that make a signal true."""
 
     def __init__(self, gates: Gates, monitor: Monitor) -> None:
-        from pysat.solvers import Glucose4
+        from pysat.solvers import Minisat22
 
         self._gates, self._monitor = gates.gates, monitor
-        self._solver = Glucose4(bootstrap_with=[[1]])
+        self._solver = Minisat22(bootstrap_with=[[1]])
         self._encoded = {1}
 
     def find(self, signal: int, asked: Sequence[int] = ()) -> set[int] | None:
@@ -102,11 +102,13 @@ class _Worlds:
         gate = self._gates[number]
         if isinstance(gate, And):
             return [[-number, gate.left], [-number, gate.right], [number, -gate.left, -gate.right]]
-        if not isinstance(gate, Draw):
+        if not isinstance(gate, Draw | Selector):
             # This only makes the solver give it a value.
             return [[number, -number]]
         outcomes = range(number + 1, number + 1 + gate.outcomes)
         clauses = [[-one, -other] for one, other in combinations(outcomes, 2)]
+        if isinstance(gate, Selector):
+            return [*clauses, list(outcomes)]
         clauses += [[-outcome, gate.applies] for outcome in outcomes]
         for case in gate.cases:
             unless = [-literal for literal in case.literals]

@@ -1,0 +1,130 @@
+"""findall/3 and its relatives: a function of the solutions that hold, which differ from world to world.
+
+The solutions are taken in turn. After each there is a set of partial results, one of which is reached in each world,
+and the next solution either leaves it as it is or adds itself. For a count over a, b and c the sets are {0}, {0, 1},
+{0, 1, 2} and {0, 1, 2, 3}. So k uncertain solutions cost k^2 steps for a count or a maximum, k times the number of
+sums for a sum, and 2^k only if the list itself is wanted. Each final result gets an atom, true where it is reached.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from relac.languages.problog.arithmetic import evaluate, number_term
+from relac.languages.problog.builtins import sorted_set
+from relac.languages.problog.model import Collect
+from relac.languages.problog.proving.atoms import Atom, Body, Chain, Kind, Link
+from relac.languages.problog.proving.ground import GroundProgram
+from relac.languages.problog.terms import CONS, NIL, Compound, Term, Terms, items_of, list_of
+from relac.languages.problog.unify import unify
+from relac.support.errors import InputError
+
+# A pattern's value, and the atom that says where it is a solution, or None for everywhere.
+Solution = tuple[Term, Atom | None]
+
+
+class _Fold(NamedTuple):
+    start: Term
+    step: Callable[[Term, Term], Term]
+    # None if there is no result.
+    finish: Callable[[Term], Term | None] = lambda state: state
+
+
+def _add(total: Term, item: Term) -> Term:
+    return number_term(evaluate(total) + evaluate(item))
+
+
+def _extreme(pick: Callable[[float, float], float]) -> _Fold:
+    def step(best: Term, item: Term) -> Term:
+        return number_term(evaluate(item) if best == NIL else pick(evaluate(best), evaluate(item)))
+
+    return _Fold(NIL, step, lambda best: None if best == NIL else best)
+
+
+def _add_to_mean(state: Term, item: Term) -> Term:
+    total, count = items_of(state)[0]
+    return list_of([_add(total, item), _add(count, 1)])
+
+
+def _mean(state: Term) -> Term | None:
+    total, count = items_of(state)[0]
+    return number_term(evaluate(total) / evaluate(count)) if count else None
+
+
+_FOLDS = {
+    "list": _Fold(
+        NIL, lambda items, item: Compound(CONS, (item, items)), lambda each: list_of(items_of(each)[0][::-1])
+    ),
+    "count": _Fold(0, lambda count, _: _add(count, 1)),
+    "sum": _Fold(0, _add),
+    "max": _extreme(max),
+    "min": _extreme(min),
+    "avg": _Fold(list_of([0, 0]), _add_to_mean, _mean),
+}
+_NONEMPTY = _Fold(0, lambda *_: 1, lambda seen: seen or None)
+
+
+def collected(
+    collect: Collect, wanted: Terms, solutions: Sequence[Solution], ground: GroundProgram, spend: Callable[[int], None]
+) -> Iterator[tuple[Terms, Atom | None]]:
+    """Each value that the results can have, with the atom that says where. Those must unify with `wanted`."""
+    if collect.folds == ("first",):
+        if solutions and solutions[0][1]:
+            raise InputError(
+                "a cut (!) or an if-then-else (->) needs a certain condition, and this one depends on a probabilistic"
+                " choice; write (C, A ; \\+ C, B), or use library(cut)"
+            )
+        yield (list_of([item for item, _ in solutions[:1]]),), None
+        return
+    folds = [*(_FOLDS[name] for name in collect.folds), *[_NONEMPTY] * collect.nonempty]
+    fits = _fitting(wanted[0]) if collect.folds == ("list",) else None
+    states: list[Terms | None] = [tuple(fold.start for fold in folds)]
+    links = []
+    for item, atom in _as_set(solutions, ground) if collect.as_set else solutions:
+        spend(len(states))
+        added = [
+            None
+            if state is None or (fits and not fits(state[0], item))
+            else tuple([fold.step(own, item) for fold, own in zip(folds, state, strict=True)])
+            for state in states
+        ]
+        if atom is None or added == states:
+            states = added
+            continue
+        numbers = {state: at for at, state in enumerate(dict.fromkeys(s for s in states + added if s is not None))}
+        targets = (tuple([-1 if state is None else numbers[state] for state in each]) for each in (states, added))
+        links.append(Link(atom, *targets))
+        states = list(numbers)
+    outcomes: dict[Terms, list[int]] = {}
+    for at, state in enumerate(states):
+        results = [fold.finish(own) for fold, own in zip(folds, state or (), strict=False)]
+        if state is not None and None not in results:
+            outcomes.setdefault(tuple([each for each in results[: len(wanted)] if each is not None]), []).append(at)
+    if not links:
+        yield from ((results, None) for results in outcomes)
+        return
+    hub, choice = ground.any_of([Body(tuple([link.atom for link in links]))]), ground.new_choice(Kind.CHAIN)
+    hub.chain = Chain(choice, tuple(links), "list" not in collect.folds)
+    for values, reached in outcomes.items():
+        yield values, ground.any_of(Body((hub,), (), choice, at) for at in reached)
+
+
+def _fitting(wanted: Term) -> Callable[[Term, Term], bool] | None:
+    """A test of whether a reversed list may take one more item and still become `wanted`, if that rules any out."""
+    items, tail = items_of(wanted)
+
+    def fits(reversed_items: Term, item: Term) -> bool:
+        at = len(items_of(reversed_items)[0])
+        return unify((items[at],), (item,), {}) is not None if at < len(items) else tail != NIL
+
+    return fits if items or tail == NIL else None
+
+
+def _as_set(solutions: Sequence[Solution], ground: GroundProgram) -> Iterator[Solution]:
+    atoms: dict[Term, list[Atom | None]] = {}
+    for item, atom in solutions:
+        atoms.setdefault(item, []).append(atom)
+    for item in sorted_set(atoms):
+        own = [atom for atom in atoms[item] if atom]
+        yield item, None if None in atoms[item] else own[0] if len(own) == 1 else ground.any_of(Body((a,)) for a in own)

@@ -1,0 +1,94 @@
+"""The goals that need the program: meta-calls, clause/2, subquery/2 and output."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from relac.languages.problog.arithmetic import number_term
+from relac.languages.problog.builtins import OUTPUT, Solutions, proper_list
+from relac.languages.problog.model import Module, Procedure, Program, Written
+from relac.languages.problog.names import META_CALLS, callee_of
+from relac.languages.problog.proving.theory import Theory
+from relac.languages.problog.terms import Real, Term, Terms, Var, applied, negated, operands, parts, unquoted
+from relac.languages.problog.unify import rename_apart
+from relac.support.errors import InputError
+from relac.support.monitor import polled
+
+
+def called(program: Program, module: Module, goal: Term) -> tuple[Procedure | str, Terms]:
+    """What a meta-call in `module` comes down to."""
+    trying = False
+    while True:
+        name, arguments = _control(goal) or _parts(goal)
+        callee = callee_of(program, module, name, len(arguments))
+        for other in (program.main, *program.modules):
+            # The goal may have been passed on from another module.
+            if isinstance(callee, Procedure) and not (callee.defined or callee.refusal or other.library):
+                callee = other.find((name, len(arguments))) or callee
+        if callee is not program.meta:
+            unknown = isinstance(callee, Procedure) and not (callee.defined or callee.refusal)
+            return ("fail", ()) if unknown and (trying or program.unknown_fails) else (callee, arguments)
+        assert unquoted(name) in META_CALLS
+        trying |= unquoted(name) == "try_call"
+        inner, own = _parts(arguments[0])
+        goal = applied(inner, (*own, *arguments[1:]))
+
+
+def _parts(goal: Term) -> tuple[str, Terms]:
+    if found := parts(goal):
+        return found
+    raise InputError(f"a meta-call needs a goal, not {'an unbound variable' if isinstance(goal, Var) else goal}")
+
+
+def _control(goal: Term) -> tuple[str, Terms] | None:
+    """The predicate of the prelude that stands for a control construct."""
+    if inner := negated(goal):
+        return "'$not'", inner
+    if pair := operands(goal, ","):
+        return "'$and'", pair
+    left, right = operands(goal, ";") or (goal, "fail")
+    for arrow, name in (("->", "'$if'"), ("*->", "'$soft_if'")):
+        if pair := operands(left, arrow):
+            return name, (*pair, right)
+    return ("'$or'", (left, right)) if left is not goal else None
+
+
+def reflect(theory: Theory, module: Module, name: str, arguments: Terms, output: list[str]) -> Solutions:
+    """Runs a builtin that has no `solve` of its own."""
+    if name == "clause":
+        return (found[: len(arguments)] for found in _clauses(theory.program, module, arguments[0]))
+    if name == "subquery":
+        goal, _, *rest = arguments
+        evidence = tuple(proper_list(rest[0], "subquery/3")) if rest else ()
+        return [(each, number_term(p), *rest) for each, p in theory.subquery(goal, evidence)]
+    if name == "$prefixed":
+        prefix, symbol, _ = arguments
+        text = f"{prefix}{unquoted(str(symbol))}"
+        return [(prefix, symbol, theory.program.spellings.get(text, text))]
+    assert name in (*OUTPUT, "nl")
+    text = " ".join(unquoted(each).strip('"') if isinstance(each, str) else str(each) for each in arguments)
+    if name == "error":
+        raise InputError(f"the program called error/{len(arguments)}: {text[:500]}")
+    output.append(text if name in ("write", "print") else f"{text}\n")
+    return True
+
+
+def _clauses(program: Program, module: Module, head: Term) -> Iterator[Terms]:
+    """The head, body and probability of each clause that may match."""
+    procedures = list(program.named.values())
+    if not isinstance(head, Var):
+        name, arguments = _parts(head)
+        found = module.find((name, len(arguments))) or program.main.find((name, len(arguments)))
+        procedures = [found] if found else []
+    for procedure in procedures:
+        for clause in program.written.get(procedure, ()):
+            if isinstance(clause, Written):
+                probability = Real(1.0) if clause.probability is None else clause.probability
+                yield rename_apart((applied(procedure.name, clause.head), clause.body, probability))
+                continue
+            for fact in polled(clause):
+                yield (
+                    applied(procedure.name, fact.head),
+                    "true",
+                    Real(1.0 if fact.probability is None else fact.probability),
+                )
