@@ -31,6 +31,9 @@ def compile_model(
     map: str | Iterable[str] = (),
     do: Mapping[str, object] | None = None,
     intervene: str | Iterable[str] = (),
+    closed: str | Iterable[str] = (),
+    open: str | Iterable[str] = (),
+    divide_weights: bool = False,
 ) -> Circuit:
     """Compile the part of `model` that `query` needs, or all of it. In an atom, `_` matches any object.
 
@@ -51,6 +54,8 @@ def compile_model(
         map: Atoms whose most probable joint state will be wanted, with all others summed out.
         do: Atoms to cut from their parents, and the values to set them to.
         intervene: Atoms that `evaluate` may then set with `do`, or leave alone.
+        closed, open: In Markov logic, predicates whose unlisted atoms are false, or are unknown.
+        divide_weights: In Markov logic, share each formula's weight among its clauses.
     """
     request = Request(
         query=atoms_of("query", query),
@@ -64,6 +69,9 @@ def compile_model(
         map=atoms_of("map", map),
         do=by_name("do", do),
         intervene=atoms_of("intervene", intervene),
+        closed=atoms_of("closed", closed),
+        open=atoms_of("open", open),
+        divide_weights=divide_weights,
     )
     monitor = monitor_of(time_limit, memory_limit)
     job = partial(compile_request, model, request, monitor, backend=backend, encoding=encoding, families=families)

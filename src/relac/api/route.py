@@ -15,7 +15,7 @@ from relac.compile.apart import groups_apart
 from relac.compile.route import compile_grounding
 from relac.languages.grounder import Grounder
 from relac.languages.model import Model
-from relac.languages.route import grounder_of
+from relac.languages.route import check_options, grounder_of
 from relac.models.compiled import Compiled
 from relac.models.options import BACKENDS, ENCODINGS
 from relac.models.request import Grounding, Request
@@ -72,6 +72,7 @@ def lift_or_ground(
         raise InputError("the most probable explanation assigns every atom, so --mpe needs a back end that grounds")
     if request.intervene and required:
         raise InputError("--intervene needs a back end that grounds; --do works with the lifted one")
+    check_options(model, request)
     request = _completed(request, grounder)
     lifting = required or (may_lift and backend == "auto" and not request.intervene and grounder.could_lift(request))
     if lifting:

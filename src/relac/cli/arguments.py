@@ -27,8 +27,10 @@ to start:
   relac compile data/alarm.rbn data/street.rdef -o alarm.ac
   relac eval alarm.ac data/calls.csv --query 'burglary(holmes)'
 
-models:    .rbn with its .rdef or .rst, .pl, .pbn, .net, .bif, XMLBIF, .xdsl, .uai
-evidence:  .csv, .tsv, .parquet, .jsonl, .json, .inst, .evid, the cases of an .rdef
+models:    .rbn with its .rdef or .rst, .pl, .pbn, .mln, .net, .bif, XMLBIF,
+           .xdsl, .dne, .dsc, .oobn, .uai, .cnf; each may be compressed
+evidence:  .csv, .tsv, .parquet, .xlsx, .jsonl, .json, .inst, .evid, .db, the
+           cases of an .rdef
 status:    0 done, 1 bad input, 2 bad usage, 3 a limit was reached
 
 `relac COMMAND --help` lists a command's options."""
@@ -149,7 +151,7 @@ def _repeated(
 
 
 def _model(parser: _Parser) -> None:
-    parser.add_argument("file", metavar="MODEL", help=".rbn, .pl, .pbn, .net, .bif, XMLBIF, .xdsl or .uai")
+    parser.add_argument("file", metavar="MODEL", help="a model in any format that `relac --help` lists, or -")
     _domain(parser)
     _allow_read(parser)
 
@@ -161,7 +163,9 @@ def _model_or_circuit(parser: _Parser) -> None:
 
 
 def _domain(parser: _Parser) -> None:
-    parser.add_argument("domain", metavar="DOMAIN", nargs="?", help="the .rdef or .rst of an .rbn model")
+    parser.add_argument(
+        "domain", metavar="DOMAIN", nargs="?", help="the .rdef or .rst of an .rbn model, or the .db of an .mln"
+    )
     meaning = "the tuples of a known relation, one a row of a table with a header"
     parser.add_argument(
         "--facts", action="append", default=[], metavar="NAME=FILE", type=option_types.named_file, help=meaning
@@ -208,6 +212,13 @@ def _request(parser: _Parser) -> None:
     group.add_argument("--saved-evidence", action="store_true", help="give the evidence that the model's file holds")
     group.add_argument("--likelihood", action="store_true", help="with --query, also keep what P(e) needs")
     _normalize(group)
+
+
+def _markov_logic(parser: _Parser) -> None:
+    group = parser.add_argument_group("Markov logic")
+    _repeated(group, "--closed", "PREDICATE", "its atoms that no database lists are false")
+    _repeated(group, "--open", "PREDICATE", "its atoms that no database lists are unknown")
+    group.add_argument("--divide-weights", action="store_true", help="share a formula's weight among its clauses")
 
 
 def _compiler(parser: _Parser) -> None:
@@ -288,8 +299,8 @@ def _eval(parser: _Parser) -> None:
         metavar="EVIDENCE_FILE",
         nargs="*",
         default=[],
-        help=".csv, .tsv or .parquet (a column is an atom, a row is a set, empty or ? is unobserved), .jsonl, .json, "
-        ".inst, .evid, .rdef, or - for standard input; with none, one empty set is answered",
+        help=".csv, .tsv, .parquet or .xlsx (a column is an atom, a row is a set, empty or ? is unobserved), "
+        ".jsonl, .json, .inst, .evid, .rdef, or - for standard input; with none, one empty set is answered",
     )
     group = parser.add_argument_group("what to answer")
     _known_values(group, "add this to every evidence set")
@@ -365,13 +376,13 @@ _USAGE = {
     "examples": "DIR",
 }
 _OPTIONS: dict[str, tuple[Callable[[_Parser], None], ...]] = {
-    "compile": (_model, _compile, _request, _compiler, _reading, _common),
+    "compile": (_model, _compile, _request, _compiler, _markov_logic, _reading, _common),
     "eval": (_circuit, _eval, _table_output, _running, _reading, _common),
-    "query": (_model, _table_output, _request, _query, _compiler, _running, _reading, _common),
+    "query": (_model, _table_output, _request, _query, _compiler, _markov_logic, _running, _reading, _common),
     "info": (_model_or_circuit, _json, _common),
-    "ground": (_model, _ground, _json, _request, _compiler, _reading, _common),
-    "export": (_model_or_circuit, _export, _request, _compiler, _reading, _common),
-    "draw": (_model_or_circuit, _draw, _request, _compiler, _reading, _common),
+    "ground": (_model, _ground, _json, _request, _compiler, _markov_logic, _reading, _common),
+    "export": (_model_or_circuit, _export, _request, _compiler, _markov_logic, _reading, _common),
+    "draw": (_model_or_circuit, _draw, _request, _compiler, _markov_logic, _reading, _common),
     "sample": (_circuit, _sample, _table_output, _reading, _common),
     "learn": (_model, add_learn_options, _json, _learn, partial(_running, engines=False), _reading, _common),
     "examples": (_examples,),

@@ -18,12 +18,11 @@ def run_info(options: Namespace, monitor: Monitor, console: Console) -> None:
     if circuit := circuit_in_file(options):
         facts = {"kind": "circuit", **circuit.info()}
     else:
+        from relac.cli.offline import reading_options
         from relac.languages.registry import read_to_describe
 
         with capped_memory():
-            model = read_to_describe(
-                options.file, options.domain, text_encoding=options.text_encoding, allow_read=options.allow_read
-            )
+            model = read_to_describe(options.file, options.domain, **reading_options(options))
         facts = model._summary()
     width = max(map(len, facts))
     lines = (f"{key.replace('_', ' '):{width}}  {printable(_described(value))}" for key, value in facts.items())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from typing import Any
 
 from relac.api.circuit import Circuit
 from relac.api.route import Use, compile_request, infer
@@ -11,25 +12,40 @@ from relac.cli.evidence import Known, by_name, known_values
 from relac.cli.memory import capped_memory
 from relac.languages.model import Model
 from relac.languages.registry import read_model
-from relac.languages.route import grounder_of
+from relac.languages.route import check_options, grounder_of
 from relac.models.request import Request
 from relac.support.errors import warn
 from relac.support.monitor import Monitor
+from relac.support.text import read_source
 from relac.tables.read.formats import is_named_as_evidence
 
 
 def model_of(options: Namespace) -> Model:
-    if options.domain and is_named_as_evidence(options.domain):
+    """Takes Markov logic's databases out of `options.evidence`, since their constants are part of the model."""
+    if options.domain and is_named_as_evidence(options.domain) and not _is_database(options.domain):
         raise UsageError(f"{options.domain} is evidence and not a DOMAIN, so write --evidence before it")
     with capped_memory():
-        return read_model(
-            options.file, options.domain, text_encoding=options.text_encoding, allow_read=options.allow_read
-        )
+        model = read_model(options.file, options.domain, **reading_options(options))
+        if hasattr(model, "with_database"):
+            for name in [*filter(_is_database, getattr(options, "evidence", ()))]:
+                model = model.with_database(read_source(name, options.text_encoding))
+                options.evidence.remove(name)
+    return model
+
+
+def reading_options(options: Namespace) -> dict[str, Any]:
+    return {"text_encoding": options.text_encoding, "allow_read": options.allow_read}
+
+
+def _is_database(name: str) -> bool:
+    return name.lower().endswith(".db")
 
 
 def read_request(options: Namespace) -> tuple[Model, Request]:
     model = model_of(options)
-    return model, request_of(options, known_evidence(model, options, several=False))
+    request = request_of(options, known_evidence(model, options, several=False))
+    check_options(model, request)
+    return model, request
 
 
 def compiled(
@@ -71,5 +87,8 @@ def request_of(options: Namespace, known: Known) -> Request:
         map=tuple(options.map),
         do=by_name(options.do, "--do"),
         intervene=tuple(options.intervene),
+        closed=tuple(options.closed),
+        open=tuple(options.open),
+        divide_weights=options.divide_weights,
         infer=infer,
     )
