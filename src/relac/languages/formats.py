@@ -51,6 +51,7 @@ FORMATS = {
         sign=r"[\w)][ \t]*+(?:::|:-)|^query\(",
         keywords=("facts", "allow_read"),
     ),
+    "mln": Format("mln.reader", (".mln",), takes_domain=True, keywords=("facts",)),
     "rbn": Format(
         "rbn.reader",
         (".rbn",),

@@ -37,7 +37,7 @@ _NOT_MODELS = {
     ".nnf": _A_CIRCUIT,
     ".rdef": _A_DOMAIN,
     ".rst": _A_DOMAIN,
-    **dict.fromkeys((".inst", ".evid", ".jsonl", ".csv", ".tsv", ".parquet"), "evidence, not a model"),
+    **dict.fromkeys((".inst", ".evid", ".db", ".jsonl", ".csv", ".tsv", ".parquet"), "evidence, not a model"),
 }
 _NOT_MODELS_BY_CONTENT = {
     (b"\x89RELAC", b"nnf "): _A_CIRCUIT,
@@ -179,7 +179,7 @@ def _format_called(word: str) -> str:
 def _format_of(source: Source) -> str:
     head, extension = source.text[:_HEAD], _extension(source.file)
     named = _BY_EXTENSION.get(extension)
-    if named in _SIGNS:
+    if named and named not in _OPENINGS:
         return named
     for foreign in FOREIGN:
         if foreign.opening and re.match(foreign.opening, head, re.DOTALL):
