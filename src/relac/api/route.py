@@ -45,7 +45,7 @@ def compile_request(
     found = lift_or_ground(model, request, monitor, backend, may_lift=encoding == "auto" and not families)
     if isinstance(found, Compiled):
         return flagged(circuit_of(found, monitor), found.roles.impossible)
-    grounding = replace(found, once=use != "many")
+    grounding = replace(found, once=use != "many", maximises=request.whole or bool(request.map))
 
     def compile_one(part: Grounding) -> Circuit:
         return circuit_of(compile_grounding(part, backend, encoding, families, monitor), monitor)

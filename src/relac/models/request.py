@@ -53,3 +53,5 @@ class Grounding:
     needed: Set[str] | None = None
     # The circuit will answer one evidence set and be thrown away, so compiling counts as much as evaluating.
     once: bool = False
+    # It will be searched for a most probable state, which is quicker if chains stay in their order.
+    maximises: bool = False
