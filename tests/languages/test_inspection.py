@@ -52,6 +52,18 @@ def test_a_table_sums_the_auxiliary_nodes_out(seed):
         np.testing.assert_allclose(model.table(name), weights, atol=1e-12)
 
 
+def test_the_unnamed_causes_of_a_noisy_or_are_summed_out_one_by_one():
+    text = "domain d = 100 {a}. random p(d). random q combine or. p(X) ~ 0.1. q ~ {p(X): 0.5, else: 0}."
+    model = relac.parse_model(text, "pbn")
+    assert (model.variables, model.parents("q")) == (("p(a)", "q"), ("p(a)",))
+    np.testing.assert_allclose(model.table("q")[:, 0], [0.95**99, 0.5 * 0.95**99])
+
+
+def test_a_program_with_infinitely_many_atoms_shows_those_that_its_queries_need():
+    model = relac.parse_model("0.5::up(T). run(0). run(T) :- T > 0, S is T - 1, run(S), up(T). query(run(2)).", "pl")
+    assert set(model.parents("run(2)")) == {"up(1)", "up(2)"}
+
+
 def test_what_has_no_table_says_so():
     with pytest.raises(relac.InputError, match="no variable 'tides'; did you mean 'tide'"):
         relac.parse_model(NET).table("tides")

@@ -11,6 +11,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import pairwise
 from string import ascii_letters
 
 import numpy as np
@@ -18,7 +19,8 @@ import numpy as np
 from relac.languages.labels import Labels
 from relac.languages.model import Model, NetworkModel
 from relac.languages.route import ground
-from relac.languages.tabulate import full_table, parents_first
+from relac.languages.tabulate import parents_first, table_of
+from relac.models.distributions import Distribution, Noisy, Table
 from relac.models.network import GroundNetwork
 from relac.models.request import Request
 from relac.support.arrays import Floats
@@ -28,7 +30,14 @@ from relac.support.monitor import check_limits, current_monitor, polled
 
 
 def whole_network(model: Model) -> GroundNetwork:
-    return ground(model, Request(whole=True), current_monitor()).network
+    """Of a program that has infinitely many atoms, only what its own queries need."""
+    try:
+        return ground(model, Request(whole=True), current_monitor()).network
+    except InputError as error:
+        try:
+            return ground(model, Request(), current_monitor()).network
+        except InputError:
+            raise error from None
 
 
 def inspect(model: Model) -> Inspection:
@@ -52,21 +61,29 @@ class Inspection:
 
     def table(self, name: str) -> Floats:
         network, child = self._network, self._find(name)
-        if network.family_of[child] < 0:
-            raise InputError(f"{name} has no table: it is a decision, or only in undirected factors")
         parents, inner = self._family(child)
-        self._check_size(name, [*parents, child])
-        uses = Counter(parent for each in inner.values() for parent in each)
+        if network.family_of[list(inner)].min() < 0:
+            raise InputError(f"{name} has no table: it is a decision, or only in undirected factors")
+        sizes = self._variables.cardinalities.tolist()
+        _check_size(name, [sizes[v] for v in [*parents, child]])
+        families: dict[int, tuple[list[int], Distribution]] = {}
+        for variable, own in polled(inner.items()):
+            _add_family(families, sizes, variable, own, network.distribution(network.family_of[variable]))
+        uses = Counter(parent for own, _ in families.values() for parent in own)
         axes: list[int] = []
         table = np.ones(())
-        for variable in polled(parents_first({v: [p for p in each if p in inner] for v, each in inner.items()})):
-            scope = [*inner[variable], variable]
+        for variable in polled(_order({v: [p for p in own if p in families] for v, (own, _) in families.items()})):
+            scope = [*families[variable][0], variable]
             joined = list(dict.fromkeys([*axes, *scope]))
-            self._check_size(name, joined)
-            uses.subtract(inner[variable])
-            kept = [*parents, child] if variable == child else [v for v in joined if uses[v] or v not in inner]
-            before, own, after = ("".join(ascii_letters[joined.index(v)] for v in each) for each in (axes, scope, kept))
-            table = np.einsum(f"{before},{own}->{after}", table, full_table(network, network.family_of[variable]))
+            _check_size(name, [sizes[v] for v in joined])
+            uses.subtract(scope[:-1])
+            kept = [*parents, child] if variable == child else [v for v in joined if uses[v] or v not in families]
+            before, added, after = (
+                "".join(ascii_letters[joined.index(v)] for v in each) for each in (axes, scope, kept)
+            )
+            table = np.einsum(
+                f"{before},{added}->{after}", table, table_of(families[variable][1], [sizes[v] for v in scope])
+            )
             axes = kept
         return table
 
@@ -92,9 +109,35 @@ class Inspection:
                 pending += reversed(inner[variable])
         return list(parents), inner
 
-    def _check_size(self, name: str, scope: list[int]) -> None:
-        if (
-            len(scope) > MAX_TABLE_AXES
-            or math.prod(self._variables.cardinalities[scope].tolist()) > MAX_WRITTEN_ENTRIES
-        ):
-            raise LimitError(f"the table of {name} needs more entries than the limit of {MAX_WRITTEN_ENTRIES:,}")
+
+def _add_family(
+    families: dict[int, tuple[list[int], Distribution]],
+    sizes: list[int],
+    child: int,
+    parents: list[int],
+    own: Distribution,
+) -> None:
+    """A noisy family becomes a chain that takes in one cause at a time, so that they are not all alive at once."""
+    if not (isinstance(own, Noisy) and parents):
+        families[child] = (parents, own)
+        return
+    copy = np.eye(sizes[child])
+    chain = [*range(len(sizes), len(sizes) + len(parents)), child]
+    sizes += [sizes[child]] * len(parents)
+    no_leak = copy[0 if own.operator == "max" else -1]
+    for (before, after), cause, effect in reversed(list(zip(pairwise(chain), parents, own.effects, strict=True))):
+        families[after] = ([before, cause], Noisy(own.operator, (copy, effect), no_leak))
+    families[chain[0]] = ([], Table(own.leak))
+
+
+def _order(parents: dict[int, list[int]]) -> list[int]:
+    """Parents first, and of those the deepest first, so that a chain is finished before its next cause is begun."""
+    depths: dict[int, int] = {}
+    for variable in parents_first(parents):
+        depths[variable] = 1 + max((depths.get(parent, 0) for parent in parents[variable]), default=0)
+    return parents_first({variable: sorted(own, key=lambda v: -depths[v]) for variable, own in parents.items()})
+
+
+def _check_size(name: str, shape: list[int]) -> None:
+    if len(shape) > MAX_TABLE_AXES or math.prod(shape) > MAX_WRITTEN_ENTRIES:
+        raise LimitError(f"the table of {name} needs more entries than the limit of {MAX_WRITTEN_ENTRIES:,}")

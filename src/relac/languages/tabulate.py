@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from relac.languages.model import Annotations
-from relac.models.distributions import Noisy, Rules, Table
+from relac.models.distributions import Distribution, Noisy, Rules, Table
 from relac.models.network import GroundNetwork
 from relac.support.arrays import Floats
 from relac.support.bounds import MAX_TABLE_AXES, MAX_WRITTEN_ENTRIES
@@ -104,11 +104,14 @@ def _check_size(network: GroundNetwork, names: list[str], shapes: list[tuple[int
 
 def full_table(network: GroundNetwork, factor: int) -> Floats:
     """The caller checks its size."""
-    distribution = network.distribution(factor)
+    return table_of(network.distribution(factor), network.variables.cardinalities[network.scope(factor)].tolist())
+
+
+def table_of(distribution: Distribution, shape: Sequence[int]) -> Floats:
     if isinstance(distribution, Table):
         return distribution.values
     if isinstance(distribution, Rules):
-        return _table_of_rules(distribution, tuple(network.variables.cardinalities[network.scope(factor)].tolist()))
+        return _table_of_rules(distribution, tuple(shape))
     try:
         with np.errstate(under="raise"):
             return _table_of_noisy(distribution)
