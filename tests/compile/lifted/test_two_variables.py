@@ -208,7 +208,7 @@ def test_individuals_with_the_same_evidence_share_one_marginal():
             circuit.evaluate({atom: True})
 
 
-@pytest.mark.parametrize("likelihood", [False])
+@pytest.mark.parametrize("likelihood", [False, True])
 def test_groups_of_evidence_agree_with_grounding(monkeypatch, likelihood):
     monkeypatch.setattr("relac.compile.lifted.planner._MAX_EXPOSED_WORK", 0)
     monkeypatch.setattr("relac.compile.lifted.planner._FEW_EXPOSED", 1)

@@ -134,6 +134,7 @@ def test_one_warning_where_dialects_disagree(text, message):
         ("S(x) :- T(x).", "Tuffy's Datalog"),
         ("w: S(x)", "Tuffy's weights"),
         ("#fuzzy", "#fuzzy"),
+        ("1+domSize(p) S(x)", "domSize"),
         ("U(p) 0.3 0.7", "Forclift's weights"),
         ("1 S(x) -> T(x)", "WFOMC"),
         ("log(0) S(x)", "not a finite number"),

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
-from decimal import Decimal
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from relac.compile.lifted.cycles import cycle_of
 from relac.compile.lifted.exposure import Exposure, exposure_of, with_representatives
 from relac.compile.lifted.parfactors import Parfactor
 from relac.compile.lifted.planner import Crowded, Plan, plan
-from relac.compile.lifted.remainder import compile_plan
+from relac.compile.lifted.remainder import compile_plan, log_ratio
 from relac.compile.lifted.shatter import Budget
 from relac.fobb.cycles import cycle_error
 from relac.fobb.first_order import Blocked, FirstOrderNetwork
 from relac.fobb.requisite import Requisite
 from relac.languages.explicit_domains import Liftable
 from relac.models.compiled import Compiled, Families
+from relac.models.variables import AUXILIARY
 from relac.support.errors import LimitError, warn
 from relac.support.monitor import Monitor, polled
 
@@ -47,6 +48,7 @@ def lift(pruned: Liftable, monitor: Monitor, required: bool) -> Compiled | None:
         worthwhile = max(_SMALL_GROUNDING, nodes // _NODES_PER_PARFACTOR)
         budget = Budget(MAX_PARFACTORS if needed else min(MAX_PARFACTORS, worthwhile))
         exposure, chosen = _planned(network, requisite, budget, pruned.file)
+        whole = _without_evidence(network, exposure, budget)
     except Blocked as blocked:
         cause = f"cannot lift the model, because {blocked}, and its grounding has {nodes:,} nodes"
         fits = _fits(requisite, nodes, monitor)
@@ -62,19 +64,33 @@ def lift(pruned: Liftable, monitor: Monitor, required: bool) -> Compiled | None:
         return None
     reason = "it was asked for" if required else f"the grounding has {nodes:,} nodes"
     used = ", ".join(chosen.operators()) or "no lifted operator"
-    return _compiled(chosen, exposure, network, f"{reason}; it used {used}", monitor)
+    return _compiled(chosen, whole, exposure, network, f"{reason}; it used {used}", monitor)
 
 
 def _planned(network: FirstOrderNetwork, requisite: Requisite, budget: Budget, file: str) -> tuple[Exposure, Plan]:
-    """Every queried atom gets indicators, unless they are too many and a few can stand for the rest."""
-    exposure = exposure_of(requisite, hold_given=requisite.request.prunes and not requisite.request.likelihood)
-    parfactors = parfactors_of(network, [exposure.exposed], exposure.known, budget)
-    _require_acyclic(network, parfactors, file)
-    try:
-        return exposure, plan(parfactors, budget, crowds=False)
-    except Crowded:
-        exposure, parfactors = with_representatives(network, exposure, budget) or (exposure, parfactors)
-        return exposure, plan(parfactors, budget)
+    """Every named atom gets indicators, unless they are too many: first the given ones give way, then the queried."""
+    likelihood = requisite.request.likelihood or not requisite.request.prunes
+    exposures = [exposure_of(requisite, hold_given=not likelihood)]
+    # The probability of held atoms is a constant of the circuit, so it could not follow a named parameter.
+    if likelihood and not any(clause.rules.expressions for clause in network.substitutions):
+        exposures += filter(lambda each: each.held != exposures[0].held, [exposure_of(requisite, hold_given=True)])
+    for exposure in exposures:
+        budget.spent = 0
+        parfactors = parfactors_of(network, [exposure.exposed], exposure.known, budget)
+        _require_acyclic(network, parfactors, file)
+        with suppress(Crowded):
+            return exposure, plan(parfactors, budget, crowds=False)
+    exposure, parfactors = with_representatives(network, exposure, budget) or (exposure, parfactors)
+    return exposure, plan(parfactors, budget)
+
+
+def _without_evidence(network: FirstOrderNetwork, exposure: Exposure, budget: Budget) -> Plan | None:
+    """A plan for the partition function, if P(e) needs it and the circuit will not give it."""
+    requisite = exposure.requisite
+    fixed = {atom: state for atom, state in exposure.held.items() if atom[1] in requisite.fixed.get(atom[0], ())}
+    if len(fixed) == len(exposure.held) or (requisite.request.prunes and not requisite.request.likelihood):
+        return None
+    return plan(parfactors_of(network, [], replace(exposure, held=fixed).known, budget), budget)
 
 
 def _require_acyclic(network: FirstOrderNetwork, parfactors: list[Parfactor], file: str) -> None:
@@ -102,12 +118,19 @@ def _is_cheaper(chosen: Plan, nodes: int) -> bool:
     return ground > max(_SMALL_GROUNDING, _NODES_PER_PARFACTOR * len(chosen.parfactors) + chosen.work // _WORK_PER_NODE)
 
 
-def _compiled(chosen: Plan, exposure: Exposure, network: FirstOrderNetwork, reason: str, monitor: Monitor) -> Compiled:
+def _compiled(
+    chosen: Plan, whole: Plan | None, exposure: Exposure, network: FirstOrderNetwork, reason: str, monitor: Monitor
+) -> Compiled:
     roles = exposure.requisite.roles()
     held = {predicate.atom_name(point): predicate.states for predicate, point in polled(exposure.held)}
     # Dividing by Z cancels the rounding that all terms share, and Z needs the evidence to be applied online.
     given = {name: roles.given[name] for name in held} if roles.has_likelihood else roles.given
-    graph, variables, leaves, log_scale = compile_plan(chosen, exposure.name, given, held, monitor)
+    graph, variables, leaves, log_scale = made = compile_plan(
+        chosen, exposure.name, given, held, network.undirected, monitor
+    )
+    if whole:
+        total = compile_plan(whole, lambda _: AUXILIARY, {}, {}, network.undirected, monitor)
+        roles = replace(roles, log_given=log_ratio(made, total))
     none, starts = np.zeros(0, dtype=np.int32), np.zeros(len(variables) + 1, dtype=np.int64)
     return Compiled(
         graph=graph,
@@ -117,7 +140,7 @@ def _compiled(chosen: Plan, exposure: Exposure, network: FirstOrderNetwork, reas
         roles=replace(
             roles,
             alike=exposure.alike,
-            log_scale=float(log_scale + Decimal(network.log_scale)) if network.undirected else 0.0,
+            log_scale=float(log_scale) + network.log_scale if network.undirected else 0.0,
         ),
         backend="lifted",
         reason=reason,

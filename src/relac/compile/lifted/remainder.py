@@ -7,6 +7,7 @@ inside the trace, so the circuit is decomposable and smooth because the ground b
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from decimal import Decimal, Overflow, Underflow, localcontext
 from functools import cache
@@ -34,6 +35,8 @@ from relac.support.monitor import Monitor, polled
 # A term of this many rounded factors is off by a part in a million at worst. Past it, tables are computed in long
 # decimals and enter the circuit as constants.
 MAX_TRACED_DEGREE = 5 * 10**9
+# The same for one table of a model with factors, whose terms grow with the square of a population.
+_MAX_UNDIRECTED_DEGREE = 10**4
 _ROUNDING = 2.0**-53
 # A share of each entry touched becomes a node, which is copied a few times on its way into the circuit.
 _BYTES_PER_WORK = 16
@@ -54,6 +57,7 @@ def compile_plan(
     name_of: Callable[[Parvariable], str],
     given: Mapping[str, int],
     held: Mapping[str, tuple[str, ...]],
+    undirected: bool,
     monitor: Monitor,
 ) -> Remainder:
     """Atoms with a name get indicators, and so do those `held` to their given state, here with all their states."""
@@ -61,7 +65,7 @@ def compile_plan(
     largest = max((table.size for table in plan.steps), default=0)
     monitor.reserve(_BYTES_PER_WORK * plan.work + _BYTES_PER_ENTRY * largest, "the lifted tables")
     nodes = Nodes()
-    entries, log_scale = _entries(plan, nodes)
+    entries, log_scale = _entries(plan, nodes, undirected)
     network, tables = _network(plan, entries, name_of, held)
     constants = [each.table for each in plan.parfactors if not each.atoms]
     variables = network.variables
@@ -85,6 +89,23 @@ def compile_plan(
     return Remainder(graph, variables.take(np.flatnonzero(variables.named)), parameters, log_scale)
 
 
+def log_ratio(part: Remainder, whole: Remainder) -> float:
+    """Of the values of two plans with no evidence, or 0 if the first is zero and so answers nothing."""
+    with localcontext(precision_for(10**18)):
+        top, bottom = _value(part), _value(whole)
+        return float((top / bottom).ln() + part.log_scale - whole.log_scale) if top else 0.0
+
+
+def _value(remainder: Remainder) -> Decimal:
+    graph, leaves = remainder.graph, remainder.parameters.values.tolist()
+    values = [Decimal(1)] * (graph.leaves - len(leaves)) + list(map(Decimal, leaves))
+    children, starts = graph.children.tolist(), graph.starts.tolist()
+    for operation, start, stop in polled(zip(graph.operations.tolist(), starts, starts[1:], strict=False)):
+        operands = map(values.__getitem__, children[start:stop])
+        values.append(Decimal(sum(operands) if operation == SUM else math.prod(operands)))
+    return values[graph.root]
+
+
 def _compiled(polynomial: Polynomial, plan: Plan, monitor: Monitor) -> Graph:
     """Counting formulas have too many states for a CNF."""
     if plan.largest_counted:
@@ -96,14 +117,18 @@ def _compiled(polynomial: Polynomial, plan: Plan, monitor: Monitor) -> Graph:
     return compile_auto(polynomial, "auto", monitor)[0]
 
 
-def _entries(plan: Plan, nodes: Nodes) -> tuple[dict[tables_module.Table, Array], Decimal]:
+def _entries(plan: Plan, nodes: Nodes, undirected: bool) -> tuple[dict[tables_module.Table, Array], Decimal]:
     """The nodes of each table, or of its rows if it stays as rules; and the log of the constants that they lack."""
     weights = [each for each in plan.parfactors if each.kind == "weights"]
     planned = set(plan.steps)
     tables = list(dict.fromkeys(each.table for each in weights))
     degree = sum(each.table.degree for each in weights if each.atoms)
     numeric = [table for table in tables if table in planned and not table.parametric]
-    folded = [table for table in numeric if degree > MAX_TRACED_DEGREE or _counts_cells(table)]
+    folded = [
+        table
+        for table in numeric
+        if degree > MAX_TRACED_DEGREE or (undirected and table.degree > _MAX_UNDIRECTED_DEGREE) or _counts_cells(table)
+    ]
     constants = [each.table for each in weights if not each.atoms and not each.table.parametric]
     drift = sum(each.table.degree for each in weights if each.atoms and each.table.parametric)
     if drift > MAX_TRACED_DEGREE:

@@ -174,6 +174,8 @@ class _Reader:
 
         if tokens.ahead(rf"{NAME}[ \t]*+:(?![-=])"):
             raise tokens.error("Tuffy's weights from data (variable:) are not supported")
+        if tokens.ahead(r"\S*?(?:\$|domSize\()"):
+            raise tokens.error("ProbCog's $variables and domSize(...) in weights are not supported")
         fixed, self._fixed = bool(tokens.accept("@")) or self._fixed, False
         first, weight = tokens.start, read_weight(tokens)
         span = first, first if weight is None else tokens.last
