@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,14 @@ def program(lines: list[str]) -> Any:
 def noisy_or(causes: int, rng: random.Random) -> Any:
     lines = [f"{rng.uniform(0.3, 0.6):.3f}::c({c}). {rng.uniform(0.01, 0.1):.3f}::y :- c({c})." for c in range(causes)]
     return program([*lines, "evidence(y)."])
+
+
+def linked(groups: int, causes: int, rng: random.Random) -> Any:
+    """Each noisy-or is one more cause of the next."""
+    lines = [f"0.3::y({g}) :- y({g - 1})." for g in range(1, groups)]
+    for g, c in product(range(groups), range(causes)):
+        lines.append(f"{rng.uniform(0.3, 0.55):.2f}::c({g},{c}). {rng.uniform(0.02, 0.2):.2f}::y({g}) :- c({g},{c}).")
+    return program(lines)
 
 
 def diagnosis(diseases: int, findings: int, parents: int, rng: random.Random) -> Any:
@@ -66,6 +75,7 @@ def cases(networks: list[Path]) -> Iterator[Case]:
     yield "diagnosis, 60 x 7", diagnosis(60, 7, 15, rng), {"f": 1.0}
     yield "epidemic, 5 x 40", epidemic(5, 40, rng), {"test": 1.0}
     yield "smokers, 7", smokers(7, rng), {"asthma": 0.7}
+    yield "30 linked noisy-ors of 50", linked(30, 50, rng), {"y": 0.5}
     for name, domain in (("alarm", "street"), ("students", "students"), ("mastermind", "mastermind")):
         yield f"{name}.rbn", relac.read_model(DATA / f"{name}.rbn", DATA / f"{domain}.rdef"), {"": 0.1}
     for path in networks:
@@ -73,24 +83,30 @@ def cases(networks: list[Path]) -> Iterator[Case]:
 
 
 def seconds(job: Callable[[], object], limit: float) -> float | None:
-    start = time.process_time()
+    def timed() -> float:
+        start = time.process_time()
+        job()
+        return time.process_time() - start
+
     try:
-        Monitor(limit).run(job)
+        return Monitor(limit).run(timed)
     except relac.LimitError:
         return None
-    return time.process_time() - start
 
 
 def measure(case: Case, backend: str, limit: float) -> list[object]:
     name, model, shares = case
-    circuit, rng = relac.compile_model(model, mpe=True, backend=backend, time_limit=60), random.Random(1)
+    circuit, rng = (
+        relac.compile_model(model, mpe=True, normalize=True, backend=backend, time_limit=60),
+        random.Random(1),
+    )
     (world,) = circuit.sample(1, seed=1)
     evidence = {
         atom: circuit.states[atom][state]
         for atom, state in zip(circuit.variables, world, strict=True)
         if rng.random() < shares.get(atom.partition("(")[0], shares.get("", 0))
     }
-    circuit.evaluate(evidence)
+    circuit.evaluate(evidence, map=circuit.variables[0])
     free = [atom for atom in circuit.variables if atom not in evidence]
     few = rng.sample(free, min(20, len(free) // 2))
     base = seconds(partial(most_probable, circuit._compiled, Sets(circuit.encode([evidence]))), limit) or 1e-6
