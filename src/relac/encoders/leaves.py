@@ -37,6 +37,8 @@ class Polynomial:
     leaves: int
     # The variables whose family has a leaf of its own for each entry.
     kept_families: Ints
+    # The circuit will be searched for a best assignment.
+    maximises: bool = False
 
 
 def polynomial_of(grounding: Grounding, keep_families: bool = False) -> Polynomial:
@@ -56,6 +58,7 @@ def polynomial_of(grounding: Grounding, keep_families: bool = False) -> Polynomi
         parameters=replace(parameters, named=grounding.parameters),
         leaves=int(starts[-1]) + len(parameters.values),
         kept_families=kept,
+        maximises=grounding.maximises,
     )
 
 

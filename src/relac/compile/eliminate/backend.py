@@ -36,6 +36,7 @@ _MIN_SURPRISE = 4
 _MAX_RETRIED_ESTIMATE = 500_000
 _MAX_RETRIED_FACTORS = 400
 _RETRIES = 2
+_MAX_COST_OF_CHAINS = 2
 # Zeros rarely make the joins this many times smaller than the estimate.
 _MAX_OVERESTIMATE = 40
 
@@ -86,7 +87,10 @@ class Elimination:
 
     def _by_tables(self, max_terms: float) -> Graph:
         self._monitor.stage("ordering variables", advice=_ADVICE)
-        order = self._orders.best()
+        order, maximises = self._orders.best(), self._polynomial.maximises
+        # The search for a best assignment gets far tighter bounds from chains that are left whole.
+        if keeps_chains := maximises and self._orders.plain.edges <= _MAX_COST_OF_CHAINS * order.edges:
+            order = self._orders.plain
         if order.edges > _MAX_OVERESTIMATE * max_terms:
             raise OverBudget
         if math.isinf(order.edges):
@@ -96,7 +100,7 @@ class Elimination:
         joiner = Joiner(factors, self._monitor, max_terms)
         graph = traced(factors, order, joiner, Trace(leaves, self._monitor))
         surprising = _MIN_SURPRISE * len(graph.children) < order.edges < _MAX_RETRIED_ESTIMATE
-        if not surprising or len(factors) > _MAX_RETRIED_FACTORS:
+        if keeps_chains or not surprising or len(factors) > _MAX_RETRIED_FACTORS:
             return graph
         joiner.max_terms = math.inf
         others = map(self._orders.variant, range(1, 1 + _RETRIES))

@@ -81,9 +81,14 @@ class Orders:
         )
 
     @cached_property
+    def plain(self) -> Order:
+        """Min-fill alone. It follows a chain from one end, where annealing would cut it into a tree."""
+        return self._greedy(0)
+
+    @cached_property
     def rough(self) -> Order:
         """A greedy order and a little annealing, in time linear in the network."""
-        first = self._greedy(0)
+        first = self.plain
         sweeps = min(_ROUGH_SWEEPS, self._moves_for(first) // self._factors)
         return min(first, self._annealed(first, sweeps, 0), key=_edges)
 
