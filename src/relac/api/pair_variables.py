@@ -51,8 +51,8 @@ def posterior_by_counting(grounding: Grounding, monitor: Monitor) -> Grounding |
     for v, name in polled(enumerate(names)):
         if name:
             builder.factor([builder.variable(name, network.variables.states(v))], Table(marginals[name]))
-    scales = {"log_scale": answer.log_partition or 0.0, "log_given": answer.log_probability or 0.0}
-    return replace(grounding, network=builder.build(), needed=None, roles=replace(roles, **scales))
+    roles = replace(roles, log_scale=answer.log_partition or 0.0, log_given=answer.log_probability or 0.0)
+    return replace(grounding, network=builder.build(), needed=None, roles=roles)
 
 
 def _pairs(grounding: Grounding) -> dict[int, list[int]]:

@@ -55,8 +55,10 @@ _MAX_DENSE_EDGES = 2e7
 _MAX_TERMS = 6e7
 # An edge takes about as long to make as this many multiplications of blocks.
 _BLOCK_PRICE_PER_EDGE = 300
-# Before any block is planned, the search of a logical network gets a few seconds.
-_FIRST_SEARCH_WORK = 3e8
+# Before any block is planned, the search of a logical network gets about a second. For a circuit that will be kept,
+# it gets all its work at once, if the estimate is at most this.
+_FIRST_SEARCH_WORK = 1e8
+_SEARCHED_AT_ONCE = 1e9
 # Then, for each unit of the plan's price, it gets about half the time of one evidence set, or of some hundreds.
 _SEARCH_WORK_ONCE = 0.02
 _SEARCH_WORK_KEPT = 20
@@ -104,7 +106,8 @@ class _Chooser:
             return self._eliminated(f"{_estimated(estimate)}, which leaves a search little to gain")
         if estimate <= _QUICK or self._elimination.on_rules:
             return self._with_edges(logical, gates)
-        if logical and (searched := self._search_within(_FIRST_SEARCH_WORK)):
+        at_once = not self._blocks or (not self._once and estimate <= _SEARCHED_AT_ONCE)
+        if logical and (searched := self._search_within(math.inf if at_once else _FIRST_SEARCH_WORK)):
             return searched
 
         from relac.compile.dense.backend import compile_counted

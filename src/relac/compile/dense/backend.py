@@ -21,9 +21,6 @@ from relac.support.monitor import Monitor
 
 _STAGE = "planning the products of blocks"
 _ADVICE = "try --backend ddnnf, which gains from zeros, or narrow the job with --query"
-# Planning may take as long as this many upward passes. One evidence set takes three or four.
-_EFFORT_ONCE = 0.7
-_EFFORT = 1.5
 # Annealing has not been seen to lower a rough price this many times.
 _MAX_GAIN = 1000
 _MAX_PRICE = MAX_BLOCK_SECONDS * PRICE_PER_SECOND / 3
@@ -102,7 +99,7 @@ class Contraction:
     def circuit(self, once: bool) -> tuple[Graph, Blocks | None]:
         self._monitor.stage(_STAGE, advice=_ADVICE)
         self._refuse_over(self.estimate, _MAX_GAIN * _MAX_PRICE)
-        plan = self._planner.best(_EFFORT_ONCE if once else _EFFORT)
+        plan = self._planner.best(once)
         self._refuse_over(plan.price, _MAX_PRICE)
         return mixed(self._factors, self._sizes, plan.steps, Trace(self._leaves, self._monitor), self._monitor)
 

@@ -32,6 +32,11 @@ _FIRST_SWEEPS = 200
 _ROUGH_SWEEPS = 2000
 _ROUGH_EFFORT = 0.1
 _MAX_ROUGH_TURNS = 2_000_000
+# Planning takes about as long as this many upward passes, of which one evidence set takes three or four. A plan that
+# will be kept gets more, up to about a second more.
+_EFFORT = 0.7
+_KEPT_EFFORT = 50
+_MAX_KEPT_TURNS = 10_000_000
 # Past this, a new start gains more than a longer run. No plan gets more than about a minute.
 _MAX_SWEEPS = 12_800
 _MAX_TURNS = 500_000_000
@@ -64,13 +69,13 @@ class Planner:
         """That of a greedy tree after a little annealing. The best is often several times lower."""
         return self._rough.price
 
-    def best(self, effort: float) -> Plan:
-        """Anneals until that has taken about as long as `effort` upward passes of the best plan."""
+    def best(self, once: bool) -> Plan:
+        """Anneals for a time in proportion to the best price so far, and for less if the plan will run only once."""
         best, sweeps, turns = self._rough, _FIRST_SWEEPS, 0
         for seed in count(1):
             sweeps = min(_MAX_SWEEPS, sweeps * (1 + seed % 2))
             turns += sweeps * len(self._numbers)
-            if math.isinf(best.price) or turns > min(_MAX_TURNS, effort * best.price / _TURN_PRICE):
+            if math.isinf(best.price) or turns > _turns_for(best.price, once):
                 break
             # Every other run is a new start, since annealing seldom leaves the shape that it began with.
             start = best if seed % 2 else self._greedy(seed // 2)
@@ -102,6 +107,11 @@ class Planner:
         return Plan(
             *_core.anneal_blocks(*self._network, plan.steps, TRAFFIC, sweeps, coldness, _END, seed, self._monitor.poll)
         )
+
+
+def _turns_for(price: float, once: bool) -> float:
+    passes = price / _TURN_PRICE
+    return min(_MAX_TURNS, _EFFORT * passes + (0 if once else min(_KEPT_EFFORT * passes, _MAX_KEPT_TURNS)))
 
 
 def _price(plan: Plan) -> float:
