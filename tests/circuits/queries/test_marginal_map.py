@@ -217,3 +217,19 @@ def test_long_lists_of_shared_parts(copies):
     assert found["log_probability"] == pytest.approx(best.max(), rel=1e-12)
     for each in (found, *found["next"]):
         assert circuit.evaluate(each["assignment"]).log_probability == pytest.approx(each["log_probability"])
+
+
+def test_linked_noisy_ors_take_work_in_proportion_to_their_number(monkeypatch):
+    """The circuit must keep each noisy-or's chain in one piece, or five of them are already too many."""
+    monkeypatch.setattr(marginal_map, "_FIRST_WORK", 10**8)
+    monkeypatch.setattr(marginal_map.Branching, "step", lambda _: pytest.fail("the first turn was not enough"))
+    rng, lines = random.Random(0), [f"0.3::y({g}) :- y({g - 1})." for g in range(1, 10)]
+    for g, c in product(range(10), range(50)):
+        lines.append(f"{rng.uniform(0.3, 0.55):.2f}::c({g},{c}). {rng.uniform(0.02, 0.2):.2f}::y({g}) :- c({g},{c}).")
+    circuit = relac.compile_model(relac.parse_model("\n".join(lines), "problog"), mpe=True)
+    mpe = circuit.evaluate({"y(4)": True, "y(9)": True}, mpe=True).mpe
+    (row,) = circuit.encode([mpe["assignment"]])
+    assert circuit.evaluate_batch(row[None]).log_probability[0] == pytest.approx(mpe["log_probability"])
+    neighbours = circuit.evaluate_batch(row ^ np.eye(len(row), dtype=row.dtype)).log_probability
+    free = [at for at, atom in enumerate(circuit.variables) if atom not in ("y(4)", "y(9)")]
+    assert neighbours[free].max() <= mpe["log_probability"] + 1e-9
