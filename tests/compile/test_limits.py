@@ -106,11 +106,14 @@ def interrupt(_):
 
 def stopped_in(stage, event, words, monkeypatch):
     """Runs the command, with the event just after the stage has begun."""
-    begin, timers, stages = Monitor.stage, [], []
+    begin, timers, stages, monitors = Monitor.stage, [], [], []
 
     def begin_and_arm(monitor, name, *more, **options):
         begin(monitor, name, *more, **options)
-        stages.append(name)
+        monitors.append(monitor)
+        # The advice at a limit is worked out under a monitor of its own.
+        if monitor is monitors[0]:
+            stages.append(name)
         if name.startswith(stage) and not timers:
             timers.append(threading.Timer(DELAY, event, [monitor]))
             timers[0].start()

@@ -59,8 +59,8 @@ def test_the_index_of_pandas_is_kept(circuit):
 def test_bad_columns_are_refused(circuit, make):
     with pytest.raises(EvidenceError, match="did you mean 'rain'"):
         circuit.evaluate_batch(make({"rian": [True]}))
-    with pytest.raises(EvidenceError, match="must hold states"):
-        circuit.evaluate_batch(make({"rain": [[True]]}))
+    with pytest.raises(EvidenceError, match="has no state"):
+        circuit.encode(make({"rain": [{"is": True}]}))
     with pytest.raises(EvidenceError, match="no id column 'case'"):
         evaluate_frame(circuit, make({"rain": [True]}), id="case")
 

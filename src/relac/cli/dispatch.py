@@ -8,6 +8,7 @@ from importlib import import_module
 
 from relac.cli.arguments import UsageError
 from relac.cli.console import Console
+from relac.support.compressed import split_compression
 from relac.support.drafts import remove_abandoned_drafts, replaced
 from relac.support.errors import InputError
 from relac.support.files import descriptor_named, writing
@@ -29,6 +30,8 @@ def check_output(path: str, options: Namespace) -> None:
         return
     if path in ("", "-"):
         raise UsageError("-o needs the name of a file")
+    if not writes_table and (compression := split_compression(path)[1]):
+        raise UsageError(f"what `{options.command}` writes is not compressed, so leave out {compression}")
     target = os.path.realpath(path)
     if not os.path.isdir(os.path.dirname(target)):
         raise InputError("cannot write: its folder does not exist", path)

@@ -6,7 +6,7 @@ from argparse import Namespace
 from functools import partial
 
 from relac.cli.console import Console
-from relac.cli.evidence import known_values
+from relac.cli.evidence import by_name, known_values
 from relac.cli.online import circuit_of, output_of
 from relac.support.monitor import Monitor
 from relac.tables.read.encode import Encoder
@@ -17,5 +17,6 @@ def run_sample(options: Namespace, monitor: Monitor, console: Console) -> None:
     output = output_of(options, console)
     circuit = circuit_of(options)
     given = known_values(options, Encoder(circuit).states_of).given
-    draw = partial(circuit._sample_blocks, options.n, given, options.seed)
+    do = by_name(getattr(options, "do", ()), "--do") or None
+    draw = partial(circuit._sample_blocks, options.n, given, options.seed, do=do)
     write_samples(circuit, options.query, draw, output, monitor)

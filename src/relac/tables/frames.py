@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeVar, Unpack
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from importlib import import_module
+from typing import Any, NamedTuple, TypeVar, Unpack
 
 import numpy as np
 
 from relac.circuits.evidence import Errors
 from relac.circuits.online import OnlineCircuit, Options
-from relac.support.arrays import Ints
-from relac.support.errors import EvidenceError
-from relac.tables.read.blocks import Reading
-from relac.tables.read.columns import block_of_table, column_of, kind_of, names_of
+from relac.circuits.queries.answers import Answer, Batch
+from relac.support.arrays import Ints, starts_of
+from relac.support.errors import EvidenceError, InputError, warn
+from relac.tables.labels import warn_of_labels
+from relac.tables.read.blocks import Columns
+from relac.tables.read.columns import KINDS, block_of_table, kind_of, names_of
 from relac.tables.read.encode import Encoder
 from relac.tables.write.results import answer_groups, answer_layout
 from relac.tables.write.sheets import ERROR, Layout, Sheet
@@ -19,89 +24,148 @@ from relac.tables.write.sheets import ERROR, Layout, Sheet
 Frame = TypeVar("Frame")
 
 
-def evaluate_frame(circuit: OnlineCircuit, frame: Frame, *, id: str | None = None, **options: Unpack[Options]) -> Frame:
+class _Asked(NamedTuple):
+    columns: Columns
+    state_numbers: bool
+    predict: bool
+    options: Options
+
+
+def evaluate_frame(
+    circuit: OnlineCircuit,
+    frame: Frame,
+    *,
+    id: str | None = None,
+    keep: str | Iterable[str] = (),
+    ignore_unknown: bool = False,
+    state_numbers: bool = False,
+    predict: bool = False,
+    **options: Unpack[Options],
+) -> Frame:
     """Answer each row of a pandas, polars, Arrow or Dask data frame, as a frame of the same kind and order.
 
     A column is an atom, and a null is unobserved. The answers have the columns of `relac eval --format csv`, and keep
-    the index and the column `id` (by default, one called "id" that is no atom). A row that cannot be answered has its
-    reason in the column "error". `options` are those of `Circuit.evaluate`.
+    the index. A row that cannot be answered has its reason in the column "error". For a Dask frame nothing is computed
+    until the result is, and the circuit goes to each worker once.
 
-    For a Dask frame nothing is computed until the result is, and the circuit goes to each worker once.
+    Args:
+        id: The first column of the answers. By default it is one called "id" that is no atom.
+        keep: Other columns to carry into the answers. They are not evidence.
+        ignore_unknown: Pass over the columns that are no atoms, with one warning.
+        state_numbers: A cell is the position of a state, from 0, and not its name.
+        predict: Add "best:ATOM", the most probable state of each reported atom.
+        options: Those of `Circuit.evaluate`.
     """
-    if kind_of(frame) == "dask":
-        return _evaluate_partitions(circuit, frame, id, options)
-    matrix, errors, id_name = _encode(circuit, frame, id)
-    batch = circuit._evaluate_matrix(matrix, errors, **options)
-    ids = None if id_name is None else column_of(frame, names_of(frame).index(id_name))
-    sheet = Sheet(answer_groups(batch), ids, batch.errors)
-    return _BUILDERS[kind_of(frame)](answer_layout(circuit, batch, id_name), sheet, frame)
+    kept = [keep] if isinstance(keep, str) or not isinstance(keep, Iterable) else keep
+    reading = Encoder(circuit, ignore_unknown).reading._replace(id_name=id, keep=list(map(str, kept)))
+    asked = _Asked(reading.columns_of(names_of(frame)), state_numbers, predict, options)
+    if isinstance(query := options.get("query"), Iterable) and not isinstance(query, str):
+        options["query"] = query = list(query)
+    answers = (_evaluate_partitions if kind_of(frame) == "dask" else _evaluate)(frame, circuit, asked)
+    warn_of_labels(circuit, query, asked.columns.evidence, "keep= in evaluate_frame")
+    return answers
+
+
+def to_frame(answers: Batch | Answer, kind: str = "pandas") -> Any:
+    """A data frame of "pandas", "polars" or "pyarrow".
+
+    A Batch gives a row for each set, with the columns of `evaluate_frame`. An Answer gives its marginals, in the
+    columns "atom", "state" and "probability".
+    """
+    if kind not in KINDS or not isinstance(answers, Batch | Answer):
+        raise InputError(f"to_frame takes an Answer or a Batch, and as its kind one of {', '.join(KINDS)}")
+    try:
+        library = import_module(kind)
+    except ModuleNotFoundError:
+        raise InputError(f"{kind} is not installed; install it, or choose another kind") from None
+    if isinstance(answers, Batch):
+        return _BUILDERS[kind](answer_layout(answers, {}), Sheet(answer_groups(answers), (), answers.errors), None)
+    if answers.error:
+        raise EvidenceError(answers.error)
+    batch = answers._batch
+    columns = {
+        "atom": [atom for atom, _ in batch.columns],
+        "state": [state for _, state in batch.columns],
+        "probability": batch.marginals[answers._row].copy(),
+    }
+    return library.table(columns) if kind == "pyarrow" else library.DataFrame(columns)
 
 
 def encode_frame(circuit: OnlineCircuit, table: Any) -> tuple[Ints, Errors]:
     if kind_of(table) == "dask":
         raise EvidenceError("evaluate_batch needs a table in memory; give a Dask frame to relac.evaluate_frame")
-    return _encode(circuit, table, None)[:2]
+    return _encode(circuit, table, Encoder(circuit).reading.columns_of(names_of(table)), False)[:2]
 
 
-def _encode(circuit: OnlineCircuit, table: Any, id_name: str | None) -> tuple[Ints, Errors, str | None]:
-    encoder, names = Encoder(circuit), names_of(table)
-    reading = Reading(encoder.states_of, len(table), id_name)
-    id_name = reading.id_column(names, None, None)
-    reading.check_columns(names, id_name, None, None)
-    matrix, errors, _ = encoder.encode(block_of_table(table, id_name), None)
-    return matrix, errors, id_name
+def _encode(circuit: OnlineCircuit, table: Any, columns: Columns, numbers: bool) -> tuple[Ints, Errors, list[Any]]:
+    block = block_of_table(table, columns)
+    matrix, errors, _, notes = Encoder(circuit, state_numbers=numbers).encode(block)
+    for note in notes:
+        warn(note)
+    return matrix, errors, list(block.kept.values())
 
 
-def _evaluate_partitions(circuit: OnlineCircuit, frame: Any, id_name: str | None, options: Options) -> Any:
+def _evaluate(frame: Any, circuit: OnlineCircuit, asked: _Asked) -> Any:
+    matrix, errors, kept = _encode(circuit, frame, asked.columns, asked.state_numbers)
+    batch = circuit._evaluate_matrix(matrix, errors, **asked.options)
+    kinds = {name: getattr(cells, "type", None) for name, cells in zip(asked.columns.kept, kept, strict=True)}
+    sheet = Sheet(answer_groups(batch, asked.predict), kept, batch.errors)
+    return _BUILDERS[kind_of(frame)](answer_layout(batch, kinds, asked.predict), sheet, frame)
+
+
+def _evaluate_partitions(frame: Any, circuit: OnlineCircuit, asked: _Asked) -> Any:
     import dask
 
     # Dask gives each partition a thread already.
-    options = {"threads": 1, **options}
-    empty = _evaluate_partition(frame._meta, circuit, id_name, options)
-    shared = dask.delayed(circuit, traverse=False)
-    return frame.map_partitions(_evaluate_partition, shared, id_name, options, meta=empty, enforce_metadata=False)
+    asked = asked._replace(options={"threads": 1, **asked.options})
+    empty, shared = _evaluate(frame._meta, circuit, asked), dask.delayed(circuit, traverse=False)
+    return frame.map_partitions(partial(_evaluate, asked=asked), shared, meta=empty, enforce_metadata=False)
 
 
-def _evaluate_partition(partition: Any, circuit: OnlineCircuit, id_name: str | None, options: Options) -> Any:
-    return evaluate_frame(circuit, partition, id=id_name, **options)
-
-
-def _texts(layout: Layout, sheet: Sheet, values: Any) -> dict[str, list[str | None]]:
-    """The columns that hold text."""
-    texts = {}
-    for column, states in layout.states.items():
-        positions = np.nan_to_num(values[:, column], nan=-1).astype(np.int64)
-        texts[layout.names[column]] = np.array([*states, None], dtype=object)[positions].tolist()
-    return texts | {ERROR: list(map(sheet.errors.get, range(len(sheet))))}
+def _columns(layout: Layout, sheet: Sheet) -> Iterator[tuple[str, Any, Sequence[Any] | None]]:
+    """Each name and its numbers, or its positions among some values, of which the last is None."""
+    columns = (column for group in sheet.groups for column in group.T)
+    for number, (name, column) in enumerate(zip(layout.names, columns, strict=True)):
+        states = (False, True) if number in layout.flags else layout.states.get(number)
+        if states:
+            column = np.where(np.isnan(column), len(states), column).astype(np.int32)
+        yield name, column, states and [*states, None]
 
 
 def _as_pandas(layout: Layout, sheet: Sheet, like: Any) -> Any:
     import pandas as pd
 
-    values = sheet.values()
-    frame = pd.DataFrame(values, like.index, layout.names, copy=False)
-    for name, texts in _texts(layout, sheet, values).items():
-        frame[name] = pd.array(texts, dtype="string")
-    if layout.id_name is not None:
-        frame.insert(0, layout.id_name, sheet.ids.array)
-    return frame
+    def chosen(positions: Ints, values: Sequence[Any]) -> Any:
+        return pd.array(values, dtype="boolean" if values[0] is False else "string").take(positions)
+
+    others = {name: chosen(column, states) for name, column, states in _columns(layout, sheet) if states}
+    others[ERROR] = pd.array(sheet.error_texts(), dtype="string")
+    others |= {name: cells.array for name, cells in zip(layout.kept, sheet.kept, strict=True)}
+    # The numbers stay one block, as they were computed.
+    starts = starts_of([group.shape[1] for group in sheet.groups]).tolist()
+    groups = [group for group, first in zip(sheet.groups, starts, strict=False) if first not in layout.states]
+    names = [name for number, name in enumerate(layout.names) if number not in layout.states]
+    numbers = pd.DataFrame(np.hstack(groups), columns=names, copy=False)
+    frame = pd.concat([numbers, pd.DataFrame(others, copy=False)], axis=1)[layout.header]
+    return frame if like is None else frame.set_axis(like.index)
 
 
 def _as_polars(layout: Layout, sheet: Sheet, _: Any) -> Any:
     import polars as pl
 
-    values = sheet.values()
-    frame = pl.DataFrame(values, list(layout.names), orient="row").fill_nan(None)
-    frame = frame.with_columns(
-        pl.Series(name, texts, pl.String) for name, texts in _texts(layout, sheet, values).items()
-    )
-    return frame if layout.id_name is None else frame.insert_column(0, sheet.ids)
+    columns = [
+        pl.Series(name, states).gather(column) if states else pl.Series(name, column, nan_to_null=True)
+        for name, column, states in _columns(layout, sheet)
+    ]
+    return pl.DataFrame(layout.arranged(sheet.kept, columns, pl.Series(ERROR, sheet.error_texts(), pl.String)))
 
 
 def _as_arrow(layout: Layout, sheet: Sheet, like: Any) -> Any:
     from relac.tables.write.parquet_writer import ParquetWriter
 
-    table = ParquetWriter(layout._replace(id_type=sheet.ids.type) if layout.id_name else layout).render(sheet)
+    table = ParquetWriter(layout, coded=False).render(sheet)
+    if like is None or isinstance(like, type(table)):
+        return table
     return type(like).from_arrays([column.combine_chunks() for column in table.columns], schema=table.schema)
 
 

@@ -16,6 +16,8 @@ from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
 
 from relac import EvidenceError, evaluate_frame
+from relac.circuits.engines import slices
+from relac.support.monitor import Monitor
 from relac.tables.read.blocks import Reading
 from relac.tables.read.encode import Encoder
 from relac.tables.read.formats import Input
@@ -76,6 +78,19 @@ def test_workers_are_sent_where_to_read_and_not_the_rows(circuit, name):
     os.remove(name)
     with pytest.raises(Exception, match=name):
         portable.read()
+
+
+def test_a_table_is_classified_and_scored_as_it_is_locally(cluster):
+    FRAME.assign(rain=FRAME["rain"].fillna("true"), soil="!0", note="x").to_parquet("labelled", partition_cols=["note"])
+    words = ("eval", "garden.ac", "labelled", "--keep", "rain", "--ignore-unknown", "--predict", "--format", "csv")
+    local = relac(*words, "--given", "soil=NA|0").refused("accuracy", "'note'")
+    assert relac(*words, "--given", "soil=NA|0", "--scheduler", cluster.scheduler_address) == local
+
+
+def test_slices_go_to_the_workers_and_come_back_in_order(cluster):
+    with cluster_module.sharing_slices(cluster.scheduler_address, Monitor()):
+        results = list(slices.mapper.get()(lambda item: (item, os.getpid()), range(20)))
+    assert [item for item, _ in results] == list(range(20)) and os.getpid() not in {pid for _, pid in results}
 
 
 def test_workers_write_the_partitions(cluster):
@@ -194,8 +209,8 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
 
 def test_a_scheduler_that_goes_away_is_a_clear_error_and_leaves_no_output(monkeypatch):
     with local_cluster(n_workers=1, processes=False, protocol="tcp://") as doomed:
-        add = stream._Totals.add
-        monkeypatch.setattr(stream._Totals, "add", lambda *arguments: (doomed.close(), add(*arguments))[1])
+        add = stream.Totals.add
+        monkeypatch.setattr(stream.Totals, "add", lambda *arguments: (doomed.close(), add(*arguments))[1])
         before = os.listdir()
         relac("eval", "garden.ac", "rows.csv", "-o", "out.csv", "--scheduler", doomed.scheduler_address).refused("lost")
     assert os.listdir() == before

@@ -14,7 +14,7 @@ import pytest
 from relac import NetworkBuilder, compile_model, load_circuit
 from relac.tables.run import stream
 from relac.tables.write import parquet_writer
-from relac.tables.write.sheets import SLOT, Layout, Sheet
+from relac.tables.write.sheets import Layout, Sheet, Slot
 from relac.tables.write.text_writers import JsonWriter
 from tests.helpers.cli import IMPOSSIBLE, WET, answers, garden, relac, write
 
@@ -58,8 +58,13 @@ def test_csv_tsv_and_parquet_hold_every_query(ask):
     for format, delimiter in (("csv", ","), ("tsv", "\t")):
         read = csv.DictReader(io.StringIO(ask("--format", format).out), delimiter=delimiter)
         for text, row in zip(read, rows, strict=True):
-            cells = {name: type(row[name])(cell.removeprefix("'")) if cell else None for name, cell in text.items()}
-            assert cells == row
+            assert {name: read_back(cell, row[name]) for name, cell in text.items()} == row
+
+
+def read_back(cell, like):
+    if isinstance(like, bool):
+        return json.loads(cell)
+    return type(like)(cell.removeprefix("'")) if cell else None
 
 
 def test_the_readable_table_has_bars_and_every_query(ask):
@@ -82,7 +87,7 @@ def test_numbers_read_back_exactly_and_as_floats():
     rng = random.Random(0)
     numbers = [0.0, 1.0, -3.0, 1e22, 123456789012345680000.0, 5e-324, -1.7976931348623157e308]
     numbers += [x for x in struct.unpack("2000d", rng.randbytes(16000)) if np.isfinite(x)]
-    text = JsonWriter(Layout(["x"], {}, {"x": SLOT}, False), as_array=False).render(Sheet([np.array(numbers)[:, None]]))
+    text = JsonWriter(Layout(["x"], {}, {"x": Slot(0)}), as_array=False).render(Sheet([np.array(numbers)[:, None]]))
     back = [json.loads(line)["x"] for line in bytes(text).splitlines()]
     assert back == numbers and set(map(type, back)) == {float}
 

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from relac.circuits.evidence import UNOBSERVED
 from relac.models.atoms import canonical, find_state
+from relac.models.subsets import allowed_states
 from relac.support.arrays import Ints, starts_of
-from relac.support.errors import EvidenceError, RelacError, did_you_mean, without_suggestions
+from relac.support.errors import EvidenceError, LimitError, RelacError, did_you_mean, warn, without_suggestions
+from relac.tables.kept import Cells
 
 DEFAULT_ID = "id"
 # How people, R, pandas, spreadsheets and databases write a missing value.
 _MISSING = frozenset({"", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "None", "null", "NULL", "\\N"})
+
+_POSITIONS = re.compile(r"[0-9.,|!\[\] ]+")
+# How many of the columns that are passed over a warning names, and how many of them it finds a close atom for.
+_MOST_NAMED, _MOST_SUGGESTED = 50, 5
 
 Pairs = Sequence[tuple[str, object]]
 
@@ -34,8 +42,8 @@ class Block:
     has_lines: bool = True
     # Why a set could not be read.
     faults: dict[int, str] = field(default_factory=dict)
-    # An Arrow array with the id of each set. In text files ids are cells like any other.
-    ids: Any = None
+    # The id and the other columns that are carried through. They are not among the cells.
+    kept: dict[str, Cells] = field(default_factory=dict)
     # Warnings about how it was read.
     notes: Sequence[str] = ()
 
@@ -90,6 +98,15 @@ class ReadPart(NamedTuple):
         return self
 
 
+class Columns(NamedTuple):
+    """What becomes of a table's columns. Any that is not named here is passed over."""
+
+    evidence: tuple[str, ...]
+    # The id comes first.
+    kept: tuple[str, ...]
+    id_name: str | None
+
+
 class Reading(NamedTuple):
     """How evidence files are to be read."""
 
@@ -100,11 +117,18 @@ class Reading(NamedTuple):
     id_name: str | None = None
     text_encoding: str | None = None
     evid_layout: str | None = None
+    keep: Sequence[str] = ()
+    ignore_unknown: bool = False
+    state_numbers: bool = False
+    # A table of facts: no column is evidence.
+    keeps_all: bool = False
 
     def is_atom(self, name: str) -> bool:
         try:
             with without_suggestions():
                 self.states_of(name)
+        except LimitError:
+            raise
         except RelacError:
             return False
         return True
@@ -116,38 +140,88 @@ class Reading(NamedTuple):
         return next((name for name in names if name.lower() == DEFAULT_ID and not self.is_atom(name)), None)
 
     def id_column(self, names: Sequence[str], file: str | None, line: int | None) -> str | None:
-        """The id of a table, which must have the one that was asked for."""
-        if self.id_name is not None and self.id_name not in names:
-            cause = f"there is no id column {self.id_name!r}{did_you_mean(self.id_name, names)}"
-            raise EvidenceError(cause, file, line)
         return self.id_among(names)
 
     def check_columns(self, names: Sequence[str], id_name: str | None, file: str | None, line: int | None) -> None:
-        """Raise unless every column is the id or an atom, and none is repeated."""
-        seen = set()
+        self.columns_of(names, file, line)
+
+    def kept_among(self, names: Sequence[str]) -> dict[str, str | None]:
+        """For each column that is to be kept, the one of these that it means."""
+        spelled = {canonical(name): name for name in names} if self.keep else {}
+        return {name: name if name in names else spelled.get(canonical(name)) for name in self.keep}
+
+    def columns_of(self, names: Sequence[str], file: str | None = None, line: int | None = None) -> Columns:
+        """Raises unless every column is an atom, or is to be kept or passed over."""
+        if self.id_name is not None and self.id_name not in names:
+            cause = f"there is no id column {self.id_name!r}{did_you_mean(self.id_name, names)}"
+            raise EvidenceError(cause, file, line)
+        id_name = None if self.keeps_all else self.id_among(names)
+        kept = dict.fromkeys(names if self.keeps_all else filter(None, [id_name]))
+        for wanted, found in self.kept_among(names).items():
+            if found is None:
+                raise EvidenceError(f"there is no column {wanted!r} to keep{did_you_mean(wanted, names)}", file, line)
+            kept[found] = None
+        evidence, ignored, seen = [], [], set()
         for name in names:
+            if self.ignore_unknown and name not in kept and not self.is_atom(name):
+                ignored.append(name)
+                continue
             if canonical(name) in seen:
                 raise EvidenceError(f"column {name!r} is repeated", file, line)
             seen.add(canonical(name))
+            if name not in kept:
+                self._require_atom(name, file, line)
+                evidence.append(name)
+        self.warn_of_ignored(ignored)
+        return Columns(tuple(evidence), tuple(kept), id_name)
+
+    def _require_atom(self, name: str, file: str | None, line: int | None) -> None:
+        try:
+            self.states_of(name)
+        except RelacError as error:
+            options = ("--keep", "--ignore-unknown") if file else ("keep=", "ignore_unknown=True")
+            advice = " ({} carries a column through, and {} passes over it)".format(*options)
+            raise EvidenceError(
+                f"column {name!r}: {error.cause}{advice * (error.cause[-1] != '?')}", file, line
+            ) from None
+
+    def warn_of_ignored(self, names: Sequence[str]) -> None:
+        listed = list(map(repr, names[:_MOST_NAMED]))
+        for at, name in enumerate(names[:_MOST_SUGGESTED]):
             try:
-                if name != id_name:
-                    self.states_of(name)
+                self.states_of(name)
             except RelacError as error:
-                advice = (
-                    ""
-                    if id_name or not file or error.cause.endswith("?")
-                    else " (to carry a column through, name it with --id)"
-                )
-                raise EvidenceError(f"column {name!r}: {error.cause}{advice}", file, line) from None
+                if close := re.search(r"did you mean .*\?$", error.cause):
+                    listed[at] += f" ({close[0]})"
+        if names:
+            more = f" and {len(names) - len(listed):,} more" * (len(names) > len(listed))
+            warn(f"passed over as unknown, and so not used as evidence: {', '.join(listed)}{more}")
+
+    def states_in(self, atom: str, states: Sequence[str], value: object) -> tuple[int, ...]:
+        """The positions of the states that a cell allows, or none if it is unobserved."""
+        text = str(value)
+        if value is None or _is_missing(text, () if self.state_numbers else states):
+            return ()
+        if not self.state_numbers:
+            return allowed_states(atom, states, _unescaped(text, states))
+        # pandas codes a missing category as -1.
+        if text.strip() in ("-1", "-1.0"):
+            return ()
+        with suppress(EvidenceError), without_suggestions():
+            if _POSITIONS.fullmatch(text):
+                return allowed_states(atom, list(map(str, range(len(states)))), text)
+        raise EvidenceError(f"{atom} has no state number {text!r} (they run from 0 to {len(states) - 1})")
 
 
 class EvidenceFile(NamedTuple):
     parts: Iterator[Part]
     id_name: str | None = None
-    # An Arrow type, or the name of one.
-    id_type: Any = "string"
-    # The header of a table.
-    columns: Sequence[str] = ()
+    # Each column that is carried through, the id first, with its Arrow type or the name of one.
+    kept: Mapping[str, Any] = {}
+    # The columns of a table that are evidence.
+    columns: Sequence[str] | None = None
+    # In JSON, the keys that the first sets have.
+    keys: Sequence[str] = ()
 
 
 def block_of(file: str | None, sets: Sequence[Pairs | str], places: Iterable[int], has_lines: bool = True) -> Block:
@@ -165,14 +239,47 @@ def block_of(file: str | None, sets: Sequence[Pairs | str], places: Iterable[int
     )
 
 
+def with_kept(block: Block, names: Sequence[str]) -> Block:
+    """For sets that name their own atoms: the cells of these names become columns."""
+    atoms, values = np.array(block.atoms, dtype=object), np.fromiter(block.values, object, len(block.values))
+    stays, kept = np.ones(len(atoms), dtype=bool), {}
+    faults: dict[int, str] = {}
+    for name in names:
+        rows, codes = block.rows_with(chosen := atoms == name)
+        column = np.full(len(block), None, dtype=object)
+        column[rows] = values[codes]
+        kept[name], stays = column.tolist(), stays & ~chosen
+        faults |= dict.fromkeys(rows[1:][rows[1:] == rows[:-1]].tolist(), f"{name} is given twice")
+    left = stays[block.codes]
+    return replace(
+        block,
+        atoms=atoms[stays].tolist(),
+        values=values[stays].tolist(),
+        codes=(np.cumsum(stays, dtype=np.int32) - 1)[block.codes[left]],
+        starts=starts_of(left)[block.starts],
+        faults=faults | block.faults,
+        kept=kept,
+    )
+
+
 def state_in_cell(atom: str, states: Sequence[str], value: object) -> int:
-    """The position of the state that a cell names, or UNOBSERVED. A state that is really called NA stays that state."""
-    if value is None:
+    """The position of the one state that a cell names, or UNOBSERVED."""
+    if value is None or _is_missing(str(value), states):
         return UNOBSERVED
-    text = str(value)
-    if text.strip() in _MISSING and text not in states and text.strip() not in states:
-        return UNOBSERVED
-    # CSV that relac writes has an apostrophe before anything that a spreadsheet would run as a formula.
-    if text.startswith("'") and text not in states and text[1:] in states:
-        return states.index(text[1:])
-    return find_state(atom, states, text)
+    return find_state(atom, states, _unescaped(str(value), states))
+
+
+def doubt_about(atom: str, states: Sequence[str], text: str | None) -> str | None:
+    """For a cell that was read as unobserved: a warning, if it could as well have meant a state."""
+    alike = [state for state in states if text and state.casefold() == text.strip().casefold()]
+    return f"{text!r} is read as unobserved, and not as the state {alike[0]!r} of {atom}" if alike else None
+
+
+def _is_missing(text: str, states: Sequence[str]) -> bool:
+    """A state that is really called NA stays that state."""
+    return text.strip() in _MISSING and text not in states and text.strip() not in states
+
+
+def _unescaped(text: str, states: Sequence[str]) -> str:
+    """CSV that relac writes has an apostrophe before anything that a spreadsheet would run as a formula."""
+    return text[1:] if text.startswith("'") and text not in states and text[1:] in states else text

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from relac.support.arrays import Ints
 from relac.support.errors import EvidenceError
-from relac.tables.read.blocks import Block
+from relac.support.monitor import polled
+from relac.tables.kept import Factored, as_written, factored
+from relac.tables.read.blocks import Block, Columns
 
-# A column's distinct values, and the position among them of each row's.
-Factored = tuple[Ints, list[Any]]
+KINDS = ("pandas", "polars", "pyarrow")
 
 
 def kind_of(table: object) -> str:
     """The library that a table belongs to."""
     libraries = (each.__module__.partition(".")[0] for each in type(table).__mro__)
-    kind = next((each for each in libraries if each in (*_FACTORS, "dask")), None)
+    kind = next((each for each in libraries if each in (*KINDS, "dask")), None)
     if kind is None or not hasattr(type(table), "columns") or (kind == "polars" and not hasattr(table, "height")):
         raise EvidenceError(f"expected a pandas, polars, Arrow or Dask data frame, not a {type(table).__name__}")
     return kind
@@ -39,23 +38,38 @@ def column_of(table: Any, position: int) -> Any:
     )
 
 
-def block_of_table(table: Any, id_name: str | None) -> Block:
-    """The id column is left out."""
-    chosen = [(position, name) for position, name in enumerate(names_of(table)) if name != id_name]
-    factor = _FACTORS[kind_of(table)]
+def block_of_table(table: Any, columns: Columns | str | None) -> Block:
+    """The kept columns stay of the table's own kind."""
+    if not isinstance(columns, Columns):
+        columns = Columns(tuple(name for name in names_of(table) if name != columns), (), None)
+    positions = {name: position for position, name in enumerate(names_of(table))}
     atoms: list[str] = []
     values: list[Any] = []
-    codes = np.empty((len(chosen), len(table)), dtype=np.int32)
-    for own_codes, (position, name) in zip(codes, chosen, strict=True):
-        try:
-            positions, distinct = factor(column_of(table, position)) if len(table) else (own_codes, [])
-        except (TypeError, NotImplementedError):
-            raise EvidenceError(f"column {name!r} must hold states, not lists or records") from None
-        own_codes[:] = positions + len(values)
+    codes = np.empty((len(columns.evidence), len(table)), dtype=np.int32)
+    for own_codes, name in zip(codes, polled(columns.evidence), strict=True):
+        found, distinct = factor_column(table, positions[name])
+        own_codes[:] = found + len(values)
         atoms += [name] * len(distinct)
         values += map(_plain, distinct)
     rows = np.arange(len(table) + 1)
-    return Block(None, atoms, values, codes.T.ravel(), rows * len(chosen), rows[1:], has_lines=False)
+    kept = {name: column_of(table, positions[name]) for name in columns.kept}
+    return Block(None, atoms, values, codes.T.ravel(), rows * len(codes), rows[1:], has_lines=False, kept=kept)
+
+
+def factor_column(table: Any, position: int) -> Factored:
+    if not len(table):
+        return np.zeros(0, dtype=np.int32), []
+    try:
+        return factor_any(column_of(table, position))
+    except (TypeError, NotImplementedError):
+        raise EvidenceError(f"column {names_of(table)[position]!r} is of a type that cannot name a state") from None
+
+
+def factor_any(column: Any) -> Factored:
+    """As `factored`, also for a column of pandas or polars."""
+    if hasattr(column, "factorize"):
+        return _factor_pandas(column)
+    return _factor_polars(column) if hasattr(column, "replace_strict") else factored(column)
 
 
 def _plain(value: Any) -> Any:
@@ -65,33 +79,30 @@ def _plain(value: Any) -> Any:
 
 
 def _factor_pandas(column: Any) -> Factored:
-    positions, distinct = column.factorize()
-    return positions + 1, [None, *distinct.tolist()]
+    try:
+        positions, found = column.factorize()
+    except (TypeError, NotImplementedError):
+        # Lists cannot be hashed.
+        cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+        return factored([None if missing else _listed(value) for value, missing in cells])
+    kind = getattr(column.dtype, "categories", column).dtype
+    distinct = [_listed(value) for value in found.tolist()] if kind == np.dtype(object) else found.tolist()
+    narrow = kind.kind == "f" and kind.itemsize < 8
+    return positions + 1, [None, *(as_written(distinct, 8 * kind.itemsize) if narrow else distinct)]
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return list(value) if isinstance(value, tuple | set | frozenset) else value
 
 
 def _factor_polars(column: Any) -> Factored:
     if column.dtype.is_nested():
-        raise TypeError
+        return factored(column.to_list())
     texts = column.cast(str)
     distinct = texts.drop_nulls().unique(maintain_order=True)
     positions = texts.replace_strict(distinct, range(1, len(distinct) + 1), default=0, return_dtype=int)
-    return positions.to_numpy(), [None, *distinct.to_list()]
-
-
-def _factor_arrow(column: Any) -> Factored:
-    import pyarrow as pa
-
-    if column.null_count == len(column):
-        return np.zeros(len(column), dtype=np.int32), [None]
-    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    coded = pa.types.is_dictionary(array.type)
-    encoded = (array.indices if coded else array).dictionary_encode(null_encoding="encode")
-    distinct = array.dictionary.take(encoded.dictionary) if coded else encoded.dictionary
-    return np.frombuffer(encoded.indices.buffers()[1], np.int32, len(column)), distinct.to_pylist()
-
-
-_FACTORS: dict[str, Callable[[Any], Factored]] = {
-    "pandas": _factor_pandas,
-    "polars": _factor_polars,
-    "pyarrow": _factor_arrow,
-}
+    # polars prints a half float with the digits of a float32.
+    values = as_written(distinct.to_list(), 16) if str(column.dtype) == "Float16" else distinct.to_list()
+    return positions.to_numpy(), [None, *values]

@@ -11,8 +11,9 @@ import numpy as np
 from relac import _core
 from relac.support.bounds import MAX_QUOTED_CELL_BYTES
 from relac.support.errors import EvidenceError, warn
-from relac.tables.read.blocks import DEFAULT_ID, Block, EvidenceFile, Reading
-from relac.tables.read.lines import Lines, split_cells
+from relac.tables.kept import Texts, split_cells
+from relac.tables.read.blocks import DEFAULT_ID, Block, Columns, EvidenceFile, Reading
+from relac.tables.read.lines import Lines
 
 _DELIMITERS = ",;\t|"
 # The first line with which a file tells Excel its delimiter.
@@ -22,6 +23,10 @@ _BLANK_LINES = re.compile(rb"(?:[ \t\r]*+\n)*+")
 _MOST_TITLE_LINES = 20
 # How many cells of a line are looked up to tell whether it is the header.
 _SAMPLED_CELLS = 8
+# For row labels, if another column is called id.
+_ROW_LABELS = "row_label"
+# What the native cutter does with a column.
+_EVIDENCE, _KEPT, _IGNORED = range(3)
 
 
 def read_csv(lines: Lines, reading: Reading) -> EvidenceFile:
@@ -37,15 +42,26 @@ def read_csv(lines: Lines, reading: Reading) -> EvidenceFile:
     names = _names(_next_record(lines, delimiter, take=True), delimiter, reading)
     if not any(names):
         raise EvidenceError("the header names no atom", lines.file, line)
-    id_name = reading.id_column(names, lines.file, line)
+    columns = reading.columns_of([name for name in names if name], lines.file, line)
     # pandas and R write their row labels first, under an empty name.
-    if not id_name and not names[0] and _next_record(lines, delimiter)[0] and DEFAULT_ID not in names:
-        names[0] = id_name = DEFAULT_ID
-    reading.check_columns([name for name in names if name], id_name, lines.file, line)
+    if not columns.id_name and not names[0] and _next_record(lines, delimiter)[0]:
+        names[0] = _ROW_LABELS if DEFAULT_ID in names else DEFAULT_ID
+        columns = columns._replace(id_name=names[0], kept=(names[0], *columns.kept))
     while names and not names[-1]:
         names.pop()
-    table = _Table(lines.file, delimiter, tuple(names), id_name)
-    return EvidenceFile(lines.parts(table.cut, reading.rows, delimiter), id_name, columns=names)
+    table = _Table(lines.file, delimiter, tuple(names), columns, _roles(names, columns, reading))
+    parts = lines.parts(table.cut, reading.rows, delimiter)
+    return EvidenceFile(parts, columns.id_name, dict.fromkeys(columns.kept, "string"), columns.evidence)
+
+
+def _roles(names: list[str], columns: Columns, reading: Reading) -> bytes:
+    """A value under no name is cut as evidence, so that its row is reported."""
+    roles = dict.fromkeys(columns.evidence, _EVIDENCE) | dict.fromkeys(columns.kept, _KEPT)
+    if "" in names and reading.ignore_unknown:
+        warn("columns that have no name are passed over")
+    else:
+        roles[""] = _EVIDENCE
+    return bytes(roles.get(name, _IGNORED) for name in names)
 
 
 def _skip_blank_lines(lines: Lines) -> None:
@@ -62,7 +78,7 @@ def _next_record(lines: Lines, delimiter: str, take: bool = False) -> list[str]:
 
 
 def _cells(record: bytes, delimiter: str) -> list[str]:
-    _, _, _, widths, columns, texts = _core.cut_csv(record, ord(delimiter), MAX_QUOTED_CELL_BYTES)
+    _, _, _, widths, columns, texts, *_ = _core.cut_csv(record, ord(delimiter), MAX_QUOTED_CELL_BYTES, b"")
     filled = dict(zip(columns.tolist(), split_cells(texts), strict=True))
     return [filled.get(column, "") for column in range(widths.max(initial=1))]
 
@@ -87,7 +103,7 @@ def _find_header(lines: Lines, delimiters: str, reading: Reading) -> str:
     """Skip to the first line that names an atom or the id, if one is near, and return its delimiter."""
     heads = lines.buffer.split(b"\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES]
     widest = 0
-    for number, head in enumerate(heads):
+    for number, head in enumerate(() if reading.keeps_all else heads):
         present = [each for each in delimiters if each.encode() in head] or [delimiters[0]]
         cut = {each: [name for name in _names(_cells(head, each), each, reading) if name] for each in present}
         known = {each: _count_known(cut[each], reading) for each in present}
@@ -106,26 +122,37 @@ def _find_header(lines: Lines, delimiters: str, reading: Reading) -> str:
 
 
 def _count_known(names: list[str], reading: Reading) -> int:
-    return sum(map(reading.is_atom, names[:_SAMPLED_CELLS])) + bool(reading.id_among(names))
+    sampled = names if reading.ignore_unknown else [name for name in names if name not in reading.keep][:_SAMPLED_CELLS]
+    kept = sum(name in names for name in reading.keep)
+    return sum(map(reading.is_atom, sampled)) + kept + bool(reading.id_among(names))
 
 
 class _Table(NamedTuple):
     file: str
     delimiter: str
     names: tuple[str, ...]
-    id_name: str | None
+    columns: Columns
+    roles: bytes
 
     def cut(self, data: bytes, line: int) -> Block:
-        codes, starts, lines, widths, columns, texts = _core.cut_csv(data, ord(self.delimiter), MAX_QUOTED_CELL_BYTES)
+        cut = _core.cut_csv(data, ord(self.delimiter), MAX_QUOTED_CELL_BYTES, self.roles)
+        codes, starts, lines, widths, columns, texts, kept_texts, kept_starts, bare = cut
         count = len(self.names)
         notes = []
-        if count == 1 and len(lines) and lines[-1] >= len(lines):
+        if count == 1 and len(lines) and lines[-1] >= len(lines) and self.columns.evidence:
             notes.append(f"{self.file}: blank lines are skipped; write ? for a set with nothing observed")
-        bare = starts[1:] == starts[:-1]
-        if self.id_name and bare.any():
-            starts, lines, widths = starts[np.append(True, ~bare)], lines[~bare], widths[~bare]
+        kept_starts = kept_starts.reshape(-1, len(lines) + 1)
+        if (self.columns.id_name or not self.columns.evidence) and bare.any():
+            filled = bare == 0
+            bounds = np.append(True, filled)
+            starts, kept_starts, lines, widths = starts[bounds], kept_starts[:, bounds], lines[filled], widths[filled]
         elif count > 1 and bare.any():
             notes.append(f"{self.file}: a row of bare separators is answered as a set with nothing observed")
+        kept_names = (name for name, role in zip(self.names, self.roles, strict=True) if role == _KEPT)
+        kept = {
+            name: Texts(kept_texts[own[0] : own[-1]], own - own[0], own[1:] > own[:-1])
+            for name, own in zip(kept_names, kept_starts, strict=True)
+        }
         names = np.array([*self.names, ""], dtype=object)[np.minimum(columns, count)]
         block = Block(self.file, names.tolist(), split_cells(texts), codes, starts, lines.astype(np.int64) + line)
         faults = {
@@ -136,4 +163,4 @@ class _Table(NamedTuple):
             for row, code in zip(*(each.tolist() for each in block.rows_with(nameless)), strict=True):
                 cause = f"column {columns[code] + 1} holds {block.values[code]!r} but has no name in the header"
                 faults.setdefault(row, cause)
-        return replace(block, faults=faults, notes=notes)
+        return replace(block, faults=faults, kept=kept, notes=notes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from relac.circuits.evidence import UNOBSERVED, Atom, Errors
 from relac.circuits.online import OnlineCircuit
 from relac.support.arrays import Ints
 from relac.support.errors import EvidenceError, without_suggestions
-from relac.tables.read.blocks import DEFAULT_ID, Block, state_in_cell
+from relac.support.monitor import polled
+from relac.tables.kept import text_of
+from relac.tables.read.blocks import DEFAULT_ID, Block, Reading, doubt_about
 
 _REFUSED = -2
 # A column of free text could otherwise make memory grow with the rows.
@@ -23,8 +25,27 @@ _MOST_REMEMBERED = 2**17
 _MOST_SUGGESTED = 200
 
 
+class Encoded(NamedTuple):
+    matrix: Ints
+    # Why each invalid set is invalid.
+    errors: Errors
+    # The unknown names that were passed over, and warnings.
+    ignored: list[str]
+    notes: list[str]
+
+
+class _Cell(NamedTuple):
+    # -1 if it has none.
+    column: int
+    state: int
+    # The atom's own name, or None for a name that is passed over.
+    atom: str | None
+    doubt: str | None = None
+
+
 class Encoder:
-    def __init__(self, circuit: OnlineCircuit) -> None:
+    def __init__(self, circuit: OnlineCircuit, ignore_unknown: bool = False, state_numbers: bool = False) -> None:
+        self.reading = Reading(self.states_of, 0, ignore_unknown=ignore_unknown, state_numbers=state_numbers)
         self._resolver = circuit._resolver
         self._width = len(circuit.variables)
         self._atom = lru_cache(_MOST_REMEMBERED)(self._find_atom)
@@ -34,30 +55,27 @@ class Encoder:
     def states_of(self, atom: str) -> Sequence[str]:
         return self._resolver.atom(atom).states
 
-    def encode(self, block: Block, id_name: str | None) -> tuple[Ints, Errors, Any]:
-        """The matrix, why each invalid set is invalid, and the ids."""
-        # Ids get the column after the last, and each ignored atom one of its own after that.
-        columns = np.full(len(block.atoms), self._width, dtype=np.int32)
-        states = np.full(len(block.atoms), UNOBSERVED, dtype=np.int32)
-        is_id = np.array(block.atoms, dtype=object) == id_name
-        others = np.flatnonzero(~is_id).tolist()
+    def encode(self, block: Block) -> Encoded:
         with without_suggestions():
-            cells = [self._cell(block.atoms[code], _text(block.values[code])) for code in others]
+            cells = list(map(self._cell, polled(block.atoms), map(text_of, block.values)))
+        # Each atom that the circuit ignores gets a column of its own after the last, so that a repeat is noticed.
         outside: dict[str, int] = {}
-        columns[others] = [
-            column if column >= 0 else outside.setdefault(name, self._width + 1 + len(outside))
-            for column, _, name in cells
+        places = [
+            column if column >= 0 else outside.setdefault(atom or name, self._width + len(outside))
+            for name, (column, _, atom, _) in zip(block.atoms, cells, strict=True)
         ]
-        states[others] = [state for _, state, _ in cells]
+        columns, states = np.array(places, dtype=np.int32), np.array([cell.state for cell in cells], dtype=np.int32)
         matrix = np.full((len(block), self._width), UNOBSERVED, dtype=np.int32)
         faults = _core.place_cells(block.codes, block.starts, columns, states, matrix, self._width)
         errors = {}
         for row in np.flatnonzero(faults >= 0).tolist():
-            name, text = block.atoms[faults[row]], _text(block.values[faults[row]])
+            name, text = block.atoms[faults[row]], text_of(block.values[faults[row]])
             suggest = bool(min(self._width, block.places[row]) <= _MOST_SUGGESTED)
             refused = states[faults[row]] == _REFUSED
             errors[row] = self._refusal(name, text, suggest) if refused else f"{name} is given twice"
-        return matrix, errors | block.faults, _ids(block, is_id)
+        ignored = dict.fromkeys(name for name, cell in zip(block.atoms, cells, strict=True) if cell.atom is None)
+        notes = [*block.notes, *(cell.doubt for cell in cells if cell.doubt)]
+        return Encoded(matrix, errors | block.faults, list(ignored), notes)
 
     def _find_atom(self, name: str, suggest: bool) -> Atom | str:
         """The atom, or why there is none."""
@@ -67,36 +85,27 @@ class Encoder:
         except EvidenceError as error:
             return f"{error} (to carry it through, pass --id {name})" if name == DEFAULT_ID else str(error)
 
-    def _find_cell(self, name: str, text: str | None) -> tuple[int, int, str]:
-        """The column or -1, the state, and the atom's own name."""
+    def _find_cell(self, name: str, text: str | None) -> _Cell:
         atom = self._atom(name, False)
-        if isinstance(atom, str) or isinstance(state := _state(atom, text), str):
-            return -1, _REFUSED, name
-        return atom.variable, state, atom.name
+        if isinstance(atom, str):
+            return _Cell(-1, UNOBSERVED, None) if self.reading.ignore_unknown else _Cell(-1, _REFUSED, name)
+        if isinstance(state := self._state(atom, text), str):
+            return _Cell(-1, _REFUSED, name)
+        doubt = doubt_about(atom.name, atom.states, text) if state == UNOBSERVED else None
+        return _Cell(atom.variable, state, atom.name, doubt)
 
     def _find_refusal(self, name: str, text: str | None, suggest: bool) -> str:
         atom = self._atom(name, suggest)
-        return atom if isinstance(atom, str) else str(_state(atom, text))
+        return atom if isinstance(atom, str) else str(self._state(atom, text))
 
-
-def _text(value: object) -> str | None:
-    return None if value is None else str(value)
-
-
-def _state(atom: Atom, text: str | None) -> int | str:
-    """The state, or why it is refused."""
-    try:
-        state = state_in_cell(atom.name, atom.states, text)
-    except EvidenceError as error:
-        return str(error)
-    return atom.fault(state) or state
-
-
-def _ids(block: Block, is_id: Ints) -> Any:
-    if block.ids is not None:
-        return block.ids
-    ids = np.full(len(block), None, dtype=object)
-    if is_id.any():
-        rows, codes = block.rows_with(is_id)
-        ids[rows] = np.array(block.values, dtype=object)[codes]
-    return ids.tolist()
+    def _state(self, atom: Atom, text: str | None) -> int | str:
+        """The state or the code of a subset, or why it is refused."""
+        try:
+            allowed = self.reading.states_in(atom.name, atom.states, text)
+            if len(allowed) > 1:
+                return atom.state(frozenset(atom.states[state] for state in allowed))
+        except EvidenceError as error:
+            numbered = text is not None and text.isdecimal() and not self.reading.state_numbers
+            return f"{error}{'; for positions of states, pass --state-numbers' * numbered}"
+        state = allowed[0] if allowed else UNOBSERVED
+        return atom.fault(state) or state

@@ -6,11 +6,14 @@ import io
 import os
 import re
 from collections.abc import Sequence
+from contextlib import ExitStack
 
+from relac.support.compressed import split_compression, unpacked
 from relac.support.errors import EvidenceError, InputError
 from relac.support.files import open_to_read, read_rest
 from relac.support.text import decode, marked_encoding
 from relac.tables.read.blocks import EvidenceFile, Pairs, Reading, ReadPart, block_of
+from relac.tables.read.keyed import keyed_file
 from relac.tables.read.lines import Lines
 
 STANDARD_INPUT = "-"
@@ -19,6 +22,8 @@ _BY_EXTENSION = {
     **dict.fromkeys((".jsonl", ".ndjson"), "jsonl"),
     **dict.fromkeys((".csv", ".tsv", ".tab"), "csv"),
     **dict.fromkeys((".parquet", ".pq"), "parquet"),
+    ".xlsx": "csv",
+    ".db": "db",
     ".json": "json",
     ".inst": "inst",
     ".evid": "evid",
@@ -31,28 +36,30 @@ _OPENINGS = {
     "rdef": r"\s*<",
     "evid": r"\s*\d+\s+\d+ +\d[\d\s]*$",
 }
-_MODELS = (".net", ".bif", ".xmlbif", ".xdsl", ".uai", ".rbn", ".rst", ".pl", ".pbn", ".ac", ".lmap")
-_PACKED = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save the table as CSV",
-    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed; unpack it, or pipe it to standard input (-)",
-}
+_MODELS = (".net", ".bif", ".xmlbif", ".xdsl", ".uai", ".rbn", ".rst", ".pl", ".pbn", ".mln", ".ac", ".lmap")
+_ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _HEAD = 4096
 
 
 def is_named_as_evidence(file: str) -> bool:
-    """An .rdef file is a domain first."""
-    return _BY_EXTENSION.get(os.path.splitext(file)[1].lower()) not in (None, "rdef")
+    """An .rdef or .db file is a domain first."""
+    return _BY_EXTENSION.get(_extension(file)) not in (None, "rdef", "db")
+
+
+def _extension(file: str) -> str:
+    return os.path.splitext(split_compression(file)[0])[1].lower()
 
 
 class Input:
-    """An evidence file, or standard input. A pipe can be opened only once, unless it is to be `kept`."""
+    """An evidence file, a folder of Parquet files, or standard input. Only a `kept` pipe can be opened twice."""
 
     def __init__(self, file: str, kept: bool = False) -> None:
         self._piped = file == STANDARD_INPUT
         self.name = "standard input" if self._piped else file
         self._path = os.path.abspath(file) if not self._piped and os.path.isfile(file) else None
         self._copy = None
-        if kept and not self._path:
+        self._is_folder = not self._piped and os.path.isdir(file)
+        if kept and not self._path and not self._is_folder:
             import shutil
             import tempfile
 
@@ -74,20 +81,32 @@ class Input:
         return stream
 
     def open(self, reading: Reading) -> EvidenceFile:
-        stream = self._stream()
-        try:
-            return self._read(stream, self._format(stream.peek(_HEAD)[:_HEAD]), reading)
-        except BaseException:
-            stream.close()
-            raise
+        if self._is_folder:
+            from relac.tables.read.parquet_rows import read_parquet_folder
+
+            return read_parquet_folder(self.name, reading)
+        with ExitStack() as on_failure:
+            stored = on_failure.enter_context(self._stream())
+            stream = unpacked(stored, self.name)
+            # Other processes can read a run of the file by themselves only if it is stored as it is read.
+            path = self._path if stream is stored else None
+            format = self._format(stream.peek(_HEAD)[:_HEAD])
+            if reading.keeps_all and format not in ("csv", "xlsx", "parquet"):
+                raise InputError("facts are read from a table with a header: CSV, TSV, .xlsx or Parquet", self.name)
+            file = self._read(stream, format, path, reading)
+            on_failure.pop_all()
+        return file
 
     def _format(self, head: bytes) -> str:
-        extension = os.path.splitext(self.name)[1].lower()
+        extension = _extension(self.name)
         if extension in _MODELS:
             raise EvidenceError("this is a model, domain or circuit, not evidence", self.name)
-        for marks, kind in _PACKED.items():
-            if head.startswith(marks):
-                raise EvidenceError(f"this file is {kind}", self.name)
+        if head.startswith(_OLD_WORKBOOK) or (head.startswith(_ZIP) and extension in (".zip", ".ods")):
+            raise EvidenceError(
+                "this is an archive or a kind of workbook that is not read; use CSV or .xlsx", self.name
+            )
+        if head.startswith(_ZIP):
+            return "xlsx"
         if head.startswith(b"PAR1\x15"):
             return "parquet"
         if extension in _BY_EXTENSION:
@@ -96,24 +115,31 @@ class Input:
         text = head.decode(wide if wide.startswith("utf") else "utf-8", errors="replace")
         return next((format for format, opening in _OPENINGS.items() if re.match(opening, text)), "csv")
 
-    def _read(self, stream: io.BufferedReader, format: str, reading: Reading) -> EvidenceFile:
+    def _read(self, stream: io.BufferedReader, format: str, path: str | None, reading: Reading) -> EvidenceFile:
+        if format == "xlsx":
+            from relac.tables.read.workbook import sheet_as_csv
+
+            with stream:
+                text = io.BytesIO(sheet_as_csv(read_rest(stream), self.name))
+            return self._read(io.BufferedReader(text), "csv", None, reading._replace(text_encoding="utf-8"))
         if format == "parquet":
             from relac.tables.read.parquet_rows import read_parquet
 
-            return read_parquet(stream, self.name, self._path, reading)
+            return read_parquet(stream, self.name, path, reading)
         if format == "csv":
             from relac.tables.read.csv_rows import read_csv
 
-            return read_csv(Lines(stream, self.name, self._path, reading.text_encoding), reading)
+            return read_csv(Lines(stream, self.name, path, reading.text_encoding), reading)
         if format in ("json", "jsonl"):
             from relac.tables.read.json_rows import read_json, read_json_lines
 
             read = read_json if format == "json" else read_json_lines
-            return read(Lines(stream, self.name, self._path, reading.text_encoding, format == "jsonl"), reading)
+            return read(Lines(stream, self.name, path, reading.text_encoding, format == "jsonl"), reading)
         with stream:
             sets, places = _read_whole(read_rest(stream), self.name, format, reading)
         spans = (slice(first, first + reading.rows) for first in range(0, len(sets), reading.rows))
-        return EvidenceFile(ReadPart(block_of(self.name, sets[at], places[at], format != "evid")) for at in spans)
+        parts = (ReadPart(block_of(self.name, sets[at], places[at], format != "evid")) for at in spans)
+        return keyed_file(parts, reading) if reading.keep else EvidenceFile(parts)
 
 
 def _read_whole(data: bytes, file: str, format: str, reading: Reading) -> tuple[list[Pairs], Sequence[int]]:
@@ -121,12 +147,18 @@ def _read_whole(data: bytes, file: str, format: str, reading: Reading) -> tuple[
     if format == "inst":
         from relac.tables.read.inst import read_inst
 
-        return [read_inst(source)], [0]
+        return [read_inst(source, reading)], [0]
     if format == "evid":
         from relac.tables.read.evid import read_evid
 
         sets = read_evid(source, reading.evid_layout)
         return sets, range(1, len(sets) + 1) if len(sets) > 1 else [0]
+    if format == "db":
+        from relac.languages.mln.database import read_databases
+
+        databases = [each.literals for each in read_databases(source)]
+        sets = [list(dict.fromkeys((each.atom, each.value) for each in literals)) for literals in databases]
+        return sets, [literals[0].line if literals else 0 for literals in databases]
     from relac.tables.read.rdef_cases import read_rdef_sets
 
     return read_rdef_sets(source)

@@ -7,15 +7,17 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
 from relac import _core
 from relac.support.bounds import MAX_QUOTED_CELL_BYTES, MAX_RECORD_BYTES
 from relac.support.errors import EvidenceError
+from relac.tables.kept import split_cells
 from relac.tables.read.blocks import Block, EvidenceFile, Pairs, Part, Reading, ReadPart, block_of
-from relac.tables.read.lines import Lines, split_cells
+from relac.tables.read.keyed import keyed_file
+from relac.tables.read.lines import Lines
 
 # Objects are read as tuples of pairs, so that a repeated key is not lost.
 _DECODER = json.JSONDecoder(object_pairs_hook=tuple)
@@ -25,25 +27,14 @@ _NOT_AN_OBJECT = 'an evidence set must be a JSON object such as {"atom": "state"
 
 def read_json(lines: Lines, reading: Reading) -> EvidenceFile:
     """An array of objects, or objects one after another."""
-    return _with_id(_whole_objects(lines, reading.rows), reading)
+    return keyed_file(_whole_objects(lines, reading.rows), reading)
 
 
 def read_json_lines(lines: Lines, reading: Reading) -> EvidenceFile:
     first = lines.buffer.lstrip().partition(b"\n")[0].strip()
     if first == b"{" or re.match(rb"\[\s*(\{|\]|$)", first):
         return read_json(lines, reading)
-    return _with_id(lines.parts(partial(_cut, lines.file), reading.rows), reading)
-
-
-def _with_id(parts: Iterator[Part], reading: Reading) -> EvidenceFile:
-    first = next(parts, None)
-    if first is None:
-        return EvidenceFile(parts)
-    block = first.read()
-    id_name = reading.id_name or reading.id_among(block.atoms)
-    ids = [value for atom, value in zip(block.atoms, block.values, strict=True) if atom == id_name]
-    whole = all(value is None or (type(value) is int and abs(value) < 2**63) for value in ids)
-    return EvidenceFile(chain([first], parts), id_name, "int64" if ids and whole else "string")
+    return keyed_file(lines.parts(partial(_cut, lines.file), reading.rows), reading)
 
 
 def _cut(file: str, data: bytes, line: int) -> Block:
@@ -51,8 +42,8 @@ def _cut(file: str, data: bytes, line: int) -> Block:
     members = split_cells(texts)
     broken = np.zeros(len(members), dtype=bool)
     try:
-        pairs = _DECODER.decode(f"{{{','.join(members)}}}")
-    except ValueError:
+        pairs = _plain(_DECODER.decode(f"{{{','.join(members)}}}"))
+    except (ValueError, RecursionError):
         each = [_parse(f"{{{member}}}") for member in members]
         broken[:] = [isinstance(parsed, str) for parsed in each]
         pairs = [("", None) if isinstance(parsed, str) else parsed[0] for parsed in each]
@@ -71,12 +62,21 @@ def _parse(text: str) -> Pairs | str:
 
 
 def _as_set(value: object) -> Pairs | str:
-    if not isinstance(value, tuple):
-        return _NOT_AN_OBJECT
-    for atom, state in value:
-        if isinstance(state, tuple | list):
-            return f"the value of {atom!r} must be a state, not a list or an object"
-    return value
+    try:
+        return _plain(value) if isinstance(value, tuple) else _NOT_AN_OBJECT
+    except RecursionError as error:
+        return _why(error)
+
+
+def _plain(pairs: Pairs) -> Pairs:
+    """Objects inside a set become dicts."""
+    return [(key, _nested(value)) if type(value) in (tuple, list) else (key, value) for key, value in pairs]
+
+
+def _nested(value: object) -> object:
+    if isinstance(value, tuple):
+        return dict(_plain(value))
+    return list(map(_nested, value)) if isinstance(value, list) else value
 
 
 def _why(error: Exception) -> str:

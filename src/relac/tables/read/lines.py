@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO, NamedTuple
 
 from relac import _core
-from relac.support.arrays import Ints
 from relac.support.bounds import MAX_QUOTED_CELL_BYTES, MAX_RECORD_BYTES
 from relac.support.errors import InputError
 from relac.support.files import open_to_read
@@ -151,8 +150,3 @@ def _as_text(stream: BinaryIO, encoding: str | None, file: str) -> io.TextIOWrap
         return io.TextIOWrapper(stream, encoding or "utf-8", "strict" if encoding else "surrogateescape", newline="")
     except LookupError:
         raise InputError(f"unknown text encoding {encoding!r}", file) from None
-
-
-def split_cells(texts: Ints) -> list[str]:
-    """The distinct cells that the native cutters return, each ended by a NUL."""
-    return texts.tobytes().decode(errors="replace").split("\0")[:-1]

@@ -6,13 +6,16 @@ import logging
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from relac.circuits.engines.slices import run_slices_with
 from relac.support.errors import InputError, LimitError, RelacError
+from relac.support.monitor import Monitor
 from relac.tables.run.job import Job, Outcome, Task
+from relac.tables.run.threads import in_order
 
 try:
     import distributed
@@ -42,12 +45,8 @@ def cluster(job: Job, address: str) -> Iterator[tuple[Callable[[Task, str | None
         holder = _Holder(job)
 
         def submit(task: Task, path: str | None) -> Callable[[float], Outcome]:
-            portable = _Opaque([(part.portable(), id_name) for part, id_name in task])
-            with _connected(client, address):
-                future = client.submit(_run, holder.name, portable, path, pure=False)
-            done = threading.Event()
-            future.add_done_callback(lambda _: done.set())
-            return lambda seconds: _outcome(future, done, seconds, address)
+            portable = _Opaque([(part.portable(), names) for part, names in task])
+            return _start(client, address, _run, holder.name, portable, path)
 
         try:
             with _connected(client, address):
@@ -59,6 +58,21 @@ def cluster(job: Job, address: str) -> Iterator[tuple[Callable[[Task, str | None
                 client.sync(
                     client.scheduler.unregister_worker_plugin, name=holder.name, callback_timeout=_LEAVE_SECONDS
                 )
+
+
+@contextmanager
+def sharing_slices(address: str, monitor: Monitor) -> Iterator[None]:
+    """Inside it, the slices of one long evaluation in this process are run by the cluster's workers."""
+    with connected_client(address) as client:
+        ahead = sum(client.nthreads().values()) * _TASKS_A_THREAD
+
+        def mapper(function: Callable[[int], Any], items: Iterable[int]) -> Iterator[Any]:
+            # As a task's result, it is sent once, and made again if its worker dies.
+            held = client.submit(_unwrapped, _Opaque(function), pure=False)
+            return in_order((_start(client, address, _apply, held, item) for item in items), ahead, monitor)
+
+        with run_slices_with(mapper):
+            yield
 
 
 class _Remover(distributed.SchedulerPlugin):  # type: ignore[misc]
@@ -88,15 +102,32 @@ class _Holder(distributed.WorkerPlugin):  # type: ignore[misc]
 class _Opaque:
     """Keeps Dask from searching an argument for tasks."""
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _unwrapped(wrapped: _Opaque) -> Any:
+    return wrapped.value
+
+
+def _apply(function: Callable[[int], Any], item: int) -> Any:
+    return function(item)
 
 
 def _run(name: str, wrapped: _Opaque, path: str | None) -> Outcome:
-    return distributed.get_worker().plugins[name].job.run(wrapped.task, path)
+    return distributed.get_worker().plugins[name].job.run(wrapped.value, path)
 
 
-def _outcome(future: Any, done: threading.Event, seconds: float, address: str) -> Outcome:
+def _start(client: Any, address: str, function: Callable[..., Any], *arguments: object) -> Callable[[float], Any]:
+    """Returns what waits a moment for the result."""
+    with _connected(client, address):
+        future = client.submit(function, *arguments, pure=False)
+    done = threading.Event()
+    future.add_done_callback(lambda _: done.set())
+    return lambda seconds: _result(future, done, seconds, address)
+
+
+def _result(future: Any, done: threading.Event, seconds: float, address: str) -> Any:
     # A timeout on `result` itself would also cut short the transfer.
     if not done.wait(seconds):
         raise TimeoutError
@@ -104,7 +135,7 @@ def _outcome(future: Any, done: threading.Event, seconds: float, address: str) -
         with _connected(future.client, address):
             return future.result()
     except distributed.KilledWorker:
-        raise LimitError("one partition killed several Dask workers in turn; they may need more memory") from None
+        raise LimitError("one task killed several Dask workers in turn; they may need more memory") from None
 
 
 @contextmanager

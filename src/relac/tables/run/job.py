@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,15 +12,17 @@ import numpy as np
 from relac.circuits.evidence import Errors
 from relac.circuits.online import OnlineCircuit
 from relac.support.arrays import Ints, starts_of
-from relac.support.errors import RelacError
-from relac.support.files import write_atomically
+from relac.support.compressed import write_packed
+from relac.support.errors import EvidenceError, RelacError
+from relac.tables.kept import Cells, as_list
+from relac.tables.labels import Score, score
 from relac.tables.read.blocks import Block, Part
 from relac.tables.read.encode import Encoder
 from relac.tables.write.results import answer_groups
 from relac.tables.write.sheets import Sheet, Writer
 
-# Parts, each with the name of its id.
-Task = Sequence[tuple[Part, str | None]]
+# Parts, each with its own name for each of the layout's kept columns, if it has that one.
+Task = Sequence[tuple[Part, Sequence[str | None]]]
 
 
 class Outcome(NamedTuple):
@@ -31,6 +33,10 @@ class Outcome(NamedTuple):
     first_error: str | None
     # Warnings, which are given by whoever writes, so that they keep their order and reach the user from a cluster.
     notes: Sequence[str]
+    ignored: Sequence[str]
+    # The sum over the sets that were answered, or NaN if the circuit does not know it.
+    log_likelihood: float
+    scores: Mapping[str, Score]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,62 +45,80 @@ class Job:
     # The options of `Circuit.evaluate`, without `threads`.
     options: Mapping[str, Any]
     writer: Writer
-    # By variable, the state that is added to every set.
-    given: Mapping[int, int] = field(default_factory=dict)
+    # What is added to every set. It is spelled out, since the code of a subset holds only within one process.
+    given: Mapping[str, object] = field(default_factory=dict)
+    # By kept column, the atom whose true state it holds.
+    labels: Mapping[str, str] = field(default_factory=dict)
+    ignore_unknown: bool = False
+    state_numbers: bool = False
 
     @cached_property
     def _encoder(self) -> Encoder:
-        return Encoder(self.circuit)
+        return Encoder(self.circuit, self.ignore_unknown, self.state_numbers)
 
     def __reduce__(self) -> tuple[object, ...]:
         # Dask workers pass on a job that they have used, and its encoder's caches cannot be pickled.
-        return Job, (self.circuit, self.options, self.writer, self.given)
+        return Job, tuple(getattr(self, each.name) for each in fields(self))
 
     def run(self, task: Task, path: str | None = None, threads: int = 1) -> Outcome:
         """With a `path`, the answers are written there as a file of their own."""
-        blocks = [part.read() for part, _ in task]
-        matrix, errors, ids = self._encode(blocks, [id_name for _, id_name in task])
+        blocks, layout = [part.read() for part, _ in task], self.writer.layout
+        encoded, firsts = list(map(self._encoder.encode, blocks)), starts_of(list(map(len, blocks)))
+        matrix = encoded[0].matrix if len(encoded) == 1 else np.concatenate([each.matrix for each in encoded])
+        starts = zip(firsts.tolist(), encoded, strict=False)
+        errors = {first + row: cause for first, each in starts for row, cause in each.errors.items()}
         batch = self.circuit._evaluate_matrix(matrix, self._add_given(matrix) | errors, threads=threads, **self.options)
 
         def places() -> list[str]:
             return [block.place(row) for block in blocks for row in range(len(block))]
 
-        firsts = starts_of(list(map(len, blocks)))
         owners = np.searchsorted(firsts, list(batch.errors), side="right") - 1
         located = {
             row: str(RelacError(cause, blocks[owner].place(row - firsts[owner])))
             for (row, cause), owner in zip(batch.errors.items(), owners.tolist(), strict=True)
         }
-        rendered = self.writer.render(Sheet(answer_groups(batch), ids, located, batch, places))
+        kept = {name: _joined(blocks, [names[at] for _, names in task]) for at, name in enumerate(layout.kept)}
+        groups = answer_groups(batch, bool(layout.predictions))
+        rendered = self.writer.render(Sheet(groups, list(kept.values()), located, batch, places))
         if path is not None:
-            with write_atomically(path) as stream:
+            with write_packed(path) as stream:
                 self.writer.write(stream, [rendered])
-        first_error = located[min(located)] if located else None
-        notes = [note for block in blocks for note in block.notes]
-        return Outcome(None if path else rendered, len(batch), len(located), first_error, notes)
-
-    def _encode(self, blocks: list[Block], id_names: list[str | None]) -> tuple[Ints, Errors, Any]:
-        encoded = list(map(self._encoder.encode, blocks, id_names))
-        if len(encoded) == 1:
-            return encoded[0]
-        errors: Errors = {}
-        ids: list[object] = []
-        for _, own_errors, own_ids in encoded:
-            errors |= {len(ids) + row: cause for row, cause in own_errors.items()}
-            ids += own_ids if isinstance(own_ids, list) else own_ids.to_pylist()
-        return np.concatenate([matrix for matrix, _, _ in encoded]), errors, ids
+        return Outcome(
+            None if path else rendered,
+            len(batch),
+            len(located),
+            located[min(located)] if located else None,
+            [note for each in encoded for note in each.notes],
+            [name for each in encoded for name in each.ignored],
+            float(np.delete(batch.log_probability, list(located)).sum()),
+            {name: score(batch, atom, kept[name], self._encoder.reading) for name, atom in self.labels.items()},
+        )
 
     def _add_given(self, matrix: Ints) -> Errors:
         if not self.given:
             return {}
-        variables, states = list(self.given), np.array(list(self.given.values()))
+        resolver = self.circuit._resolver
+        (given,), _ = resolver.encode([self.given])
+        variables = np.flatnonzero(given >= 0)
         own = matrix[:, variables]
-        clashes = (own >= 0) & (own != states)
-        matrix[:, variables] = states
-        errors = {}
-        for row in np.flatnonzero(clashes.any(axis=1)).tolist():
-            column = int(clashes[row].argmax())
-            atom = self.circuit.variables[variables[column]]
-            names = self.circuit.states[atom]
-            errors[row] = f"{atom}={names[own[row, column]]} contradicts --given {atom}={names[states[column]]}"
+        differing = (own >= 0) & (own != given[variables])
+        matrix[:, variables] = given[variables]
+        errors: Errors = {}
+        for column in np.flatnonzero(differing.any(axis=0)).tolist():
+            variable = int(variables[column])
+            atom, state = resolver.atom(self.circuit.variables[variable]), int(given[variable])
+            for other in np.unique(own[differing[:, column], column]).tolist():
+                rows = np.flatnonzero(own[:, column] == other)
+                try:
+                    matrix[rows, variable] = resolver.both(variable, other, state)
+                except EvidenceError:
+                    cause = f"{atom.name}={atom.spelled(other)} contradicts --given {atom.name}={atom.spelled(state)}"
+                    errors = dict.fromkeys(rows.tolist(), cause) | errors
         return errors
+
+
+def _joined(blocks: list[Block], names: list[str | None]) -> Cells:
+    pieces = [
+        [None] * len(block) if name is None else block.kept[name] for block, name in zip(blocks, names, strict=True)
+    ]
+    return pieces[0] if len(pieces) == 1 else [value for piece in pieces for value in as_list(piece)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from itertools import count, repeat, starmap
 from typing import Any, NamedTuple
@@ -12,12 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relac.circuits.online import OnlineCircuit
-from relac.support.errors import EvidenceError, warn
-from relac.support.files import write_atomically
-from relac.support.monitor import Monitor
-from relac.tables.read.blocks import EvidenceFile, Part, ReadPart, block_of
+from relac.support.compressed import write_packed
+from relac.support.errors import EvidenceError
+from relac.support.monitor import Monitor, polled
+from relac.tables.labels import labels_among, warn_of_labels
+from relac.tables.read.blocks import EvidenceFile, Part, Reading, ReadPart, block_of
+from relac.tables.read.formats import Input
 from relac.tables.run.job import Job, Outcome, Task
 from relac.tables.run.threads import Threads, at_most, in_order
+from relac.tables.run.totals import Totals
 from relac.tables.write.output import Output
 from relac.tables.write.results import answer_layout, sample_layout
 from relac.tables.write.sheets import Layout, Sheet
@@ -40,44 +43,58 @@ class Running(NamedTuple):
 
     def rows(self, circuit: OnlineCircuit, layout: Layout) -> int:
         cells = max(len(layout.names), len(circuit.variables), 1)
-        rows = min(_BLOCK_CELLS // cells, _BLOCK_WORK // max(1, len(circuit._compiled.graph.children)), _MOST_ROWS)
+        rows = min(_BLOCK_CELLS // cells, _BLOCK_WORK // max(1, circuit._compiled.work), _MOST_ROWS)
         rows = rows // _LANES * _LANES or max(1, min(_LANES, _LANES * _BLOCK_CELLS // cells))
         return rows * (_BLOCKS_A_PARTITION if self.scheduler or self.output.is_folder else 1)
 
 
+class Asked(NamedTuple):
+    # The options of `Circuit.evaluate`, without `threads`.
+    options: Mapping[str, Any]
+    # What is added to every set.
+    given: Mapping[str, object]
+    predict: bool
+
+
 def answer_files(
     circuit: OnlineCircuit,
-    options: Mapping[str, Any],
-    given: Mapping[str, object],
-    open_files: Callable[[int], Sequence[EvidenceFile]],
+    asked: Asked,
+    inputs: Sequence[Input],
+    reading: Reading,
     running: Running,
     monitor: Monitor,
 ) -> None:
-    """Raises EvidenceError at the end if some set was not answered. `open_files` takes the most sets in a part."""
+    """Raises EvidenceError at the end if some set was not answered."""
     monitor.stage("evaluating", "sets", "raise the limit, or ask for less")
-    states = _given_states(circuit, given)
+    for cause in circuit._resolver.encode([asked.given])[1].values():
+        raise EvidenceError(f"--given: {cause}")
     # A query that the circuit cannot answer is refused here, before anything is read or written.
-    empty = circuit._evaluate_matrix(np.empty((0, len(circuit.variables)), dtype=np.int32), {}, **options)
-    layout = answer_layout(circuit, empty, None)
+    empty = circuit._evaluate_matrix(np.empty((0, len(circuit.variables)), dtype=np.int32), {}, **asked.options)
+    layout = answer_layout(empty, {}, asked.predict)
     rows = running.rows(circuit, layout)
-    files = open_files(rows) or [EvidenceFile(iter([ReadPart(block_of(None, [[]], [0]))]))]
-    if labelled := [file for file in files if file.id_name]:
-        same = all(file.id_type == labelled[0].id_type for file in labelled)
-        layout = answer_layout(circuit, empty, labelled[0].id_name, labelled[0].id_type if same else "string")
-    job = Job(circuit, options, running.output.writer(layout, circuit), states)
-    totals = _Totals(monitor)
+    files = [each.open(reading._replace(rows=rows)) for each in polled(inputs)]
+    files = files or [EvidenceFile(iter([ReadPart(block_of(None, [[]], [0]))]))]
+    columns = dict.fromkeys(name for file in files for name in file.columns or file.keys)
+    warn_of_labels(circuit, asked.options.get("query"), columns, "--keep")
+    if kept := _kept_in(files):
+        layout = answer_layout(empty, kept, asked.predict)
+    labels = labels_among(kept, circuit, empty)
+    writer = running.output.writer(layout, circuit)
+    job = Job(circuit, asked.options, writer, asked.given, labels, reading.ignore_unknown, reading.state_numbers)
+    totals = Totals(monitor, labels)
     output = running.output
     threads = Threads(running.threads, monitor)
     with output.draft_folder() if output.is_folder else nullcontext() as folder, closing(threads):
         paths = (os.path.join(folder, output.part_name(n)) for n in count()) if folder else repeat(None)
-        tasks = zip(_tasks(files, rows), paths, strict=False)
+        tasks = zip(_tasks(files, list(kept), rows), paths, strict=False)
         with _outcomes(job, tasks, running.scheduler, threads, monitor) as outcomes:
             if folder:
                 deque(map(totals.add, outcomes), maxlen=0)
             else:
                 with output.open() as stream:
                     job.writer.write(stream, map(totals.add, outcomes))
-    totals.conclude()
+    reading.warn_of_ignored(list(totals.ignored))
+    totals.conclude(output.summarise)
 
 
 def write_samples(
@@ -88,8 +105,8 @@ def write_samples(
     monitor: Monitor,
 ) -> None:
     """`draw` takes the most samples in a block."""
-    variables = circuit._resolver.matching(atoms, "query") if atoms else list(range(len(circuit.variables)))
-    layout = sample_layout(circuit, [circuit.variables[variable] for variable in variables])
+    variables = circuit._resolver.matching(atoms, "query") if atoms else circuit._resolver.visible
+    layout = sample_layout({circuit.variables[each]: circuit.states[circuit.variables[each]] for each in variables})
     writer = output.writer(layout, circuit)
     blocks = draw(Running(output).rows(circuit, layout))
 
@@ -102,30 +119,36 @@ def write_samples(
     if output.is_folder:
         with output.draft_folder() as folder:
             for number, part in enumerate(rendered()):
-                with write_atomically(os.path.join(folder, output.part_name(number))) as stream:
+                with write_packed(os.path.join(folder, output.part_name(number))) as stream:
                     writer.write(stream, [part])
     else:
         with output.open() as stream:
             writer.write(stream, rendered())
 
 
-def _given_states(circuit: OnlineCircuit, given: Mapping[str, object]) -> dict[int, int]:
-    (matrix,), errors = circuit._resolver.encode([given])
-    if errors:
-        raise EvidenceError(f"--given: {errors[0]}")
-    return {variable: int(matrix[variable]) for variable in np.flatnonzero(matrix >= 0).tolist()}
+def _kept_in(files: Sequence[EvidenceFile]) -> dict[str, Any]:
+    """The columns to carry through, and their types. Ids share the first one, whatever each file calls its own."""
+    id_name = next((file.id_name for file in files if file.id_name), None)
+    kinds: dict[str, set[Any]] = {id_name: set()} if id_name else {}
+    for file in files:
+        for name, kind in file.kept.items():
+            kinds.setdefault(id_name if id_name and name == file.id_name else name, set()).add(kind)
+    return {name: each.pop() if len(set(map(str, each))) == 1 else "string" for name, each in kinds.items()}
 
 
-def _tasks(files: Iterable[EvidenceFile], rows: int) -> Iterator[Task]:
+def _tasks(files: Sequence[EvidenceFile], kept: list[str], rows: int) -> Iterator[Task]:
     """Small files are answered together, so that they too fill the SIMD lanes."""
-    task: list[tuple[Part, str | None]] = []
+    task: list[tuple[Part, Sequence[str | None]]] = []
     size = 0
     for file in files:
-        for part in file.parts:
+        names = [name if name in file.kept else None for name in kept]
+        if file.id_name:
+            names[0] = file.id_name
+        for part in polled(file.parts):
             if task and size + part.rows > rows:
                 yield task
                 task, size = [], 0
-            task.append((part, file.id_name))
+            task.append((part, names))
             size += part.rows
     if task:
         yield task
@@ -136,8 +159,14 @@ def _outcomes(
     job: Job, tasks: Iterator[tuple[Task, str | None]], scheduler: str | None, threads: Threads, monitor: Monitor
 ) -> Iterator[Iterator[Outcome]]:
     if scheduler:
-        from relac.tables.run.cluster import cluster
+        from relac.circuits.engines.slices import is_long
+        from relac.tables.run.cluster import cluster, sharing_slices
 
+        single, tasks = at_most(tasks, 1) if is_long(job.circuit._compiled) else (False, tasks)
+        if single:
+            with sharing_slices(scheduler, monitor):
+                yield (job.run(*task, threads.count) for task in tasks)
+            return
         with cluster(job, scheduler) as (submit, ahead):
             yield in_order(starmap(submit, tasks), ahead, monitor)
         return
@@ -147,28 +176,3 @@ def _outcomes(
         yield (job.run(*task, threads.count) for task in tasks)
     else:
         yield threads.map(lambda task: job.run(*task), tasks)
-
-
-class _Totals:
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor = monitor
-        self._sets = self._failed = 0
-        self._first_error: str | None = None
-
-    def add(self, outcome: Outcome) -> Any:
-        self._sets += outcome.sets
-        self._failed += outcome.failed
-        self._first_error = self._first_error or outcome.first_error
-        for note in outcome.notes:
-            warn(note)
-        self._monitor.poll(self._sets)
-        return outcome.rendered
-
-    def conclude(self) -> None:
-        if not self._sets:
-            warn("there is no evidence set to answer")
-        if self._first_error and self._sets == 1:
-            raise EvidenceError(self._first_error)
-        if self._first_error:
-            which = "has no answer:" if self._failed == 1 else "have no answer; the first:"
-            raise EvidenceError(f"{self._failed:,} of {self._sets:,} evidence sets {which} {self._first_error}")

@@ -8,9 +8,10 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import BinaryIO, NamedTuple
 
 from relac.circuits.online import OnlineCircuit
+from relac.support.compressed import write_packed
 from relac.support.drafts import draft_folder, replaced
 from relac.support.errors import InputError
-from relac.support.files import write_atomically, writing
+from relac.support.files import writing
 from relac.tables.write.sheets import Layout, Writer
 
 
@@ -20,19 +21,27 @@ class Output(NamedTuple):
     path: str | None
     standard: Callable[[], AbstractContextManager[BinaryIO]]
     to_terminal: bool = False
+    # An extension, such as ".gz".
+    compression: str = ""
+    # Takes a closing line, which is not part of the results.
+    summarise: Callable[[str], None] = lambda _: None
 
     @property
     def is_folder(self) -> bool:
         return self.path is not None and (self.path.endswith(os.sep) or os.path.isdir(self.path))
 
     def open(self) -> AbstractContextManager[BinaryIO]:
-        return self.standard() if self.path is None else write_atomically(self.path)
+        return self.standard() if self.path is None else write_packed(self.path)
 
     def writer(self, layout: Layout, circuit: OnlineCircuit) -> Writer:
         if self.format == "parquet":
             from relac.tables.write.parquet_writer import ParquetWriter
 
             return ParquetWriter(layout)
+        if self.format == "xlsx":
+            from relac.tables.write.xlsx_writer import XlsxWriter
+
+            return XlsxWriter(layout)
         if self.format == "table":
             from relac.tables.write.terminal import AnswerTableWriter, SampleTableWriter
 
@@ -44,7 +53,7 @@ class Output(NamedTuple):
         return CsvWriter(layout, "," if self.format == "csv" else "\t", self.to_terminal)
 
     def part_name(self, number: int) -> str:
-        return f"part-{number:07}.{'txt' if self.format == 'table' else self.format}"
+        return f"part-{number:07}.{'txt' if self.format == 'table' else self.format}{self.compression}"
 
     @contextmanager
     def draft_folder(self) -> Iterator[str]:

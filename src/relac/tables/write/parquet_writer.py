@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 from typing import Any, BinaryIO
@@ -11,54 +11,56 @@ import numpy as np
 
 from relac.support.arrays import Floats
 from relac.support.errors import EvidenceError
-from relac.tables.arrow import pa, pq
-from relac.tables.write.sheets import ERROR, Layout, Sheet, id_texts, packed
+from relac.tables.arrow import arrow_texts, pa, pq
+from relac.tables.kept import Cells, Texts, as_list, as_texts
+from relac.tables.write.sheets import ERROR, Layout, Sheet
 
-# A row group ends when it has this many bytes and rows, or the most bytes. Small groups keep the threads evenly busy,
-# but the footer describes every column of every group.
+# A row group ends when it has this many bytes and rows, or the most bytes. While a small group is encoded the threads
+# stay busy, but the footer describes every column of every group.
 _GROUP_BYTES, _GROUP_ROWS, _MOST_GROUP_BYTES = 2**24, 2**14, 2**26
 # Rows turned into columns at a time, so that they stay in the cache.
 _TRANSPOSED_ROWS = 512
 
 
 class ParquetWriter:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, coded: bool = True) -> None:
+        """`coded` predictions keep a dictionary of their states, which the file's writer need not find again."""
         self.layout = layout
         kinds = [pa.string() if column in layout.states else pa.float64() for column in range(len(layout.names))]
-        fields = [*zip(layout.names, kinds, strict=True), *[(ERROR, pa.string())] * layout.has_errors]
-        self._schema = pa.schema([(layout.id_name, layout.id_type), *fields] if layout.id_name else fields)
+        for column in layout.flags:
+            kinds[column] = pa.bool_()
+        for column in layout.predictions if coded else ():
+            kinds[column] = pa.dictionary(pa.int32(), pa.string())
+        self._kinds = kinds
+        self._states = {states: arrow_texts(Texts.of(states)) for states in set(layout.states.values())}
+        kept = [pa.type_for_alias(kind) if isinstance(kind, str) else kind for kind in layout.kept.values()]
+        self._schema = pa.schema(zip(layout.header, layout.arranged(kept, kinds, pa.string()), strict=True))
 
     def render(self, sheet: Sheet) -> Any:
-        columns = [column for group in sheet.groups for column in _number_columns(group)]
+        columns: list[Any] = []
+        for group in sheet.groups:
+            columns += _columns(group, np.int32 if len(columns) in self.layout.states else np.float64)
         for number, states in self.layout.states.items():
-            columns[number] = _strings(states).take(columns[number].cast(pa.int32()))
-        if self.layout.id_name:
-            columns.insert(0, self._ids(sheet))
-        if self.layout.has_errors:
-            failed = sheet.errors and _strings([sheet.errors.get(row) for row in range(len(sheet))])
-            columns.append(failed or pa.nulls(len(sheet), pa.string()))
-        return pa.Table.from_arrays(columns, schema=self._schema)
-
-    def _ids(self, sheet: Sheet) -> Any:
-        kind = self._schema.field(0).type
-        if not isinstance(sheet.ids, list) and (sheet.ids.type == kind or kind != pa.string()):
-            return sheet.ids.cast(kind)
-        ids = sheet.id_list()
-        if kind == pa.string():
-            return _strings(id_texts(ids, None))
-        with suppress(pa.ArrowException, OverflowError):
-            # Only JSON, whose whole ids are int64, can change the type of its ids on the way.
-            if kind != pa.int64() or set(map(type, ids)) <= {int, type(None)}:
-                return pa.array(ids, kind, from_pandas=False)
-        raise EvidenceError(f"the first ids are {kind} and later ones are not, but a Parquet column has one type")
+            positions, names, kind = columns[number], self._states[states], self._kinds[number]
+            if pa.types.is_dictionary(kind):
+                columns[number] = pa.DictionaryArray.from_arrays(positions, names, safe=False)
+            else:
+                columns[number] = positions.cast(kind) if kind == pa.bool_() else names.take(positions)
+        kept = list(map(_typed, sheet.kept, self._schema))
+        errors = arrow_texts(Texts.of(sheet.error_texts())) if sheet.errors else pa.nulls(len(sheet), pa.string())
+        return pa.Table.from_arrays(self.layout.arranged(kept, columns, errors), schema=self._schema)
 
     def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None:
         groups = self._row_groups(rendered)
         # The writer starts the file at once, and a job that is refused should print nothing.
         first = list(islice(groups, 1))
         # A dictionary of probabilities can cost more than computing them, and snappy finds the repeats too.
-        texts = [field.name for field in self._schema if field.type != pa.float64()]
-        options = {"use_dictionary": texts, "write_statistics": texts, "write_batch_size": 2**14}
+        names = self.layout.names
+        options = {
+            "use_dictionary": [ERROR, *(names[column] for column in self.layout.states)],
+            "write_statistics": [ERROR, *islice(self.layout.kept, 1)],
+            "write_batch_size": 2**14,
+        }
         with pq.ParquetWriter(stream, self._schema, compression="snappy", **options) as writer:
             for group in chain(first, groups):
                 first.clear()
@@ -76,25 +78,33 @@ class ParquetWriter:
             yield pa.concat_tables(waiting)
 
 
-def _number_columns(group: Floats) -> list[Any]:
+def _columns(group: Floats, kind: type[np.number[Any]]) -> list[Any]:
     """Built from buffers, because pyarrow.array would import pandas."""
     # Arrow's allocator reuses what the last row group freed, and numpy's would have its pages faulted in anew.
-    columns = np.frombuffer(pa.allocate_buffer(group.size * 8), np.float64).reshape(group.shape[::-1])
+    columns = np.frombuffer(pa.allocate_buffer(group.size * np.dtype(kind).itemsize), kind).reshape(group.shape[::-1])
+    present = np.isfinite(group)
+    masks: Iterable[Any] = [None] * len(columns)
+    if not present.all():
+        masks = map(pa.py_buffer, np.packbits(np.ascontiguousarray(present.T), 1, "little"))
+        group = np.where(present, group, 0)
     for first in range(0, len(group), _TRANSPOSED_ROWS):
         columns[:, first : first + _TRANSPOSED_ROWS] = group[first : first + _TRANSPOSED_ROWS].T
-    present = np.isfinite(columns)
-    masks = [None] * len(columns) if present.all() else map(pa.py_buffer, np.packbits(present, 1, "little"))
+    arrow_kind = pa.from_numpy_dtype(kind)
     return [
-        pa.Array.from_buffers(pa.float64(), len(column), [mask, pa.py_buffer(column)])
+        pa.Array.from_buffers(arrow_kind, len(column), [mask, pa.py_buffer(column)])
         for column, mask in zip(columns, masks, strict=True)
     ]
 
 
-def _strings(texts: Sequence[Any]) -> Any:
-    """None is null."""
-    mask = None
-    if None in texts:
-        mask = pa.py_buffer(np.packbits([text is not None for text in texts], bitorder="little"))
-        texts = [text or "" for text in texts]
-    data, starts = packed(texts)
-    return pa.Array.from_buffers(pa.string(), len(texts), [mask, *map(pa.py_buffer, (starts.astype(np.int32), data))])
+def _typed(cells: Cells, field: Any) -> Any:
+    if getattr(cells, "type", None) == field.type:
+        return cells
+    if field.type == pa.string():
+        return arrow_texts(as_texts(cells))
+    values = as_list(cells)
+    with suppress(pa.ArrowException, OverflowError):
+        # Only JSON can change the type of a column on the way, and Arrow would round a fraction to fit.
+        if field.type != pa.int64() or set(map(type, values)) <= {int, type(None)}:
+            return pa.array(values, field.type, from_pandas=False)
+    cause = f"the first values of {field.name!r} are {field.type} and later ones are not"
+    raise EvidenceError(f"{cause}, but a Parquet column has one type")

@@ -2,35 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, BinaryIO, NamedTuple, Protocol
+from typing import Any, BinaryIO, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from relac.circuits.queries.answers import Batch
-from relac.support.arrays import Floats, Ints, starts_of
+from relac.support.arrays import Floats
+from relac.tables.kept import Cells
+
+Column = TypeVar("Column")
 
 ERROR = "error"
 
 
+@dataclass(frozen=True)
 class Slot:
-    """In a layout's `shape`, stands for the value of the next column."""
+    """In a layout's `shape`, stands for the value of a column."""
 
-
-SLOT = Slot()
+    column: int
 
 
 class Layout(NamedTuple):
+    # The columns of values.
     names: Sequence[str]
     # By column, for those whose values are positions of states.
     states: dict[int, tuple[str, ...]]
-    # A row as JSON: dicts, lists and constants, with a SLOT for each column in turn.
+    # A row as JSON: dicts, lists, constants and slots.
     shape: dict[str, Any]
-    # Answers may fail, and so have an error column. Samples do not.
-    has_errors: bool
-    id_name: str | None = None
-    id_type: Any = "string"
+    # How many of `names` come before the column of errors. Samples cannot fail, and have none.
+    error_at: int | None = None
+    # The columns that are carried through, with their Arrow types or the names of those. The id comes first.
+    kept: Mapping[str, Any] = {}
+    # Among the columns of `states`: those that are true or false, and those of --predict.
+    flags: Sequence[int] = ()
+    predictions: Sequence[int] = ()
+
+    @property
+    def has_errors(self) -> bool:
+        return self.error_at is not None
+
+    @property
+    def header(self) -> list[str]:
+        return self.arranged(list(self.kept), self.names, ERROR)
+
+    def arranged(self, kept: Sequence[Column], values: Sequence[Column], errors: Column) -> list[Column]:
+        """The columns in the order in which a table has them."""
+        if self.error_at is None:
+            return [*kept, *values]
+        return [*kept, *values[: self.error_at], errors, *values[self.error_at :]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +59,9 @@ class Sheet:
     """Side by side, `groups` hold the layout's columns. A value that is not finite is missing."""
 
     groups: Sequence[Floats]
-    # A list, or an Arrow array.
-    ids: Any = None
+    kept: Sequence[Cells] = ()
     errors: dict[int, str] = field(default_factory=dict)
-    # For the readable table: the answers themselves, and what lists where each set came from.
+    # The answers themselves, and what lists where each set came from.
     batch: Batch | None = None
     places: Callable[[], list[str]] = list
 
@@ -51,8 +71,8 @@ class Sheet:
     def values(self) -> Floats:
         return np.hstack(self.groups, dtype=np.float64)
 
-    def id_list(self) -> list[Any]:
-        return self.ids if isinstance(self.ids, list) else self.ids.to_pylist()
+    def error_texts(self) -> list[str | None]:
+        return list(map(self.errors.get, range(len(self)))) if self.errors else [None] * len(self)
 
 
 class Writer(Protocol):
@@ -72,14 +92,3 @@ def write_below(header: bytes, stream: BinaryIO, rendered: Iterable[Any]) -> Non
         stream.write(text)
         header = b""
     stream.write(header)
-
-
-def id_texts(ids: list[Any], missing: str | None) -> list[Any]:
-    return [missing if each is None else str(each) for each in ids] if None in ids else list(map(str, ids))
-
-
-def packed(texts: Sequence[str]) -> tuple[bytes, Ints]:
-    """The texts in a row as UTF-8, and where each starts."""
-    joined = "".join(texts)
-    sized = texts if joined.isascii() else [text.encode(errors="backslashreplace") for text in texts]
-    return joined.encode(errors="backslashreplace"), starts_of(np.fromiter(map(len, sized), np.int64))

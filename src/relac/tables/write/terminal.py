@@ -11,7 +11,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from relac.circuits.queries.answers import Answer, Record
+from relac.support.monitor import polled
 from relac.support.printable import printable
+from relac.tables.kept import as_list, text_of
 from relac.tables.write.sheets import Layout, Sheet, write_below
 
 _BAR_CELLS = 20
@@ -29,10 +31,11 @@ class AnswerTableWriter:
 
     def render(self, sheet: Sheet) -> bytes:
         assert sheet.batch is not None
-        ids = sheet.id_list() if self.layout.id_name else [None] * len(sheet)
+        kept = list(zip(self.layout.kept, map(as_list, sheet.kept), strict=True))
         lines = []
-        for answer, place, label in zip(sheet.batch, sheet.places(), ids, strict=True):
-            title = place if label is None else f"{self.layout.id_name} {label} ({place})"
+        for row, (answer, place) in enumerate(zip(polled(sheet.batch), sheet.places(), strict=True)):
+            labels = ", ".join(f"{name} {text_of(cells[row])}" for name, cells in kept if cells[row] is not None)
+            title = f"{labels} ({place})" if labels else place
             body = [f"error: {printable(answer.error)}"] if answer.error else self._sections(answer)
             lines += ["", *([f"== {printable(title)}"] if title else []), *body]
         return "".join(f"{line}\n" for line in lines).encode()
@@ -44,6 +47,10 @@ class AnswerTableWriter:
     def _sections(self, answer: Answer) -> Iterator[str]:
         if answer.log_probability is not None:
             yield _likelihood("P(e)", answer.probability, answer.log_probability)
+        if answer.log_partition is not None:
+            yield f"log Z(e) = {answer.log_partition:.10g}"
+        if answer.expected_utility is not None:
+            yield f"expected utility = {answer.expected_utility:.10g}"
         yield from _aligned(
             ["" if position else atom, state, *_probability(value)]
             for atom, states in (answer.marginals or {}).items()
@@ -56,10 +63,15 @@ class AnswerTableWriter:
         if answer.gradient:
             yield from self._gradient(answer.gradient)
         if mpe := answer.mpe:
+            flag = ", auxiliary choices included" if mpe["over_auxiliaries"] else ""
+            yield from _explanations("mpe", f"most probable explanation{flag}", mpe)
+        if answer.map:
+            yield from _explanations("map", "most probable joint state, with the rest summed out", answer.map)
+        if self.layout.predictions and answer.marginals:
             yield ""
-            yield "most probable explanation" + (", auxiliary choices included" if mpe["over_auxiliaries"] else "")
-            yield _likelihood("P(mpe, e)", mpe["probability"], mpe["log_probability"])
-            yield from _aligned(mpe["assignment"].items())
+            yield from _aligned(
+                [f"best:{atom}", max(each, key=each.__getitem__)] for atom, each in answer.marginals.items()
+            )
 
     def _gradient(self, gradient: Record) -> Iterator[str]:
         if gradient["parameters"]:
@@ -90,6 +102,13 @@ class SampleTableWriter:
 
     def write(self, stream: BinaryIO, rendered: Iterable[Any]) -> None:
         write_below(self._lines(np.zeros((1, len(self._cells)), dtype=np.int64)), stream, rendered)
+
+
+def _explanations(kind: str, title: str, best: Record) -> Iterator[str]:
+    for rank, each in enumerate([best, *best.get("next", ())], 1):
+        yield from ("", title if rank == 1 else f"number {rank}")
+        yield _likelihood(f"P({kind}, e)", each["probability"], each["log_probability"])
+        yield from _aligned(each["assignment"].items())
 
 
 def _likelihood(name: str, probability: float | None, log: float | None) -> str:

@@ -1,8 +1,6 @@
-// Cuts CSV and JSON Lines into codes of distinct cells, and writes rows of numbers as text.
+// Cuts CSV and JSON Lines into codes of distinct cells.
 // Python then reads each distinct cell once, however many rows hold it.
 #include <algorithm>
-#include <charconv>
-#include <cmath>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -174,9 +172,24 @@ struct Scanner {
         return false;
     }
 
+    // Setting bit 0x20 turns a square bracket into a curly one.
+    bool json_brackets() {
+        for (int depth = 0; at < text.size() && text[at] != '\n';) {
+            if (text[at] == '"') {
+                if (!json_string()) return false;
+                continue;
+            }
+            const char folded = text[at++] | 0x20;
+            depth += (folded == '{') - (folded == '}');
+            if (!depth) return true;
+        }
+        return false;
+    }
+
     // Only finds where the value ends: at a space, quote, comma or bracket. Python checks it.
-    bool json_scalar() {
+    bool json_value() {
         const size_t first = at = after_spaces(at);
+        if (at < text.size() && (text[at] | 0x20) == '{') return json_brackets();
         if (at < text.size() && text[at] == '"') return json_string();
         while (at < text.size() && text[at] > '"' && text[at] != ',' && (text[at] | 0x20) < '{') ++at;
         return at > first;
@@ -187,7 +200,7 @@ struct Scanner {
         if (accept('}')) return at_line_end();
         do {
             const size_t first = after_spaces(at);
-            if (!json_string() || !accept(':') || !json_scalar()) return false;
+            if (!json_string() || !accept(':') || !json_value()) return false;
             rows.codes.push_back(rows.cells.code(0, text.substr(first, at - first)));
         } while (accept(','));
         return accept('}') && at_line_end();
@@ -214,24 +227,52 @@ std::tuple<int64_t, int32_t, int64_t> whole_records(Span<const uint8_t> data, in
     return {size, lines, records};
 }
 
-auto cut_csv(Span<const uint8_t> data, int delimiter, int64_t longest_quoted) {
+enum Role : uint8_t { EVIDENCE, KEPT, IGNORED };
+
+// Columns past the end of `roles` are evidence. Kept cells are not numbered: they follow one another, column by column,
+// and each column has a start for each row and one more. A row is bare if all its cells are empty.
+auto cut_csv(Span<const uint8_t> data, int delimiter, int64_t longest_quoted, Span<const uint8_t> roles) {
     Scanner scanner{text_of(data), static_cast<char>(delimiter), static_cast<size_t>(longest_quoted)};
     Rows rows;
+    Bytes bare;
+    std::vector<Bytes> texts(std::count(roles.begin(), roles.end(), KEPT));
+    std::vector<Offsets> ends(texts.size());
     for (; scanner.at < data.size; scanner.next_line()) {
         if (scanner.at_line_end()) continue;
         const int32_t line = scanner.line;
-        int32_t column = 0;
+        size_t column = 0, kept = 0, filled = 0;
         do {
             const Text cell = scanner.csv_cell();
-            if (!cell.empty()) rows.codes.push_back(rows.cells.code(column, cell));
+            const uint8_t role = column < roles.size ? roles[column] : uint8_t{EVIDENCE};
+            if (role == EVIDENCE && !cell.empty()) rows.codes.push_back(rows.cells.code(column, cell));
+            if (role == KEPT) texts[kept].insert(texts[kept].end(), cell.begin(), cell.end()), ++kept;
+            filled += cell.size();
             ++column;
         } while (scanner.accept(scanner.delimiter));
+        for (kept = 0; kept < texts.size(); ++kept) ends[kept].push_back(texts[kept].size());
+        bare.push_back(!filled);
         rows.finish_row(line, column);
     }
-    return rows.release();
+    Bytes text;
+    Offsets starts;
+    for (size_t kept = 0; kept < texts.size(); ++kept) {
+        starts.push_back(text.size());
+        for (const int64_t end : ends[kept]) starts.push_back(text.size() + end);
+        text.insert(text.end(), texts[kept].begin(), texts[kept].end());
+    }
+    return std::tuple_cat(rows.release(), std::make_tuple(std::move(text), std::move(starts), std::move(bare)));
 }
 
-// A cell is one `"key": value` member. A line that is not an object of plain values has width -1 and no cells.
+// The number of each text among the distinct ones, and those, each ended by a NUL.
+std::tuple<Codes, Bytes> distinct_texts(Span<const uint8_t> data, Span<const int64_t> starts) {
+    DistinctCells cells;
+    Codes codes(starts.size - 1);
+    for (size_t row = 0; row < codes.size(); ++row)
+        codes[row] = cells.code(0, text_of(data).substr(starts[row], starts[row + 1] - starts[row]));
+    return {std::move(codes), std::move(cells.texts)};
+}
+
+// A cell is one `"key": value` member. A line that is not an object has width -1 and no cells.
 auto cut_json_lines(Span<const uint8_t> data) {
     Scanner scanner{text_of(data)};
     Rows rows;
@@ -263,42 +304,11 @@ Codes place_cells(Span<const int32_t> codes, Span<const int64_t> starts, Span<co
     return faults;
 }
 
-// The shortest text that reads back as the same double, with a point or exponent so that it reads back as a float.
-char* write_number(char* out, double value) {
-    if (value == 0 || value == 1) return std::copy_n(value == 0 ? "0.0" : "1.0", 3, out);
-    char* end = std::to_chars(out, out + 28, value).ptr;
-    return value != std::trunc(value) || std::find(out, end, 'e') != end ? end : std::copy_n(".0", 2, end);
-}
-
-// Writes each row of `values` between the first `is_word.size + 1` words. A value is a number, or where `is_word` the
-// index of a word; one that is not finite is written as word `missing`. Returns the text and where each row starts.
-std::tuple<Bytes, Offsets> write_rows(Span<const double> values, int64_t rows, Span<const uint8_t> is_word,
-                                      Span<const uint8_t> words, Span<const int64_t> word_starts, int64_t missing) {
-    Bytes text;
-    text.reserve(rows * (word_starts[is_word.size + 1] + is_word.size * 22));
-    Offsets starts{0};
-    const auto write_word = [&](size_t word) {
-        text.insert(text.end(), words.data + word_starts[word], words.data + word_starts[word + 1]);
-    };
-    for (const double* value = values.data; rows > 0; --rows) {
-        for (size_t column = 0; column < is_word.size; ++column, ++value) {
-            write_word(column);
-            char digits[32];
-            if (!std::isfinite(*value)) write_word(missing);
-            else if (is_word[column]) write_word(static_cast<size_t>(*value));
-            else text.insert(text.end(), digits, write_number(digits, *value));
-        }
-        write_word(is_word.size);
-        starts.push_back(static_cast<int64_t>(text.size()));
-    }
-    return {std::move(text), std::move(starts)};
-}
-
 RELAC_EXPORT(whole_records);
 RELAC_EXPORT(cut_csv);
 RELAC_EXPORT(cut_json_lines);
 RELAC_EXPORT(place_cells);
-RELAC_EXPORT(write_rows);
+RELAC_EXPORT(distinct_texts);
 
 }  // namespace
 }  // namespace relac

@@ -1,0 +1,63 @@
+import gzip
+
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+from relac import InputError, RelacWarning
+from relac.tables.read.facts import read_facts
+from tests.helpers.cli import write
+
+COLUMNS = {"id": ["a), evil(b", "NA", "007"], "size": [1, 2, 1], "probability": [0.5, 1e-300, 1.0]}
+EXPECTED = (["a), evil(b", "NA", "007"], ["1", "2", "1"], ["0.5", "1e-300", "1.0"])
+
+
+def table(source):
+    return read_facts({"pipe": source})["pipe"]
+
+
+@pytest.mark.parametrize("name", ["f.csv", "f.tsv", "f.csv.gz", "f.parquet"])
+def test_cells_of_a_file_are_texts_as_they_stand(name):
+    frame = pd.DataFrame(COLUMNS)
+    frame.to_parquet(name) if "parquet" in name else frame.to_csv(name, index=False, sep="\t" if "tsv" in name else ",")
+    found = table(name)
+    assert (found.header, found.columns, found.file) == (tuple(COLUMNS), EXPECTED, name)
+    assert list(found.lines) == ([1, 2, 3] if "parquet" in name else [2, 3, 4])
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_cells_of_a_data_frame_are_texts(make):
+    found = table(make(COLUMNS | {"open": [True, False, True]}))
+    assert found.columns == (*EXPECTED, ["true", "false", "true"]) and table(found) is found
+    with pytest.raises(InputError, match="the facts of pipe:2: a fact has no value in the column 'to'"):
+        table(make({"to": ["a", None]}))
+
+
+def test_blank_rows_and_row_labels_are_not_facts():
+    with pytest.warns(RelacWarning, match="row labels"):
+        found = table(write("f.csv", ",id,to\n0,a,b\n\n,,\n1,c,d\n"))
+    assert (found.header, found.columns, list(found.lines)) == (("id", "to"), (["a", "c"], ["b", "d"]), [2, 5])
+    assert table(write("f.csv", gzip.compress(b"from,to\n"))).columns == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("f.csv", "from,to\na,b\nc,\n", "f.csv:3: a fact has no value in the column 'to'"),
+        ("f.csv", "from,to\na\n", "f.csv:2: the row has 1 cell"),
+        ("f.csv", "from,to\na,b,c\n", "f.csv:2: column 3 holds 'c'"),
+        ("f.csv", "", "f.csv: the file is empty"),
+        ("f.csv", "to,to\na,b\n", "f.csv:1: column 'to' is repeated"),
+        ("f.jsonl", '{"a": 1}', "f.jsonl: facts are read from a table"),
+    ],
+)
+def test_a_bad_table_is_refused_with_its_line(name, content, cause):
+    with pytest.raises(InputError, match=cause):
+        table(write(name, content))
+
+
+@pytest.mark.parametrize("facts", [["f.csv"], {"pipe": 7}, {"pipe": [("a", "b")]}])
+def test_what_is_no_table_is_refused(facts):
+    with pytest.raises(InputError):
+        read_facts(facts)
