@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import sys
 import time
 from collections import defaultdict
@@ -45,6 +46,7 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--budget", type=float, default=float("inf"), help="start no process after so many seconds")
     parser.add_argument("--baseline", type=Path, help="the script to run where its answer is not saved yet")
     parser.add_argument("--answers", type=Path, default=Path("build/uai-baseline.json"), help="the baseline's results")
+    parser.add_argument("--cpu", action="store_true", help="report CPU time, which a busy machine disturbs less")
     parser.add_argument("--again", action="store_true", help="measure relac even where a result is saved")
     parser.add_argument("-o", "--output", type=Path, default=Path("build/uai.json"), help="relac's results")
     return parser.parse_args()
@@ -63,8 +65,10 @@ def problems(options: argparse.Namespace) -> list[Path]:
 
 
 def measure(command: list[object], options: argparse.Namespace) -> tuple[Record, Any]:
+    before = os.times()
     done = run(command, options.time_limit, int(options.memory_limit * GB))
     record = {"seconds": done.seconds, "bytes": done.peak_bytes, "failure": done.failure}
+    record["cpu_seconds"] = sum(os.times()[2:4]) - sum(before[2:4])
     record["limits"] = options.time_limit, options.memory_limit
     return record, None if done.failure else json.loads(done.stdout)
 
@@ -74,7 +78,7 @@ def measure_relac(file: Path, options: argparse.Namespace) -> Record:
     limit = ["--memory-limit", f"{options.memory_limit}GB"]
     record, answer = measure([*RELAC, "query", file, *evidence, *limit, "--format", "jsonl"], options)
     if answer:
-        record["log_partition"] = answer["log_partition"]
+        record["log_partition"] = answer.get("log_partition", answer["log_probability"])
         record["marginals"] = {name: list(states.values()) for name, states in answer["marginals"].items()}
     return record
 
@@ -141,6 +145,8 @@ def main() -> int:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.with_suffix(".part").write_text(json.dumps(saved))
             path.with_suffix(".part").replace(path)
+    for record in (*results.values(), *baseline.values()) if options.cpu else ():
+        record["seconds"] = record["cpu_seconds"]
     return int(not report([file.stem for file in files if file.stem in results], results, baseline))
 
 

@@ -98,14 +98,19 @@ def test_a_wide_model_without_zeros_gets_block_nodes():
 )
 def test_edges_of_a_middling_model_are_made_only_to_be_kept(options, backend, monkeypatch):
     monkeypatch.setattr(auto, "_QUICK", 1000)
-    choice = chosen(clique([3] * 8), **options)
+    choice = chosen(clique([4] * 8), **options)
     assert (choice.backend, choice.blocks is not None) == (backend, backend == "dense")
 
 
 def test_block_nodes_take_over_when_elimination_runs_out_of_terms(monkeypatch):
     monkeypatch.setattr(auto, "_QUICK", 1000)
     monkeypatch.setattr(auto, "_MAX_TERMS", 3000)
-    assert chosen(clique([3] * 8), blocks=True).backend == "dense"
+    assert chosen(clique([4] * 8), blocks=True).backend == "dense"
+
+
+def test_a_long_narrow_model_keeps_its_edges(monkeypatch):
+    monkeypatch.setattr(auto, "_QUICK", 1000)
+    assert chosen(lattice(100, 3, states=3), blocks=True, once=True).backend == "eliminate"
 
 
 def test_a_dense_model_that_would_take_days_is_refused_at_once():

@@ -55,6 +55,8 @@ _MAX_DENSE_EDGES = 2e7
 _MAX_TERMS = 6e7
 # An edge takes about as long to make as this many multiplications of blocks.
 _BLOCK_PRICE_PER_EDGE = 300
+# However small a block node is, to plan and run it takes as long as to make this many edges.
+_EDGES_PER_STEP = 700
 # Before any block is planned, the search of a logical network gets about a second. For a circuit that will be kept,
 # it gets all its work at once, if the estimate is at most this.
 _FIRST_SEARCH_WORK = 1e8
@@ -115,7 +117,8 @@ class _Chooser:
         if found := compile_counted(polynomial, self._elimination, reduced, monitor):
             reason = f"{_estimated(estimate)}, so interchangeable variables were counted"
             return Choice(found[1], "eliminate", reason, found[0])
-        if not self._blocks or self._contraction.estimate > _BLOCK_PRICE_PER_EDGE * estimate:
+        narrow = estimate < _EDGES_PER_STEP * len(self._elimination.factors[0])
+        if not self._blocks or narrow or self._contraction.estimate > _BLOCK_PRICE_PER_EDGE * estimate:
             return self._with_edges(logical, gates)
         if not self._contraction.is_feasible:
             return self._beyond_blocks(logical, gates)

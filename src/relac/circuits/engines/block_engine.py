@@ -40,6 +40,8 @@ _BYTES_PER_ENTRY = 80
 _WORKER_SLICES = 16
 _WORKER_BYTES = 2**30
 _ANNOUNCED_SECONDS = 2
+# Ctrl-C waits for a group that has a thread of its own.
+_MAX_APART_SECONDS = 0.5
 _ADVICE = "raise the limit"
 
 
@@ -73,14 +75,15 @@ class BlockEngine:
     def _sweeps(
         self, tables: Tables, sets: Sets, reported: Ints, leaves: Ints, threads: int
     ) -> Iterator[tuple[slice, Sweep]]:
-        """Several groups of sets go to a thread each. A single group shares each large product among the threads."""
+        """Quick groups of sets go to a thread each. Any other shares each large product among the threads."""
         count, threads = len(sets.states), threads or processors()
         budget = current_monitor().free_memory() * _MEMORY_SHARE[self._name] + sum(each.nbytes for each in self._idle)
         width = self._width(-(-count // threads), bool(len(leaves)), budget / threads)
         groups = [slice(first, first + width) for first in range(0, count, width)]
         apart = min(threads, len(groups))
-        if apart > 1 and apart * self._schedule(width, bool(len(reported)), bool(len(leaves))).memory > budget:
-            apart = 1
+        if apart > 1:
+            schedule = self._schedule(width, bool(len(reported)), bool(len(leaves)))
+            apart = apart if apart * schedule.memory <= budget and schedule.seconds < _MAX_APART_SECONDS else 1
 
         def sweep(rows: slice) -> tuple[slice, Sweep]:
             indicators = indicators_of(sets.take(rows), self._sizes)
