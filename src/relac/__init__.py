@@ -28,7 +28,7 @@ if TYPE_CHECKING:
         RelacError,
         RelacWarning,
     )
-    from relac.tables.frames import evaluate_frame
+    from relac.tables.frames import evaluate_frame, to_frame
 
 __version__ = "0.1.0"
 
@@ -55,6 +55,7 @@ __all__ = [
     "load_circuit",
     "parse_model",
     "read_model",
+    "to_frame",
     "to_pgmpy",
     "to_pyagrum",
     "write_model",
@@ -62,6 +63,7 @@ __all__ = [
 
 # Names are imported on first use, so that evaluating a circuit loads no parser, grounder or compiler.
 _MODULES = {
+    "to_frame": "relac.tables.frames",
     "draw": "relac.api.draw",
     "Fit": "relac.api.learn",
     "learn": "relac.api.learn",

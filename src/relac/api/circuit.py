@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 
 from relac.circuits.evidence import Errors
 from relac.circuits.file.container import is_ace, parse, read_file, serialise
 from relac.circuits.layout import laid_out
-from relac.circuits.online import OnlineCircuit
+from relac.circuits.online import OnlineCircuit, Options
 from relac.circuits.parameters import flatten
+from relac.circuits.queries.answers import Batch
 from relac.models.compiled import Compiled, Parameters
 from relac.support.arrays import Ints
 from relac.support.files import PathLike
@@ -27,8 +28,17 @@ class Circuit(OnlineCircuit):
         """The circuit in the bytes of an .ac file."""
         return cls(*parse(data))
 
+    def evaluate_batch(self, sets: object, **options: Unpack[Options]) -> Batch:
+        batch = super().evaluate_batch(sets, **options)
+        if _is_table(sets):
+            from relac.tables.labels import warn_of_labels
+            from relac.tables.read.columns import names_of
+
+            warn_of_labels(self, options.get("query"), names_of(sets), "keep= in evaluate_frame")
+        return batch
+
     def _encode(self, sets: Any) -> tuple[Ints, Errors]:
-        if hasattr(type(sets), "columns"):
+        if _is_table(sets):
             from relac.tables.frames import encode_frame
 
             return encode_frame(self, sets)
@@ -64,3 +74,7 @@ def load_circuit(path: PathLike, *, memory_map: bool = False) -> Circuit:
 
         return circuit_of(read_ace(path), current_monitor())
     return Circuit(*parse(data, os.fspath(path)))
+
+
+def _is_table(sets: object) -> bool:
+    return hasattr(type(sets), "columns")

@@ -21,8 +21,9 @@ def run_info(options: Namespace, monitor: Monitor, console: Console) -> None:
         from relac.cli.offline import reading_options
         from relac.languages.registry import read_to_describe
 
+        reading = reading_options(options)
         with capped_memory():
-            model = read_to_describe(options.file, options.domain, **reading_options(options))
+            model = read_to_describe(options.file, options.domain, **reading)
         facts = model._summary()
     width = max(map(len, facts))
     lines = (f"{key.replace('_', ' '):{width}}  {printable(_described(value))}" for key, value in facts.items())

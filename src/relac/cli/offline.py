@@ -24,8 +24,9 @@ def model_of(options: Namespace) -> Model:
     """Takes Markov logic's databases out of `options.evidence`, since their constants are part of the model."""
     if options.domain and is_named_as_evidence(options.domain) and not _is_database(options.domain):
         raise UsageError(f"{options.domain} is evidence and not a DOMAIN, so write --evidence before it")
+    reading = reading_options(options)
     with capped_memory():
-        model = read_model(options.file, options.domain, **reading_options(options))
+        model = read_model(options.file, options.domain, **reading)
         if hasattr(model, "with_database"):
             for name in [*filter(_is_database, getattr(options, "evidence", ()))]:
                 model = model.with_database(read_source(name, options.text_encoding))
@@ -34,7 +35,13 @@ def model_of(options: Namespace) -> Model:
 
 
 def reading_options(options: Namespace) -> dict[str, Any]:
-    return {"text_encoding": options.text_encoding, "allow_read": options.allow_read}
+    """The tables of --facts are read here, outside the cap on memory, since pyarrow maps far more than it uses."""
+    facts = None
+    if options.facts:
+        from relac.tables.read.facts import read_facts
+
+        facts = read_facts(by_name(options.facts, "--facts"), options.text_encoding)
+    return {"text_encoding": options.text_encoding, "allow_read": options.allow_read, "facts": facts}
 
 
 def _is_database(name: str) -> bool:
