@@ -37,7 +37,7 @@ def check_ranking(found, network, weights, atoms, top):
 @pytest.mark.parametrize("backend", ["eliminate", "ddnnf", "dense"])
 @pytest.mark.parametrize("seed", range(4 * int(os.environ.get("RELAC_FUZZ_ROUNDS", "1"))))
 def test_the_best_assignments_agree_with_enumeration(seed, backend, search, monkeypatch):
-    idle = dict.fromkeys(["_FIRST_WORK", "_FIRST_WORK_PER_EDGE", "_WORK", "_WORK_PER_EDGE"], 0)
+    idle = {name: 0 for name in vars(marginal_map) if "_WORK" in name}
     settings = {"terms": {"_FIRST_WORK": 10**12}, "too wide": {"_LEAST_WIDTH": 2, "_EDGES_PER_TERM": 10**9}}
     for name, value in settings.get(search, idle).items():
         monkeypatch.setattr(marginal_map, name, value)

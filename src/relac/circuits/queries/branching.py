@@ -72,6 +72,10 @@ class Branching:
         self._heap: list[tuple[int, float, int, Callable[[], Ints]]] = []
         self._pushed = 0
 
+    @property
+    def waiting(self) -> int:
+        return len(self._stack) + len(self._heap)
+
     def step(self) -> bool:
         """Works on one branch. False means that none is left, and `best` is the answer."""
         if len(self.best) < self._top:

@@ -41,9 +41,11 @@ _EDGES_PER_TERM = 8
 # Its work in the first turn, which is enough for most problems: this much, and some for each edge.
 _FIRST_WORK = 100_000
 _FIRST_WORK_PER_EDGE = 10
-# Its work in a later turn, which takes about as long as one branch does.
+# Its work in a later turn, which takes about as long as the last step of branching did.
 _WORK = 20_000
 _WORK_PER_EDGE = 0.3
+_WORK_PER_VARIABLE = 40
+_WORK_PER_NEW_BRANCH = 400
 # Its own form of the circuit takes about this much.
 _BYTES_PER_EDGE = 48
 # It forgets what it has solved at this size, or at this share of the free memory.
@@ -125,9 +127,11 @@ class _Question:
         work = _FIRST_WORK + _FIRST_WORK_PER_EDGE * edges
         while not (found := _core.advance_maximising(native, work, states, mantissas, exponents, interruptible)):
             check_limits()
+            before = branching.waiting
             if not branching.step():
                 return branching.best
-            work = _WORK + int(_WORK_PER_EDGE * edges)
+            work = _WORK + int(_WORK_PER_EDGE * edges) + _WORK_PER_VARIABLE * len(self._marks)
+            work += _WORK_PER_NEW_BRANCH * max(branching.waiting - before, 0)
         return [(Weight.of(mantissas[rank], exponents[rank]), states[rank]) for rank in range(found)]
 
     def on_blocks(self, one: Sets, patient: bool) -> list[Weighed] | None:
