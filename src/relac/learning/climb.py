@@ -10,6 +10,9 @@ import numpy as np
 from relac.learning.free import FreeNumbers
 from relac.learning.likelihood import Likelihood, Score
 
+# What a number that should grow is raised to, in turn.
+_RAISED = (1e-2, 1e-4, 1e-7, 1e-12)
+
 
 @dataclass(eq=False)
 class Climb:
@@ -53,6 +56,25 @@ class Climb:
         self.history.append(score.log_likelihood)
         self.report(self)
         return True
+
+    def raise_small(self) -> bool:
+        """Whether it gained anything to raise the tiny probabilities and weights that should grow.
+
+        Both methods change a number in proportion to itself, so a climb looks level long before such a one has grown.
+        """
+        free, best = self.free, self.best
+        # At zero itself a slope would lose its sign.
+        growing = (
+            free.free & ~free.is_real & (free.slopes(best.point + free.free * 1e-200, best.gradient, self.prior) > 0)
+        )
+        for level in _RAISED:
+            if self.exhausted or not (chosen := growing & (best.point < level / 10)).any():
+                break
+            raised = np.where(chosen, level, best.point)
+            score = self.likelihood(free.normalised(raised, raised))
+            if not self.is_level(best, score):
+                return self.advance(score)
+        return False
 
     def is_level(self, earlier: Score, later: Score) -> bool:
         """Whether the gain from one to the other is within the tolerance."""

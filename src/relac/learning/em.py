@@ -53,7 +53,7 @@ def expectation_maximisation(climb: Climb) -> None:
         # A plain step after the jump damps what the jump overshot.
         if not _step(climb):
             return
-        if climb.is_level(first, climb.best):
+        if climb.is_level(first, climb.best) and not climb.raise_small():
             climb.converged = True
             return
 

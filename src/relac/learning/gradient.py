@@ -24,15 +24,13 @@ _REMEMBERED_STEPS = 30
 _LINE_SEARCH_STEPS = 50
 # A run stops at one iteration that gains this share of the tolerance, since the next may gain more.
 _STRICTER = 1e-2
-# What a probability that should grow is raised to, in turn.
-_RAISED = (1e-2, 1e-5, 1e-8, 1e-12)
 
 
 def gradient_ascent(climb: Climb) -> None:
     while not climb.exhausted:
         before, run = climb.best, _Run(climb)
         run.go()
-        if not climb.exhausted and climb.is_level(before, climb.best) and not _raise_small(climb):
+        if not climb.exhausted and climb.is_level(before, climb.best) and not climb.raise_small():
             # At the edge of the valid points, L-BFGS stops although it might go on along the edge.
             climb.converged = not run.met_edge
             return
@@ -81,17 +79,3 @@ class _Run:
             best = climb.objective(climb.best)
             return -best + abs(best) + 1, np.zeros(len(coordinates))
         return -objective, -free.slopes(score.point, score.gradient, climb.prior)[free.free]
-
-
-def _raise_small(climb: Climb) -> bool:
-    """Whether raising the small probabilities and weights that should grow gained anything."""
-    free, best = climb.free, climb.best
-    growing = free.free & ~free.is_real & (free.slopes(best.point, best.gradient, climb.prior) > 0)
-    for level in _RAISED:
-        if not (chosen := growing & (best.point < level)).any():
-            break
-        raised = np.where(chosen, level, best.point)
-        score = climb.likelihood(free.normalised(raised, raised))
-        if not climb.is_level(best, score):
-            return climb.advance(score)
-    return False
