@@ -21,9 +21,11 @@ from relac.languages.route import grounder_of
 from relac.learning.data import Data
 from relac.learning.fitting import Fitting, Running
 from relac.learning.free import FreeNumbers
+from relac.learning.prepare import Compiler
 from relac.learning.search import Result, Settings
 from relac.learning.sources import ROWS_AT_ONCE, blocks_of, is_file, is_frame, sources_in
 from relac.learning.spool import Spool
+from relac.models.atoms import split_atom
 from relac.models.compiled import Compiled
 from relac.models.request import Grounding, Request
 from relac.support.errors import EvidenceError, InputError, LimitError, warn
@@ -187,7 +189,7 @@ class Learning:
 
             self.so_far = lambda: fit_of(result) if (result := fitting.so_far()) else None
             found = lift_or_ground(symbolic, request, self.monitor, self._backend)
-            return fit_of(fitting.run(found, self._compile, data))
+            return fit_of(fitting.run(found, Compiler(self._finish, partial(self._lift, symbolic, request)), data))
 
     def _model(self, given: object, sources: list[Any]) -> tuple[Model, list[Any]]:
         if isinstance(given, Model):
@@ -234,7 +236,16 @@ class Learning:
             warn("--prior adds to the counts of distributions, and only weights or real parameters are learned here")
         return free
 
-    def _compile(self, found: Grounding | Compiled) -> tuple[Compiled, Formulas]:
+    def _lift(self, model: Model, request: Request) -> Compiled | None:
+        """One atom of each predicate stays queried, since Markov logic closes the predicates that have none."""
+        firsts = {split_atom(atom)[0]: atom for atom in reversed(request.query)}
+        request = replace(request, query=tuple(firsts.values()), optional=())
+        if self._backend != "auto" or not grounder_of(model).could_lift(request):
+            return None
+        found = lift_or_ground(model, request, self.monitor)
+        return found if isinstance(found, Compiled) else None
+
+    def _finish(self, found: Grounding | Compiled) -> tuple[Compiled, Formulas]:
         if isinstance(found, Grounding):
             found = compile_grounding(found, self._backend, "auto", False, self.monitor)
         circuit = circuit_of(found, self.monitor)

@@ -12,7 +12,7 @@ from relac.learning.likelihood import Passes
 from relac.learning.rows import Rows
 from relac.support.arrays import Floats, Ints
 from relac.support.monitor import check_limits, polled
-from relac.tables.run.cluster import _connect, _connected, _quiet
+from relac.tables.run.cluster import connected_client
 
 _WAIT_SECONDS = 0.1
 
@@ -28,7 +28,7 @@ class _Held:
 def cluster_scorer(
     passes: Passes, rows: Rows, address: str
 ) -> Iterator[Callable[[Floats, int], list[tuple[float, Floats]]]]:
-    with _quiet(), _connect(address) as client, _connected(client, address):
+    with connected_client(address) as client:
         import distributed
 
         threads = [worker for worker, count in client.nthreads().items() for _ in range(count)]

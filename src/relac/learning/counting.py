@@ -4,23 +4,32 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from graphlib import TopologicalSorter
 
 import numpy as np
 
 from relac.encoders.leaves import polynomial_of
-from relac.models.compiled import ONE, ZERO
-from relac.models.distributions import Rules
+from relac.models.compiled import ZERO
+from relac.models.distributions import Noisy, Rules, is_deterministic
 from relac.models.network import GroundNetwork
 from relac.models.request import Grounding
 from relac.support.arrays import Bools, Floats, Ints
 from relac.support.monitor import polled
 
-# Rows times factors that are looked up at a time.
+# Rows times factors that are looked up at a time, and rows times variables that are held.
 _LOOKUPS = 2**20
+_CELLS = 2**24
+
+
+def is_countable(network: GroundNetwork) -> bool:
+    """Whether the named variables decide the others, such as those that stand for a quantifier."""
+    families = network.family_of[~network.variables.named]
+    distributions = [network.distributions[each] for each in np.unique(network.distribution_of[families[families >= 0]])]
+    return bool((families >= 0).all()) and all(not isinstance(each, Noisy) and is_deterministic(each) for each in distributions)
 
 
 class Counter:
-    """Takes rows with a column for each variable of `network`, which must observe every variable that a factor has."""
+    """Takes rows that give a state to each named variable of a network that `is_countable`."""
 
     def __init__(self, network: GroundNetwork) -> None:
         polynomial = polynomial_of(Grounding(network))
@@ -34,39 +43,59 @@ class Counter:
         for number, directed, scope in polled(zip(*kinds, strict=True)):
             alike[number, directed, len(scope)].append(scope)
         self._scopes = {key: np.array(scopes, dtype=np.int64) for key, scopes in alike.items()}
+        hidden = set(np.flatnonzero(~network.variables.named).tolist())
+        parents = {each: hidden.intersection(network.scope_lists[network.family_of[each]][:-1]) for each in polled(hidden)}
+        self._auxiliaries = list(polled(TopologicalSorter(parents).static_order()))
 
     def possible(self, states: Ints) -> Bools:
         found = np.ones(len(states), dtype=bool)
-        for leaves in self._leaves(states, only_with_zeros=True):
-            found &= (leaves != ZERO).all(axis=0)
+        for rows, leaves in self._leaves(states, only_with_zeros=True):
+            found[rows] &= (leaves != ZERO).all(axis=0)
         return found
 
     def add(self, states: Ints, weights: Floats) -> None:
-        for leaves in self._leaves(states):
+        for rows, leaves in self._leaves(states):
             free = leaves >= 0
-            np.add.at(self.counts, leaves[free] - self._first_leaf, np.broadcast_to(weights, leaves.shape)[free])
+            np.add.at(self.counts, leaves[free] - self._first_leaf, np.broadcast_to(weights[rows], leaves.shape)[free])
 
-    def _leaves(self, states: Ints, only_with_zeros: bool = False) -> Iterator[Ints]:
-        """The leaf that each row uses, as arrays of factors x rows."""
-        columns, step = np.ascontiguousarray(states.T), max(_LOOKUPS // max(len(states), 1), 1)
-        for (number, directed, _), scopes in self._scopes.items():
-            entries, distribution = self._entries[number], self._network.distributions[number]
-            if only_with_zeros and not (entries == ZERO).any():
-                continue
-            for first in polled(range(0, len(scopes), step)):
-                chosen = scopes[first : first + step]
-                axes, shape = tuple(columns[variables] for variables in chosen.T), (len(chosen), len(states))
-                if isinstance(distribution, Rules):
-                    yield _by_rules(distribution, entries, axes, directed, shape)
-                else:
-                    yield np.broadcast_to(entries[axes], shape)
+    def _leaves(self, states: Ints, only_with_zeros: bool = False) -> Iterator[tuple[slice, Ints]]:
+        """Some rows, and the leaf that each uses in each of some factors, as factors x rows."""
+        count = max(_CELLS // max(len(self._network.variables), 1), 1)
+        for rows in (slice(first, first + count) for first in range(0, len(states), count)):
+            columns = self._completed(states[rows])
+            step = max(_LOOKUPS // columns.shape[1], 1)
+            for (number, directed, _), scopes in self._scopes.items():
+                entries, distribution = self._entries[number], self._network.distributions[number]
+                if only_with_zeros and not (entries == ZERO).any():
+                    continue
+                for first in polled(range(0, len(scopes), step)):
+                    chosen = scopes[first : first + step]
+                    axes, shape = tuple(columns[each] for each in chosen.T), (len(chosen), columns.shape[1])
+                    if isinstance(distribution, Rules):
+                        yield rows, entries[_rows_of(distribution, axes, shape), axes[-1] if directed else 0]
+                    else:
+                        yield rows, np.broadcast_to(entries[axes], shape)
+
+    def _completed(self, states: Ints) -> Ints:
+        """Variables x rows."""
+        network = self._network
+        columns = np.empty((len(network.variables), len(states)), dtype=np.int32)
+        columns[network.variables.named] = states.T
+        for variable in polled(self._auxiliaries):
+            factor = network.family_of[variable]
+            distribution, axes = network.distribution(factor), tuple(columns[network.scope_lists[factor][:-1]])
+            assert not isinstance(distribution, Noisy)
+            row = _rows_of(distribution, axes, (len(states),)) if isinstance(distribution, Rules) else axes
+            columns[variable] = distribution.values.argmax(axis=-1)[row]
+        return columns
 
 
-def _by_rules(rules: Rules, entries: Ints, axes: tuple[Ints, ...], directed: bool, shape: tuple[int, int]) -> Ints:
-    leaves = np.full(shape, ONE)
+def _rows_of(rules: Rules, axes: tuple[Ints, ...], shape: tuple[int, ...]) -> Ints:
+    """The row of the rules that applies, given the states at each position of the scope."""
+    found = np.zeros(shape, dtype=np.int32)
     for context, row in polled(zip(rules.contexts, rules.rows, strict=True)):
         holds = np.ones(shape, dtype=bool)
         for position, state in context:
             holds &= axes[position] == state
-        leaves[holds] = entries[row, axes[-1][holds] if directed else 0]
-    return leaves
+        found[holds] = row
+    return found

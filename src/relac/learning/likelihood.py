@@ -124,6 +124,8 @@ class Likelihood:
     # The total weight of the rows, and that of the lightest.
     weight: float
     least: float
+    # Added to the log-likelihood of each row.
+    log_scale: float
 
     @property
     def gives_counts(self) -> bool:
@@ -133,7 +135,7 @@ class Likelihood:
         return all(each.leaves.polynomial for each in self.counted)
 
     def __call__(self, point: Floats) -> Score:
-        total, gradient = 0.0, np.zeros(len(point))
+        total, gradient = self.weight * self.log_scale, np.zeros(len(point))
         terms: list[Counted | Evaluated | None] = [*self.counted, self.evaluated]
         for term in filter(None, terms):
             if (values := term.leaves.at(point)) is None:

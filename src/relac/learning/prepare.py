@@ -4,6 +4,9 @@ In a directed model P(row) is a product over the families. One that every row ob
 sum over the missing cells, so it is counted and left out of the circuit. In a -> b -> c with only c ever missing,
 the circuit has just P(c | b), and rows that differ only in a are merged. A row with no missing cell is counted in the
 other families too. So data with no missing cell needs no circuit, however wide the network is.
+
+An undirected model still needs Z. But where every row was counted, that circuit need not tell individuals apart, so it
+can be lifted even though the data names them all.
 """
 
 from __future__ import annotations
@@ -11,12 +14,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from relac.circuits.evidence import UNOBSERVED, Resolver
 from relac.circuits.parameters import Formulas, flatten
-from relac.learning.counting import Counter
+from relac.learning.counting import Counter, is_countable
 from relac.learning.data import Chunk, Data
 from relac.learning.free import FreeNumbers
 from relac.learning.likelihood import Counted, Leaves, Passes
@@ -30,8 +34,12 @@ from relac.support.arrays import Bools, Floats, Ints
 from relac.support.errors import InputError
 from relac.support.monitor import Monitor, polled
 
-# Makes a circuit that is ready to evaluate, of a ground network or of what lifting has made.
-Compiler = Callable[[Grounding | Compiled], tuple[Compiled, Formulas]]
+
+class Compiler(NamedTuple):
+    # Makes a circuit that is ready to evaluate, of a ground network or of what lifting has made.
+    finish: Callable[[Grounding | Compiled], tuple[Compiled, Formulas]]
+    # The model lifted for Z alone, if it can be.
+    lift: Callable[[], Compiled | None]
 
 
 class _Columns:
@@ -66,7 +74,7 @@ class _Columns:
 
 @dataclass(frozen=True, eq=False)
 class _Part:
-    """Some factors of the ground network, and the columns of their variables if those are all named."""
+    """Some factors of the ground network, and the columns of their named variables."""
 
     network: GroundNetwork
     columns: Ints
@@ -74,6 +82,10 @@ class _Part:
     @cached_property
     def counter(self) -> Counter:
         return Counter(self.network)
+
+    @cached_property
+    def is_countable(self) -> bool:
+        return is_countable(self.network)
 
 
 @dataclass
@@ -101,6 +113,8 @@ class Preparation:
         self.circuit: tuple[Leaves, Passes] | None = None
         # The total weight of the possible rows, that of the ones in `rows`, and the least.
         self.weight, self.evaluated_weight, self.least_weight = 0.0, 0.0, np.inf
+        # The log of a constant factor that the circuit has and the counts lack.
+        self.log_scale = 0.0
 
     def run(self, monitor: Monitor, most_places: int) -> None:
         shared, rest = self._split()
@@ -115,6 +129,9 @@ class Preparation:
             self.least_weight = min(self.least_weight, float(chunk.weights.min()))
         self.rows.finish()
         if isinstance(self._model, Grounding) and not self._model.network.directed.all():
+            if self.circuit is None and (lifted := self._compiler.lift()):
+                self.log_scale = self._model.roles.log_scale - lifted.roles.log_scale
+                self._model = lifted
             self._compile(rest)
 
     @property
@@ -145,7 +162,7 @@ class Preparation:
         column_of = np.cumsum(named) - 1
 
         def part(variables: Ints, factors: Bools) -> _Part:
-            return _Part(network.part(variables, np.flatnonzero(factors)), column_of[variables])
+            return _Part(network.part(variables, np.flatnonzero(factors)), column_of[variables[named[variables]]])
 
         shared = part(np.unique(network.scopes[whole[owners]]), whole) if whole.any() else None
         return shared, part(np.flatnonzero(others), ~whole)
@@ -156,7 +173,7 @@ class Preparation:
     def _add(self, states: Ints, weights: Floats, shared: _Part | None, rest: _Part | None) -> Bools:
         """Returns which rows are possible. The others add nothing."""
         possible, complete = np.ones(len(states), dtype=bool), np.zeros(len(states), dtype=bool)
-        if rest and rest.network.variables.named.all():
+        if rest and rest.is_countable:
             complete[:] = self._is_known(states).all(axis=1)
         counted = [(shared, possible.copy()), (rest if rest and rest.network.factor_count else None, complete)]
         parts = [(part, rows) for part, rows in counted if part and rows.any()]
@@ -186,6 +203,6 @@ class Preparation:
             model = self._model
             if rest and isinstance(model, Grounding):
                 model = replace(model, network=rest.network, roles=Roles(given=model.roles.given))
-            compiled, formulas = self._compiler(model)
+            compiled, formulas = self._compiler.finish(model)
             self.circuit = Leaves(compiled.parameters, formulas, self._free), Passes(compiled, self._data.subsets)
         return self.circuit
