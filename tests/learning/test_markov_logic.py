@@ -1,13 +1,11 @@
 """Learning the weights of Markov logic formulas."""
 
 import math
-from itertools import product
 
 import numpy as np
 import pytest
 
 import relac
-from relac.api.learn import Learning
 from tests.learning.helpers import never_falls
 
 CLUB = """\
@@ -24,37 +22,54 @@ town = {{Rome, Oslo}}
 """
 
 
-def club_data(people, seed=0):
-    rng, names = np.random.default_rng(seed), [f"P{at}" for at in range(people)]
-    jogs = {name: at % 3 == 0 for at, name in enumerate(names)}
-    lines = [f"Jogs({name})" for name in names if jogs[name]]
-    lines += [f"Lives({name},{'Rome' if rng.random() < 0.3 + 0.4 * jogs[name] else 'Oslo'})" for name in names]
-    lines += [f"Knows({a},{b})" for a, b in product(names, names) if rng.random() < 0.2 + 0.2 * (jogs[a] == jogs[b])]
+def club(people, seed):
+    """Who jogs, who lives in Rome, and who knows whom."""
+    rng, jogs = np.random.default_rng(seed), np.arange(people) % 3 == 0
+    return (
+        jogs,
+        rng.random(people) < 0.3 + 0.4 * jogs,
+        rng.random((people, people)) < 0.2 + 0.2 * (jogs[:, None] == jogs),
+    )
+
+
+def database(jogs, rome, knows):
+    lines = [f"Lives(P{at},{'Rome' if each else 'Oslo'})" for at, each in enumerate(rome)]
+    lines += [f"Jogs(P{at})" for at in np.flatnonzero(jogs)] + [f"Knows(P{a},P{b})" for a, b in np.argwhere(knows)]
     return "\n".join(lines) + "\n"
 
 
-def lifted_or_not(monkeypatch):
-    found, lift = [], Learning._lift
-    monkeypatch.setattr(Learning, "_lift", lambda *given: found.append(lift(*given)) or found[-1])
-    return found
+def closed_form(weights, jogs, rome, knows):
+    """The log of a world's probability. Z is a sum over how many people jog."""
+    (jog, know, rule, town), n = weights, len(jogs)
+    true = jogs.sum(), knows.sum(), n * n - (knows & jogs[:, None] & ~jogs).sum(), n - (rome & ~jogs).sum()
+    terms = [
+        math.log(math.comb(n, k))
+        + k * (jog + town + math.log(2))
+        + (n - k) * np.logaddexp(town, 0)
+        + k * (n - k) * np.logaddexp(know, rule)
+        + (n * n - k * (n - k)) * (rule + np.logaddexp(know, 0))
+        for k in range(n + 1)
+    ]
+    return np.dot(weights, true) - np.logaddexp.reduce(terms)
 
 
-def test_a_complete_database_is_counted_and_z_is_lifted(tmp_path, monkeypatch):
-    (tmp_path / "club.db").write_text(club_data(11) + "---\n" + club_data(11, seed=1))
-    model, lifted = relac.parse_model(CLUB.format("", "-1 ", "0.0  ", ""), "mln"), lifted_or_not(monkeypatch)
-    fit = relac.learn(model, tmp_path / "club.db")
-    assert lifted[0].backend == "lifted"
+def test_complete_databases_are_counted_and_z_is_lifted(tmp_path):
+    """Ground, Z has a table over all 40 people."""
+    worlds = club(40, seed=0), club(40, seed=1)
+    (tmp_path / "club.db").write_text("---\n".join(database(*world) for world in worlds))
+    fit = relac.learn(relac.parse_model(CLUB.format("", "-1 ", "0.0  ", ""), "mln"), tmp_path / "club.db")
     assert fit.converged
     assert never_falls(fit)
-    ground = relac.learn(model, tmp_path / "club.db", backend="eliminate")
-    assert fit.history[0] == pytest.approx(ground.history[0], rel=1e-12)
-    assert fit.log_likelihood == pytest.approx(ground.log_likelihood, rel=1e-9)
-    assert fit.parameters == pytest.approx(ground.parameters, abs=1e-3)
+    best = np.array([*fit.parameters.values()])
+    assert fit.log_likelihood == pytest.approx(sum(closed_form(best, *world) for world in worlds), rel=1e-12)
+    for step in np.vstack([np.eye(4), -np.eye(4)]) * 1e-3:
+        assert sum(closed_form(best + step, *world) for world in worlds) < fit.log_likelihood
     fit.save(tmp_path / "fit.mln")
     weights = (f"{weight}{gap}" for weight, gap in zip(fit.parameters.values(), (" ", " ", "  ", " "), strict=True))
     assert (tmp_path / "fit.mln").read_text() == CLUB.format(*weights)
 
 
+@pytest.mark.filterwarnings("ignore:.*Alchemy would share")
 def test_counted_rows_score_as_the_circuit_scores_them():
     text = CLUB.format("0.3 ", "-1 ", "0.4 ", "0.7 ") + "person = {A, B}\n0.9 EXIST y Knows(x, y) ^ Jogs(y)\n"
     model = relac.parse_model(text, "mln")

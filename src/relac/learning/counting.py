@@ -24,8 +24,12 @@ _CELLS = 2**24
 def is_countable(network: GroundNetwork) -> bool:
     """Whether the named variables decide the others, such as those that stand for a quantifier."""
     families = network.family_of[~network.variables.named]
-    distributions = [network.distributions[each] for each in np.unique(network.distribution_of[families[families >= 0]])]
-    return bool((families >= 0).all()) and all(not isinstance(each, Noisy) and is_deterministic(each) for each in distributions)
+    distributions = [
+        network.distributions[each] for each in np.unique(network.distribution_of[families[families >= 0]])
+    ]
+    return bool((families >= 0).all()) and all(
+        not isinstance(each, Noisy) and is_deterministic(each) for each in distributions
+    )
 
 
 class Counter:
@@ -44,7 +48,9 @@ class Counter:
             alike[number, directed, len(scope)].append(scope)
         self._scopes = {key: np.array(scopes, dtype=np.int64) for key, scopes in alike.items()}
         hidden = set(np.flatnonzero(~network.variables.named).tolist())
-        parents = {each: hidden.intersection(network.scope_lists[network.family_of[each]][:-1]) for each in polled(hidden)}
+        parents = {
+            each: hidden.intersection(network.scope_lists[network.family_of[each]][:-1]) for each in polled(hidden)
+        }
         self._auxiliaries = list(polled(TopologicalSorter(parents).static_order()))
 
     def possible(self, states: Ints) -> Bools:

@@ -46,7 +46,9 @@ class Fitting:
             if prepared.circuit:
                 leaves, passes = prepared.circuit
                 evaluated = Evaluated(leaves, passes, self._scorer(passes, rows, stack), prepared.evaluated_weight)
-            likelihood = Likelihood(prepared.counted, evaluated, prepared.weight, prepared.least_weight, prepared.log_scale)
+            likelihood = Likelihood(
+                prepared.counted, evaluated, prepared.weight, prepared.least_weight, prepared.log_scale
+            )
             self._search = Search(likelihood, self._free, self._settings, self._monitor)
             result = self._search.run()
             report_unreached(self._free.row_names(result.unreached), self._settings.prior)

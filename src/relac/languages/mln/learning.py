@@ -37,7 +37,10 @@ class MlnLearnable(TextLearnable):
 
     def symbolic(self, numbers: Sequence[Table]) -> MarkovLogicModel:
         weights = {formula: entries_of(table)[0] for formula, table in zip(self._soft, numbers, strict=True)}
-        formulas = (replace(each, weight=weights[each]) if each.span and not each.hard else each for each in self._expanded.formulas)
+        formulas = (
+            replace(each, weight=weights[each]) if each.span and not each.hard else each
+            for each in self._expanded.formulas
+        )
         return replace(self._expanded, formulas=tuple(formulas))
 
     def edits(self, numbers: Numbers) -> Iterator[Edit]:
