@@ -1,6 +1,7 @@
 """`relac learn`: its files, its messages, and how it stops."""
 
 import json
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -109,12 +110,22 @@ def test_a_stopped_run_leaves_the_best_model_beside_the_output(monkeypatch):
     assert read_model("lawn.partial2.bif").table("wet") == pytest.approx(read_model("two.bif").table("wet"))
 
 
-def test_a_cluster_gives_the_same_fit():
-    distributed = pytest.importorskip("distributed")
+def test_a_cluster_gives_the_same_fit_although_a_worker_dies(monkeypatch):
+    pytest.importorskip("distributed")
+    from relac.learning.cluster import ClusterScores
+    from tests.tables.run.test_dask import local_cluster
+
     expected = json.loads(learn("rows.csv", GAPS, "--json", "--iterations", 4).ok().out)
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=False, dashboard_address=None, protocol="tcp", host="127.0.0.1"
-    ) as cluster:
+    calls, call, sendings, send = count(), ClusterScores.__call__, [], ClusterScores._send
+
+    def after_a_death(scores, *arguments):
+        if next(calls) == 3:
+            cluster.sync(cluster.workers[0].close)
+        return call(scores, *arguments)
+
+    monkeypatch.setattr(ClusterScores, "__call__", after_a_death)
+    monkeypatch.setattr(ClusterScores, "_send", lambda scores: sendings.append(send(scores)) or sendings[-1])
+    with local_cluster(n_workers=2, processes=False, protocol="tcp") as cluster:
         done = learn("rows.csv", GAPS, "--json", "--iterations", 4, "--scheduler", cluster.scheduler_address).ok()
-        assert all(worker.state.executed_count >= 5 for worker in cluster.workers.values())
+    assert list(map(len, sendings)) == [2, 1]
     assert json.loads(done.out)["log_likelihood"] == pytest.approx(expected["log_likelihood"], rel=1e-13)

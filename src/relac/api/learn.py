@@ -96,6 +96,8 @@ def learn(
     tolerance: float = Settings.tolerance,
     parameters: Mapping[str, float] | None = None,
     normalize: bool = False,
+    keep: str | Iterable[str] = (),
+    ignore_unknown: bool = False,
     backend: str = "auto",
     threads: int = 0,
     scheduler: str | None = None,
@@ -119,6 +121,8 @@ def learn(
         tolerance: Stop when a few iterations gain less than this share of the log-likelihood.
         parameters: The values from which named parameters start.
         normalize: Rescale every row of the model first, however far its sum is from 1.
+        keep: Columns that are not data, even if they are named as atoms.
+        ignore_unknown: Pass over columns that are not atoms of the model.
         backend: As for `compile_model`.
         threads: 0 is one a processor.
         scheduler: The address of a Dask cluster, whose workers then hold and evaluate the rows.
@@ -136,7 +140,7 @@ def learn(
     settings = Settings(float(prior), bool(random_start), int(restarts), int(seed), int(iterations), float(tolerance))
     job = Learning(
         Request(parameters=parameters_of(parameters), normalize=normalize),
-        Reading(_no_states, ROWS_AT_ONCE),
+        Reading(_no_states, ROWS_AT_ONCE, keep=atoms_of("keep", keep), ignore_unknown=ignore_unknown),
         weights,
         atoms_of("fix", fix),
         settings,
@@ -169,7 +173,8 @@ class Learning:
         backend: str,
         monitor: Monitor,
     ) -> None:
-        self._request, self._reading, self._weights, self._fix = request, reading, weights, fix
+        self._request, self._weights, self._fix = request, weights, fix
+        self._reading = reading._replace(keep=(*reading.keep, *filter(None, [weights])))
         self._settings, self._running, self._backend, self.monitor = settings, running, backend, monitor
         self.so_far: Callable[[], Fit | None] = lambda: None
 
@@ -215,13 +220,13 @@ class Learning:
         return model, [read.get(at, source) for at, source in enumerate(sources)]
 
     def _read(self, model: Model, sources: list[Any], spool: Spool) -> Data:
-        states_of = lru_cache(_REMEMBERED_ATOMS)(grounder_of(model).states)
-        reading = self._reading._replace(states_of=lambda atom: () if atom == self._weights else states_of(atom))
+        reading = self._reading._replace(states_of=lru_cache(_REMEMBERED_ATOMS)(grounder_of(model).states))
         data = Data(reading, self._weights, spool)
         for source in sources:
             for block in blocks_of(source, reading):
                 data.add(block)
                 self.monitor.poll(data.rows)
+        reading.warn_of_ignored(list(data.ignored))
         if not data.rows or not data.columns:
             lack = "gives no atom a state" if data.rows else "has no rows that count"
             raise EvidenceError(f"the data {lack}, so there is nothing to learn from")

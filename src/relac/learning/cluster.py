@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import threading
+from concurrent.futures import CancelledError
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 
 from relac.learning.likelihood import Passes
 from relac.learning.rows import Rows
 from relac.support.arrays import Floats, Ints
+from relac.support.errors import LimitError
 from relac.support.monitor import check_limits, polled
-from relac.tables.run.cluster import connected_client
 
 _WAIT_SECONDS = 0.1
+# How often the rows are sent for one evaluation. A worker that dies takes its rows with it.
+_SENDINGS = 3
 
 
 class _Held:
@@ -24,33 +27,49 @@ class _Held:
         self.batch = batch
 
 
-@contextmanager
-def cluster_scorer(
-    passes: Passes, rows: Rows, address: str
-) -> Iterator[Callable[[Floats, int], list[tuple[float, Floats]]]]:
-    with connected_client(address) as client:
+class ClusterScores:
+    """As `Evaluated.scores`. The workers let go of the rows when the client closes."""
+
+    def __init__(self, client: Any, passes: Passes, rows: Rows) -> None:
+        self._client, self._passes, self._rows = client, passes, rows
+        self._sent: list[tuple[Any, Any]] = []
+
+    def __call__(self, values: Floats, shift: int) -> list[tuple[float, Floats]]:
         import distributed
 
+        for _ in range(_SENDINGS):
+            self._sent = self._sent or self._send()
+            futures = [self._client.submit(_score, *held, values, shift, pure=False) for held in self._sent]
+            try:
+                return list(map(_result, futures))
+            except (CancelledError, distributed.KilledWorker):
+                if self._client.status != "running":
+                    raise
+                self._sent = []
+        raise LimitError("the Dask workers that hold the rows keep dying; they may need more memory")
+
+    def _send(self) -> list[tuple[Any, Any]]:
+        client = self._client
         threads = [worker for worker, count in client.nthreads().items() for _ in range(count)]
-        step, workers = -(-rows.count // len(threads)), cycle(threads)
-        shared = client.scatter(passes, broadcast=True, hash=False)
-        batches = [
-            client.scatter(_Held((states[at : at + step], weights[at : at + step])), [next(workers)], hash=False)
-            for states, weights in polled(rows)
+        if not threads:
+            raise LimitError("the Dask cluster has no workers left")
+        step, workers = -(-self._rows.count // len(threads)), cycle(threads)
+        passes = client.scatter(self._passes, broadcast=True, hash=False)
+        pieces = (
+            _Held((states[at : at + step], weights[at : at + step]))
+            for states, weights in self._rows
             for at in range(0, len(weights), step)
-        ]
+        )
+        return [(passes, client.scatter(piece, [next(workers)], hash=False)) for piece in polled(pieces)]
 
-        def scores(values: Floats, shift: int) -> list[tuple[float, Floats]]:
-            futures = [client.submit(_score, shared, batch, values, shift, pure=False) for batch in batches]
-            while True:
-                try:
-                    distributed.wait(futures, _WAIT_SECONDS)
-                except TimeoutError:
-                    check_limits()
-                else:
-                    return [future.result() for future in futures]
 
-        yield scores
+def _result(future: Any) -> tuple[float, Floats]:
+    done = threading.Event()
+    future.add_done_callback(lambda _: done.set())
+    while not done.wait(_WAIT_SECONDS):
+        check_limits()
+    result: tuple[float, Floats] = future.result()
+    return result
 
 
 def _score(passes: Passes, held: _Held, values: Floats, shift: int) -> tuple[float, Floats]:

@@ -12,11 +12,13 @@ import numpy as np
 from relac import _core
 from relac.circuits.evidence import UNOBSERVED
 from relac.learning.spool import Spool
-from relac.models.subsets import allowed_states
+from relac.models.subsets import COLLECTIONS
 from relac.support.arrays import Bools, Floats, Ints
 from relac.support.errors import EvidenceError, RelacError, warn, without_suggestions
 from relac.support.monitor import current_monitor, polled
-from relac.tables.read.blocks import Block, Reading, state_in_cell
+from relac.tables.kept import text_of
+from relac.tables.read.blocks import Block, Reading, doubt_about
+from relac.tables.read.columns import factor_any
 
 _REFUSED = -2
 # A column of free text could otherwise make memory grow with the rows.
@@ -63,6 +65,8 @@ class Data:
         self._cell = lru_cache(_MOST_REMEMBERED)(self._find_cell)
         # The column of each atom, as the data spells it.
         self.columns: dict[str, int] = {}
+        # The keys that were passed over. The reader of a table has warned of its columns already.
+        self.ignored: dict[str, None] = {}
         self.subsets: Subsets = {}
         # The rows that were read, and those whose weight is not zero.
         self._read = self.rows = 0
@@ -71,6 +75,8 @@ class Data:
         """Raises EvidenceError at the first row that is invalid."""
         for note in block.notes:
             warn(note)
+        if not len(block):
+            return
         with without_suggestions():
             cells = [self._cell(*cell) for cell in polled(zip(block.atoms, map(_text, block.values), strict=True))]
         columns, codes = np.array(cells, dtype=np.int32).reshape(-1, 2).T.copy()
@@ -84,7 +90,7 @@ class Data:
         if failed := [*block.faults, *np.flatnonzero(faults >= 0)[:1].tolist()]:
             row = min(failed)
             raise chunk.error(block.faults.get(row) or self._fault(block, int(faults[row])), row)
-        weights = chunk.weights if self._weights is None else self._weights_of(block, chunk)
+        weights = chunk.weights if self._weights is None else self._weights_of(self._weights, block, chunk)
         counted: Bools = weights > 0
         narrow = np.min_scalar_type(-1 - int(codes.max(initial=0)))
         self._spool.append(states.astype(narrow)[counted], weights[counted], numbers[counted], block.places[counted])
@@ -101,13 +107,19 @@ class Data:
 
     def _find_cell(self, atom: str, text: str | None) -> tuple[int, int]:
         """The column and the code. An atom gets a column once a row gives it."""
-        if atom == self._weights or self._reading.id_among([atom]):
-            return -1, UNOBSERVED
+        reading = self._reading
+        if not reading.is_atom(atom):
+            if reading.ignore_unknown and len(self.ignored) < _MOST_REMEMBERED:
+                self.ignored[atom] = None
+            return -1, UNOBSERVED if reading.ignore_unknown else _REFUSED
+        states = tuple(reading.states_of(atom))
         try:
-            states, allowed = self._read_cell(atom, text)
-        except RelacError:
+            allowed = reading.states_in(atom, states, text)
+        except EvidenceError:
             return -1, _REFUSED
         if not allowed:
+            if doubt := doubt_about(atom, states, text):
+                warn(doubt)
             return -1, UNOBSERVED
         column = self.columns.setdefault(atom, len(self.columns))
         if len(allowed) == 1:
@@ -115,34 +127,26 @@ class Data:
         subsets = self.subsets.setdefault(states, {})
         return column, subsets.setdefault(allowed, len(states) + len(subsets))
 
-    def _read_cell(self, atom: str, text: str | None) -> tuple[tuple[str, ...], tuple[int, ...]]:
-        states = tuple(self._reading.states_of(atom))
-        try:
-            state = state_in_cell(atom, states, text)
-        except EvidenceError:
-            return states, allowed_states(atom, states, text)
-        return states, () if state == UNOBSERVED else (state,)
-
     def _fault(self, block: Block, cell: int) -> str:
+        atom = block.atoms[cell]
         try:
-            self._read_cell(block.atoms[cell], _text(block.values[cell]))
+            self._reading.states_in(atom, self._reading.states_of(atom), _text(block.values[cell]))
         except RelacError as error:
             return error.cause
-        return f"{block.atoms[cell]} is given twice"
+        return f"{atom} is given twice"
 
-    def _weights_of(self, block: Block, chunk: Chunk) -> Floats:
-        values = np.full(len(block), None, dtype=object)
-        rows, codes = block.rows_with(np.array([atom == self._weights for atom in block.atoms]))
-        values[rows] = [block.values[code] for code in codes.tolist()]
-        weights = np.fromiter(map(_number, values), float, len(values))
+    def _weights_of(self, name: str, block: Block, chunk: Chunk) -> Floats:
+        found = self._reading.kept_among(list(block.kept))[name]
+        positions, values = factor_any(block.kept[found] if found else [None] * len(block))
+        weights = np.fromiter(map(_number, values), float, len(values))[positions]
         if len(wrong := np.flatnonzero(~((weights >= 0) & (weights < math.inf)))):
-            found = "missing" if (value := values[wrong[0]]) in (None, "") else f"{str(value)[:40]!r}"
-            raise chunk.error(f"the weight {self._weights!r} is {found}; it must be a number, 0 or more", wrong[0])
+            written = "missing" if (value := values[positions[wrong[0]]]) is None else f"{str(value)[:40]!r}"
+            raise chunk.error(f"the weight {name!r} is {written}; it must be a number, 0 or more", wrong[0])
         return weights
 
 
 def _text(value: object) -> str | None:
-    return None if value is None else str(value)
+    return text_of(list(value) if isinstance(value, COLLECTIONS) else value)
 
 
 def _number(value: str | float | None) -> float:

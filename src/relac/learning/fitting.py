@@ -63,9 +63,10 @@ class Fitting:
         self, passes: Passes, rows: Rows, stack: ExitStack
     ) -> Callable[[Floats, int], Iterable[tuple[float, Floats]]]:
         if self._running.scheduler and rows.count:
-            from relac.learning.cluster import cluster_scorer
+            from relac.learning.cluster import ClusterScores
+            from relac.tables.run.cluster import connected_client
 
-            return stack.enter_context(cluster_scorer(passes, rows, self._running.scheduler))
+            return ClusterScores(stack.enter_context(connected_client(self._running.scheduler)), passes, rows)
         threads = self._running.threads
         return lambda values, shift: (passes.score(batch, values, shift, threads) for batch in polled(rows))
 

@@ -18,8 +18,8 @@ from relac.support.monitor import polled
 # A model that has symbols already has no compiled-in zeros, so a start at 0 or 1 is moved this far inside.
 _INSIDE = 1e-6
 # A learned number this close to one of a few digits is that one: 96 / 1500 is 0.064.
-_SHORT_DIGITS = 12
-_ROUNDING = 1e-15
+_SHORT_DIGITS = 6
+_ROUNDING = 1e-12
 
 
 class FreeNumbers:

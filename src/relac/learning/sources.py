@@ -12,7 +12,7 @@ from relac.circuits.evidence import is_labelled
 from relac.languages.learnable import Examples
 from relac.support.errors import EvidenceError
 from relac.support.monitor import polled
-from relac.tables.read.blocks import Block, Reading, block_of
+from relac.tables.read.blocks import Block, Reading, block_of, with_kept
 from relac.tables.read.columns import block_of_table, kind_of, names_of
 from relac.tables.read.formats import Input
 
@@ -49,7 +49,9 @@ def _blocks_of_sets(
 ) -> Iterator[Block]:
     remaining = polled(sets)
     while chosen := list(islice(remaining, reading.rows)):
-        yield block_of(file, list(map(_pairs, chosen)), islice(places, len(chosen)), has_lines=file is not None)
+        block = block_of(file, list(map(_pairs, chosen)), islice(places, len(chosen)), has_lines=file is not None)
+        kept = [*filter(None, [reading.id_among(dict.fromkeys(block.atoms))]), *reading.keep]
+        yield with_kept(block, list(dict.fromkeys(kept))) if kept else block
 
 
 def _pairs(evidence: object) -> list[tuple[str, object]] | str:
@@ -59,14 +61,12 @@ def _pairs(evidence: object) -> list[tuple[str, object]] | str:
 
 
 def _blocks_of_frame(frame: Any, reading: Reading) -> Iterator[Block]:
-    names = names_of(frame)
-    id_name = reading.id_column(names, None, None)
-    reading.check_columns(names, id_name, None, None)
+    columns = reading.columns_of(names_of(frame))
     tables = (each.compute() for each in frame.partitions) if kind_of(frame) == "dask" else [frame]
     done = 0
     for table in tables:
         for first in polled(range(0, len(table), reading.rows)):
             rows = table.iloc if kind_of(table) == "pandas" else table
-            block = block_of_table(rows[first : first + reading.rows], id_name)
+            block = block_of_table(rows[first : first + reading.rows], columns)
             yield replace(block, places=block.places + done)
             done += len(block)

@@ -176,12 +176,13 @@ def read_examples(source: Source) -> Examples:
     ends = [number for number, line in enumerate(polled(source.text.split("\n")), 1) if _SEPARATOR.match(line)]
     sets: dict[int, dict[str, bool]] = {}
     lines: dict[int, int] = {}
-    for atom, value, line in polled(_evidence_in(replace(source, text=_SEPARATOR.sub("", source.text) + "\n"))):
+    literals = _evidence_in(replace(source, text=_SEPARATOR.sub("", source.text) + "\n"))
+    for atom, value, line in polled(sorted(literals, key=lambda literal: literal[2])):
         example = bisect(ends, line)
         if sets.setdefault(example, {}).setdefault(atom, value) != value:
             raise EvidenceError(f"{atom} is given as both true and false in one example", source.file, line)
-        lines[example] = min(line, lines.get(example, line))
-    return Examples(source.file, [sets[each] for each in sorted(sets)], sorted(lines.values()))
+        lines.setdefault(example, line)
+    return Examples(source.file, list(sets.values()), list(lines.values()))
 
 
 def _evidence_in(source: Source) -> Iterator[tuple[str, bool, int]]:
