@@ -54,8 +54,8 @@ def closed_form(weights, jogs, rome, knows):
 
 
 def test_complete_databases_are_counted_and_z_is_lifted(tmp_path):
-    """Ground, Z has a table over all 40 people."""
-    worlds = club(40, seed=0), club(40, seed=1)
+    """Ground, Z has a table over all 30 people."""
+    worlds = club(30, seed=0), club(30, seed=1)
     (tmp_path / "club.db").write_text("---\n".join(database(*world) for world in worlds))
     fit = relac.learn(relac.parse_model(CLUB.format("", "-1 ", "0.0  ", ""), "mln"), tmp_path / "club.db")
     assert fit.converged

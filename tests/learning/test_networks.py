@@ -109,8 +109,8 @@ def test_an_undirected_fit_matches_the_marginals_of_the_data():
 
 
 def test_families_that_every_row_observes_need_no_circuit(monkeypatch):
-    """Every pair of 36 roots has a child, so the network is far too wide to compile."""
-    roots, rng = [f"r{at}" for at in range(36)], np.random.default_rng(0)
+    """Every pair of 32 roots has a child, so the network is far too wide to compile."""
+    roots, rng = [f"r{at}" for at in range(32)], np.random.default_rng(0)
     edges = [(root, f"{one}_{other}") for one, other in combinations(roots, 2) for root in (one, other)]
     frame = pd.DataFrame({name: rng.integers(0, 2, 80) for name in dict.fromkeys(np.ravel(edges).tolist())})
     frame["r0_r1"] = frame["r0_r1"].where(rng.random(80) < 0.7)

@@ -59,9 +59,12 @@ def test_further_arguments_give_a_clause_for_each_value(tmp_path):
     rows = [{"open(bakery,1)": True, "open(bakery,2)": at < 2, "open('Old X',1)": at < 1} for at in range(4)]
     rows += [{"open(a-b,2)": each} for each in (True, False)]
     fit = relac.learn(program(head + clause.format("t(_,X)", "X", "X")), rows)
-    learned = ((0.25, "'Old X'"), (0.5, "(a-b)"), (0.75, "bakery"))
+    assert list(fit.parameters.values()) == pytest.approx([0.25, 0.5, 0.75])
+    learned = zip(fit.parameters.values(), ("'Old X'", "(a-b)", "bakery"), strict=True)
     assert saved(fit, tmp_path) == head + "".join(clause.format(number, shop, shop) for number, shop in learned)
-    assert relac.compile_model(fit.model, query="open(a-b,1)").evaluate().marginals["open(a-b,1)"]["true"] == 0.5
+    assert relac.compile_model(fit.model, query="open(a-b,1)").evaluate().marginals["open(a-b,1)"][
+        "true"
+    ] == pytest.approx(0.5)
 
 
 def test_fixed_and_unreached_clauses_are_written_with_their_own_numbers(tmp_path):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from concurrent.futures import CancelledError
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -32,14 +33,15 @@ class ClusterScores:
 
     def __init__(self, client: Any, passes: Passes, rows: Rows) -> None:
         self._client, self._passes, self._rows = client, passes, rows
-        self._sent: list[tuple[Any, Any]] = []
+        self._sent: list[tuple[Any, Any, str]] = []
 
     def __call__(self, values: Floats, shift: int) -> list[tuple[float, Floats]]:
         import distributed
 
         for _ in range(_SENDINGS):
             self._sent = self._sent or self._send()
-            futures = [self._client.submit(_score, *held, values, shift, pure=False) for held in self._sent]
+            submit = partial(self._client.submit, _score, pure=False, allow_other_workers=True)
+            futures = [submit(passes, piece, values, shift, workers=[worker]) for passes, piece, worker in self._sent]
             try:
                 return list(map(_result, futures))
             except (CancelledError, distributed.KilledWorker):
@@ -48,19 +50,21 @@ class ClusterScores:
                 self._sent = []
         raise LimitError("the Dask workers that hold the rows keep dying; they may need more memory")
 
-    def _send(self) -> list[tuple[Any, Any]]:
+    def _send(self) -> list[tuple[Any, Any, str]]:
+        """For each piece of the rows: the passes and the piece as futures, and its worker."""
         client = self._client
         threads = [worker for worker, count in client.nthreads().items() for _ in range(count)]
         if not threads:
             raise LimitError("the Dask cluster has no workers left")
-        step, workers = -(-self._rows.count // len(threads)), cycle(threads)
+        step = -(-self._rows.count // len(threads))
         passes = client.scatter(self._passes, broadcast=True, hash=False)
         pieces = (
             _Held((states[at : at + step], weights[at : at + step]))
             for states, weights in self._rows
             for at in range(0, len(weights), step)
         )
-        return [(passes, client.scatter(piece, [next(workers)], hash=False)) for piece in polled(pieces)]
+        placed = polled(zip(pieces, cycle(threads)))
+        return [(passes, client.scatter(piece, [worker], hash=False), worker) for piece, worker in placed]
 
 
 def _result(future: Any) -> tuple[float, Floats]:

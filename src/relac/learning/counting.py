@@ -24,12 +24,9 @@ _CELLS = 2**24
 def is_countable(network: GroundNetwork) -> bool:
     """Whether the named variables decide the others, such as those that stand for a quantifier."""
     families = network.family_of[~network.variables.named]
-    distributions = [
-        network.distributions[each] for each in np.unique(network.distribution_of[families[families >= 0]])
-    ]
-    return bool((families >= 0).all()) and all(
-        not isinstance(each, Noisy) and is_deterministic(each) for each in distributions
-    )
+    if (families < 0).any() or any(isinstance(each, Noisy) for each in network.distributions):
+        return False
+    return all(is_deterministic(network.distributions[each]) for each in np.unique(network.distribution_of[families]))
 
 
 class Counter:
