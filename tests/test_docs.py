@@ -1,6 +1,7 @@
 """Runs the examples of the manual: each ```python block, and each `$` line of a ```console block.
 
-The lines shown after a command must appear in its output, in order. `...` stands for anything.
+The lines shown after a command must appear in its output, in order. `...` stands for anything. The pages
+that teach show their output whole.
 """
 
 import doctest
@@ -16,6 +17,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHOWN_WHOLE = ("tutorial.md", "recipes.md")
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -23,7 +25,7 @@ def squeezed(line):
     return " ".join(line.split())
 
 
-def run_console(block):
+def run_console(block, whole):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for example in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
         command, *shown = example.splitlines()
@@ -36,6 +38,7 @@ def run_console(block):
         )
         assert "Traceback" not in done.stdout
         assert done.returncode == 0 or any("error" in line for line in shown), f"{command}\n{done.stdout}"
+        assert not whole or done.stdout.splitlines() == shown, command
         printed = map(squeezed, done.stdout.splitlines())
         for line in (line for line in map(squeezed, shown) if line.strip(".")):
             pattern = ".*".join(map(re.escape, line.split("...")))
@@ -59,7 +62,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     names = {}
     for language, block in BLOCK.findall(page.read_text()):
         if language == "console":
-            run_console(block)
+            run_console(block, page.name in SHOWN_WHOLE)
         else:
             run_python(block, names, page)
 

@@ -347,6 +347,7 @@ def _sample(parser: _Parser) -> None:
     parser.add_argument("--seed", metavar="S", type=option_types.count, help="the same seed gives the same samples")
     group = parser.add_argument_group("what to sample")
     _known_values(group, "sample given this value")
+    _repeated(group, "--do", "ATOM=VALUE", "set an atom that was compiled with --intervene", option_types.assignment)
     _repeated(group, "--evidence", "FILE", "sample given the one evidence set in this file", str)
     _repeated(group, "--query", "ATOM", "write only these atoms; _ is any object")
 
@@ -384,6 +385,15 @@ _OPTIONS: dict[str, tuple[Callable[[_Parser], None], ...]] = {
     "export": (_model_or_circuit, _export, _request, _compiler, _markov_logic, _reading, _common),
     "draw": (_model_or_circuit, _draw, _request, _compiler, _markov_logic, _reading, _common),
     "sample": (_circuit, _sample, _table_output, _reading, _common),
-    "learn": (_model, add_learn_options, _json, _learn, partial(_running, engines=False), _reading, _common),
+    "learn": (
+        _model,
+        add_learn_options,
+        _json,
+        _learn,
+        _markov_logic,
+        partial(_running, engines=False),
+        _reading,
+        _common,
+    ),
     "examples": (_examples,),
 }

@@ -34,13 +34,6 @@ def run_query(options: Namespace, monitor: Monitor, console: Console) -> None:
 
 def _take_subsets(given: dict[str, str], states_of: StatesOf) -> dict[str, str]:
     """Only a single state can be compiled in, so a value that allows several is given online."""
-    subsets = {}
-    for atom, value in list(given.items()):
-        if any(mark in value for mark in "|![") and WILDCARD not in split_atom(atom)[1]:
-            states = states_of(atom)
-            first, *others = allowed_states(atom, states, value)
-            given[atom] = states[first]
-            if others:
-                subsets[atom] = value
-                del given[atom]
-    return subsets
+    marked = [atom for atom, value in given.items() if any(mark in value for mark in "|![")]
+    exact = [atom for atom in marked if WILDCARD not in split_atom(atom)[1]]
+    return {atom: given.pop(atom) for atom in exact if len(allowed_states(atom, states_of(atom), given[atom])) > 1}

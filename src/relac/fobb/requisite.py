@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from relac.fobb.bayes_ball import Atoms, CutStructure, Marks, Node, SchemaStructure, Structure, ancestors, bayes_ball
 from relac.fobb.constraints import Constraint
 from relac.fobb.selection import TypedVocabulary, Vocabulary
-from relac.models.atoms import WILDCARD, find_state, split_atom
+from relac.models.atoms import WILDCARD, split_atom
 from relac.models.relational import Point, Predicate, Schema
 from relac.models.request import Request
 from relac.models.roles import Roles
+from relac.models.subsets import allowed_states
 from relac.support.errors import InputError
 from relac.support.monitor import Monitor, polled
 
@@ -176,7 +177,9 @@ def _resolve(
         else:
             given, atoms = exact, [vocabulary.find(text)]
         for atom in polled(atoms) if value is not None else ():
-            state = find_state(text, vocabulary.states(*atom), value)
+            state, *others = allowed_states(text, vocabulary.states(*atom), value)
+            if others:
+                raise InputError(f"only one state of {text} can be compiled in; use --optional, and give it to `eval`")
             if given.setdefault(atom, state) != state:
                 raise InputError(f"{vocabulary.name(*atom)} is given two different values")
     return by_pattern | exact
