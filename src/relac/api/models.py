@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from relac.languages import registry
 from relac.languages.model import Model
@@ -16,7 +16,7 @@ def read_model(
     domain: PathLike | None = None,
     *,
     text_encoding: str | None = None,
-    facts: Facts | None = None,
+    facts: Mapping[str, object] | None = None,
     allow_read: PathLike | Iterable[PathLike] = (),
 ) -> Model:
     """Read a network, a DIMACS file, a .pl, .pbn or .mln model, or an .rbn model with its `domain`.
@@ -28,11 +28,13 @@ def read_model(
     `allow_read` has more folders from which a ProbLog program may read files.
     """
     folders = [allow_read] if isinstance(allow_read, str | os.PathLike) else list(allow_read)
-    return registry.read_model(path, domain, text_encoding=text_encoding, facts=facts, allow_read=folders)
+    return registry.read_model(
+        path, domain, text_encoding=text_encoding, facts=_tables(facts, text_encoding), allow_read=folders
+    )
 
 
 def parse_model(
-    text: str, format: str | None = None, domain: str | None = None, *, facts: Facts | None = None
+    text: str, format: str | None = None, domain: str | None = None, *, facts: Mapping[str, object] | None = None
 ) -> Model:
     """As `read_model`, from text. `format` is a name or extension, such as "bif" or "problog".
 
@@ -41,4 +43,12 @@ def parse_model(
     >>> parse_model("0.3::rain. 0.5::hose. wet :- rain. wet :- hose. query(wet).", "problog").states["wet"]
     ('false', 'true')
     """
-    return registry.parse_model(text, format, domain, facts)
+    return registry.parse_model(text, format, domain, _tables(facts, None))
+
+
+def _tables(facts: Mapping[str, object] | None, text_encoding: str | None) -> Facts | None:
+    if facts is None:
+        return None
+    from relac.tables.read.facts import read_facts
+
+    return read_facts(facts, text_encoding)

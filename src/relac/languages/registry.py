@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-import sys
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -16,17 +14,15 @@ from relac.languages.formats import FOREIGN, FORMATS, Foreign
 from relac.languages.model import Model, NetworkModel
 from relac.models.facts import Facts
 from relac.models.network import GroundNetwork
+from relac.support.compressed import split_compression, write_packed
 from relac.support.errors import InputError, did_you_mean
-from relac.support.files import PathLike, name_of, open_to_read, read_rest, write_atomically
+from relac.support.files import PathLike, name_of, open_to_read
 from relac.support.monitor import polled
-from relac.support.text import Source, decode, read_source, source_of
+from relac.support.text import HEAD, Source, decode, read_source, read_unpacked, source_of
 
 _BY_EXTENSION = {extension: name for name, format in FORMATS.items() for extension in format.extensions}
 _OPENINGS = {name: format.opening for name, format in FORMATS.items() if format.opening}
 _SIGNS = {name: format.sign for name, format in FORMATS.items() if format.sign}
-# Only this many characters are looked at to tell a format.
-_HEAD = 2**16
-_PACKED = re.compile(r"\.(?:gz|gzip|bz2|xz|zst)\Z", re.IGNORECASE)
 
 _A_CIRCUIT = "a compiled circuit, not a model; use `relac eval` or `load_circuit`"
 _NO_DOMAIN = "only an .rbn or .mln model takes a DOMAIN, and {} is not one"
@@ -41,7 +37,7 @@ _NOT_MODELS = {
 }
 _NOT_MODELS_BY_CONTENT = {
     (b"\x89RELAC", b"nnf "): _A_CIRCUIT,
-    (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ"): "compressed; unpack it first",
+    (b"PK\x03\x04",): "a ZIP archive; unpack it first",
 }
 
 
@@ -115,7 +111,7 @@ def write_model(model: Model, path: PathLike, format: str | None = None) -> None
     else:
         lines = WRITERS[format](tabulated(model.network, model.annotations))
         pieces = (f"{line}\n".encode() for line in polled(lines))
-    with write_atomically(path) as stream:
+    with write_packed(path) as stream:
         stream.writelines(pieces)
 
 
@@ -126,7 +122,7 @@ def write_network(network: GroundNetwork, path: PathLike, format: str | None = N
 def format_to_write(path: PathLike, format: str | None = None) -> str:
     from relac.languages.networks.formats.writers import WRITERS
 
-    wanted = str(format or os.path.splitext(name_of(path))[1]).lower()
+    wanted = str(format or _extension(name_of(path))).lower()
     found = _BY_EXTENSION.get(f".{wanted.lstrip('.')}")
     if found is None or found not in WRITERS:
         known = ", ".join(FORMATS[name].extensions[0] for name in WRITERS)
@@ -135,31 +131,35 @@ def format_to_write(path: PathLike, format: str | None = None) -> str:
 
 
 def _extension(file: str) -> str:
-    return os.path.splitext(_PACKED.sub("", file))[1].lower()
+    return os.path.splitext(split_compression(file)[0])[1].lower()
 
 
-def _opened(file: str) -> AbstractContextManager[BinaryIO]:
-    if file != "-":
-        return open_to_read(file)
-    stream = getattr(sys.stdin, "buffer", None)
-    if stream is None or stream.isatty():
-        raise InputError("`-` stands for standard input, but nothing is piped into it")
-    return nullcontext(stream)
+def _opened(path: str) -> BinaryIO:
+    if path != "-":
+        return open_to_read(path)
+    try:
+        if not os.isatty(0):
+            return open(0, "rb", closefd=False)
+    except OSError:
+        pass
+    raise InputError("`-` stands for standard input, but nothing is piped into it")
 
 
 def _model_source(path: str, text_encoding: str | None) -> Source:
-    file = "<stdin>" if path == "-" else path
+    file = "standard input" if path == "-" else path
     if os.path.isdir(file):
         raise InputError("this is a directory; name the model file in it", file)
-    with _opened(path) as stream:
-        head = stream.read(_HEAD)
-        by_content = (kind for marks, kind in _NOT_MODELS_BY_CONTENT.items() if head.startswith(marks))
-        if kind := next(by_content, _NOT_MODELS.get(_extension(file))):
-            raise InputError(f"this file is {kind}", file)
+
+    def check_head(head: bytes) -> None:
         for foreign in FOREIGN:
             if _extension(file) in foreign.extensions and not foreign.opening:
                 raise _refusal(foreign, file)
-        source = decode(read_rest(stream, head), file, text_encoding)
+        by_content = (kind for marks, kind in _NOT_MODELS_BY_CONTENT.items() if head.startswith(marks))
+        if kind := next(by_content, _NOT_MODELS.get(_extension(file))):
+            raise InputError(f"this file is {kind}", file)
+
+    with _opened(path) as stream:
+        source = decode(read_unpacked(stream, file, check_head), file, text_encoding)
     if not source.text or source.text.isspace():
         raise InputError("the file is empty", file)
     return replace(source, on_disk=path != "-")
@@ -177,7 +177,7 @@ def _format_called(word: str) -> str:
 
 
 def _format_of(source: Source) -> str:
-    head, extension = source.text[:_HEAD], _extension(source.file)
+    head, extension = source.text[:HEAD], _extension(source.file)
     named = _BY_EXTENSION.get(extension)
     if named and named not in _OPENINGS:
         return named

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import codecs
+import io
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import BinaryIO, cast
 
-from relac.support.errors import InputError, warn
+from relac.support.bounds import MAX_UNPACKED_BYTES
+from relac.support.compressed import unpacked
+from relac.support.errors import InputError, LimitError, warn
 from relac.support.files import PathLike, open_to_read, read_rest
-from relac.support.monitor import check_limits
+from relac.support.monitor import check_limits, current_monitor, format_size
 
+# So much of a file is enough to tell what it is.
+HEAD = 2**16
+_PIECE_BYTES = 2**20
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -112,5 +120,24 @@ def source_of(text: str, file: str, first_line: int = 1) -> Source:
 
 
 def read_source(path: PathLike, encoding: str | None = None) -> Source:
-    with open_to_read(path) as file:
-        return decode(read_rest(file), os.fspath(path), encoding)
+    with open_to_read(path) as stream:
+        return decode(read_unpacked(stream, os.fspath(path)), os.fspath(path), encoding)
+
+
+def read_unpacked(stream: BinaryIO, file: str, check_head: Callable[[bytes], None] = lambda _: None) -> bytes:
+    """All that a file holds, compressed or not. `check_head` may refuse it before the rest is read."""
+    try:
+        plain = unpacked(cast(io.BufferedReader, stream), file)
+        check_head(head := plain.read(HEAD))
+    except OSError as error:
+        raise InputError(f"cannot read: {error.strerror}", file) from None
+    if plain is stream:
+        return read_rest(stream, head)
+    data, monitor = io.BytesIO(), current_monitor()
+    while data.write(head):
+        if data.tell() > MAX_UNPACKED_BYTES:
+            raise LimitError(f"it unpacks to more than the limit of {format_size(MAX_UNPACKED_BYTES)}", file)
+        monitor.poll()
+        head = plain.read(_PIECE_BYTES)
+    monitor.reserve(data.tell(), "the file's text")
+    return data.getvalue()
