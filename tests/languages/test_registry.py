@@ -93,7 +93,7 @@ def test_a_decompression_bomb_meets_the_limit(tmp_path, monkeypatch):
 
 
 def test_a_model_may_come_from_standard_input():
-    assert "0.800000" in cli.relac("query", "-", "--query", "wind", stdin=gzip.compress(NET.encode())).ok()
+    assert "0.800000" in cli.relac("query", "-", "--query", "wind", stdin=gzip.compress(NET.encode())).ok().out
 
 
 def test_text_is_parsed_by_the_name_or_extension_of_its_format_and_reads_no_file(tmp_path, monkeypatch):
