@@ -3,6 +3,8 @@
 The rows are exact samples of the network. For the peers the same variables are kept in every row, as pgmpy needs. With
 cells left out at random the answers hardly repeat, which makes the largest file. The peers answer only the first rows,
 and are timed without reading or writing.
+
+With --against or --classify the peers are left out, and two commands run in turns on the same rows.
 """
 
 from __future__ import annotations
@@ -10,6 +12,7 @@ from __future__ import annotations
 import argparse
 import logging
 import random
+import resource
 import tempfile
 import time
 import warnings
@@ -40,9 +43,54 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=10**6)
     parser.add_argument("--longer", type=int, default=10, help="memory is measured again at this many times the rows")
     parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--against", metavar="COMMAND", help="beside another installation's relac")
+    parser.add_argument("--classify", action="store_true", help="with and without kept columns and --predict")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        _compare(options, Path(scratch))
+        (_side_by_side if options.against or options.classify else _compare)(options, Path(scratch))
+
+
+def _side_by_side(options: argparse.Namespace, scratch: Path) -> None:
+    circuit = relac.compile_model(relac.read_model(options.network))
+    circuit.save(scratch / "circuit.ac")
+    label, *shuffled = random.Random(0).sample(circuit.variables, len(circuit.variables))
+    half = shuffled[: len(circuit.variables) // 2]
+    _write_rows(scratch, [label, *half], options.rows)
+    frame = pd.read_csv(scratch / "rows.csv", dtype="category", keep_default_na=False)
+    frame[half].to_csv(scratch / "rows.csv", index=False)
+    frame.insert(0, "case", [f"case-{number}" for number in range(options.rows)])
+    frame.to_csv(scratch / "labelled.csv", index=False)
+    lines: list[Sequence[object]] = []
+
+    def evaluate(program: Sequence[str], rows: str, output: str, *more: str) -> list[object]:
+        return [*program, "eval", scratch / "circuit.ac", scratch / rows, *more, "-o", scratch / output]
+
+    def pair(name: str, ours: list[object], other: list[object]) -> None:
+        times = np.median([[_seconds(ours), _seconds(other)] for _ in range(options.repeats)], axis=0)
+        lines.append((name, *times[:, 0].tolist(), *(times[0] / times[1]).tolist()))
+
+    if options.against:
+        commands = evaluate(RELAC, "rows.csv", "a.parquet"), evaluate([options.against], "rows.csv", "b.parquet")
+        pair("All marginals to Parquet, beside the other relac", *commands)
+        theirs = next(pq.ParquetFile(scratch / "b.parquet").iter_batches(1000)).drop_columns("error").to_pylist()
+        _check("the other relac", theirs, scratch / "a.parquet")
+    kept = ("--keep", "case", "--keep", label, "--predict")
+    jobs = [
+        ("All marginals", "parquet", ()),
+        *(("The label's", each, ("--query", label)) for each in ("parquet", "csv")),
+    ]
+    for name, format, query in jobs if options.classify else ():
+        ours = evaluate(RELAC, "labelled.csv", f"a.{format}", *query, *kept)
+        plain = evaluate(RELAC, "rows.csv", f"b.{format}", *query)
+        pair(f"{name} to {format}, with two kept columns and --predict, beside none", ours, plain)
+    print(markdown_table([f"{options.rows:,} rows", "Seconds", "The other's", "Ratio", "Ratio of CPU time"], lines))
+
+
+def _seconds(command: Sequence[object]) -> tuple[float, float]:
+    """On the clock, and of CPU. The last word is the output."""
+    Path(str(command[-1])).unlink(missing_ok=True)
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    return run(command).checked().seconds, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
 def _compare(options: argparse.Namespace, scratch: Path) -> None:

@@ -60,6 +60,20 @@ def as_list(cells: Cells) -> list[Any]:
     return cells if isinstance(cells, list) else cells.to_pylist()
 
 
+def joined(pieces: Sequence[Cells]) -> Cells:
+    """One column of several, packed as they are if they are alike."""
+    if len(pieces) == 1:
+        return pieces[0]
+    if all(isinstance(piece, Texts) for piece in pieces):
+        data, present = (np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("data", "present"))
+        return Texts(data, starts_of(np.concatenate([np.diff(piece.starts) for piece in pieces])), present)
+    if _arrow_type(pieces[0]) and len(set(map(_arrow_type, pieces))) == 1:
+        import pyarrow as pa
+
+        return pa.concat_arrays(pieces)
+    return [value for piece in pieces for value in as_list(piece)]
+
+
 def text_of(value: object) -> str | None:
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False, default=str)

@@ -14,7 +14,7 @@ from relac.circuits.online import OnlineCircuit
 from relac.support.arrays import Ints, starts_of
 from relac.support.compressed import write_packed
 from relac.support.errors import EvidenceError, RelacError
-from relac.tables.kept import Cells, as_list
+from relac.tables.kept import Cells, joined
 from relac.tables.labels import Score, score
 from relac.tables.read.blocks import Block, Part
 from relac.tables.read.encode import Encoder
@@ -121,4 +121,4 @@ def _joined(blocks: list[Block], names: list[str | None]) -> Cells:
     pieces = [
         [None] * len(block) if name is None else block.kept[name] for block, name in zip(blocks, names, strict=True)
     ]
-    return pieces[0] if len(pieces) == 1 else [value for piece in pieces for value in as_list(piece)]
+    return joined(pieces)

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from relac.circuits.engines.native_engine import processors
+from relac.circuits.engines.slices import is_long
 from relac.circuits.online import OnlineCircuit
 from relac.support.compressed import write_packed
 from relac.support.errors import EvidenceError
@@ -42,9 +44,12 @@ class Running(NamedTuple):
     scheduler: str | None = None
 
     def rows(self, circuit: OnlineCircuit, layout: Layout) -> int:
-        cells = max(len(layout.names), len(circuit.variables), 1)
+        cells = max(len(layout.names) - len(layout.predictions), len(circuit.variables), 1)
         rows = min(_BLOCK_CELLS // cells, _BLOCK_WORK // max(1, circuit._compiled.work), _MOST_ROWS)
         rows = rows // _LANES * _LANES or max(1, min(_LANES, _LANES * _BLOCK_CELLS // cells))
+        if circuit._compiled.blocks is not None and not is_long(circuit._compiled):
+            # Its engine gives each thread some of a block's sets.
+            rows = max(rows, min(_LANES * (self.threads or processors()), _LANES * _BLOCK_CELLS // cells))
         return rows * (_BLOCKS_A_PARTITION if self.scheduler or self.output.is_folder else 1)
 
 
@@ -159,7 +164,6 @@ def _outcomes(
     job: Job, tasks: Iterator[tuple[Task, str | None]], scheduler: str | None, threads: Threads, monitor: Monitor
 ) -> Iterator[Iterator[Outcome]]:
     if scheduler:
-        from relac.circuits.engines.slices import is_long
         from relac.tables.run.cluster import cluster, sharing_slices
 
         single, tasks = at_most(tasks, 1) if is_long(job.circuit._compiled) else (False, tasks)
@@ -171,8 +175,8 @@ def _outcomes(
             yield in_order(starmap(submit, tasks), ahead, monitor)
         return
     few, tasks = at_most(tasks, threads.count - 1)
-    if few:
-        # With fewer blocks than threads, the engine shares out the sets of each.
+    if few or job.circuit._compiled.blocks is not None:
+        # The engine shares out the sets of each block. That of block nodes takes most of the free memory for one.
         yield (job.run(*task, threads.count) for task in tasks)
     else:
         yield threads.map(lambda task: job.run(*task), tasks)

@@ -26,11 +26,12 @@ class ParquetWriter:
     def __init__(self, layout: Layout, coded: bool = True) -> None:
         """`coded` predictions keep a dictionary of their states, which the file's writer need not find again."""
         self.layout = layout
+        self._position = np.int8 if max(map(len, layout.states.values()), default=0) < 2**7 else np.int32
         kinds = [pa.string() if column in layout.states else pa.float64() for column in range(len(layout.names))]
         for column in layout.flags:
             kinds[column] = pa.bool_()
         for column in layout.predictions if coded else ():
-            kinds[column] = pa.dictionary(pa.int32(), pa.string())
+            kinds[column] = pa.dictionary(pa.from_numpy_dtype(self._position), pa.string())
         self._kinds = kinds
         self._states = {states: arrow_texts(Texts.of(states)) for states in set(layout.states.values())}
         kept = [pa.type_for_alias(kind) if isinstance(kind, str) else kind for kind in layout.kept.values()]
@@ -39,7 +40,7 @@ class ParquetWriter:
     def render(self, sheet: Sheet) -> Any:
         columns: list[Any] = []
         for group in sheet.groups:
-            columns += _columns(group, np.int32 if len(columns) in self.layout.states else np.float64)
+            columns += _columns(group, self._position if len(columns) in self.layout.states else np.float64)
         for number, states in self.layout.states.items():
             positions, names, kind = columns[number], self._states[states], self._kinds[number]
             if pa.types.is_dictionary(kind):
