@@ -17,6 +17,6 @@ def run_sample(options: Namespace, monitor: Monitor, console: Console) -> None:
     output = output_of(options, console)
     circuit = circuit_of(options)
     given = known_values(options, Encoder(circuit).states_of).given
-    do = by_name(getattr(options, "do", ()), "--do") or None
+    do = by_name(options.do, "--do") or None
     draw = partial(circuit._sample_blocks, options.n, given, options.seed, do=do)
     write_samples(circuit, options.query, draw, output, monitor)

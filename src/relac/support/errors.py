@@ -45,6 +45,11 @@ class RelacWarning(UserWarning):
     """The input was accepted, but may not mean what its author thinks."""
 
 
+# Tracebacks and pickles name a class by its module, and only the public name is promised to stay.
+for _public in (RelacError, InputError, EvidenceError, ImpossibleEvidenceError, QueryError, LimitError, RelacWarning):
+    _public.__module__ = "relac"
+
+
 def _located(cause: str, file: str | None, line: int | None) -> str:
     place = ":".join(str(part) for part in (file, line) if part)
     return f"{place}: {cause}" if file else f"line {line}: {cause}" if line else cause

@@ -139,12 +139,6 @@ class Reading(NamedTuple):
             return self.id_name if self.id_name in names else None
         return next((name for name in names if name.lower() == DEFAULT_ID and not self.is_atom(name)), None)
 
-    def id_column(self, names: Sequence[str], file: str | None, line: int | None) -> str | None:
-        return self.id_among(names)
-
-    def check_columns(self, names: Sequence[str], id_name: str | None, file: str | None, line: int | None) -> None:
-        self.columns_of(names, file, line)
-
     def kept_among(self, names: Sequence[str]) -> dict[str, str | None]:
         """For each column that is to be kept, the one of these that it means."""
         spelled = {canonical(name): name for name in names} if self.keep else {}

@@ -38,10 +38,8 @@ def column_of(table: Any, position: int) -> Any:
     )
 
 
-def block_of_table(table: Any, columns: Columns | str | None) -> Block:
+def block_of_table(table: Any, columns: Columns) -> Block:
     """The kept columns stay of the table's own kind."""
-    if not isinstance(columns, Columns):
-        columns = Columns(tuple(name for name in names_of(table) if name != columns), (), None)
     positions = {name: position for position, name in enumerate(names_of(table))}
     atoms: list[str] = []
     values: list[Any] = []
