@@ -42,10 +42,10 @@ class ProofStructure:
         self._wide = [*selection.wide_observed, *selection.wide_optional]
         calls = [(procedure, (False,) * procedure.arity) for procedure in selection.evidence]
         calls += [(procedure, tuple(map(is_open, arguments))) for procedure, arguments in self._wide]
-        # For the likelihood no ball falls.
-        self._forward = Forward(theory, [] if selection.likelihood else calls)
         # How much evidence there is still to prove. With none, a ball need not fall through unproved atoms.
         self._unreached = math.inf if self._wide else sum(map(len, selection.evidence.values()))
+        # For the likelihood no ball falls.
+        self._forward = Forward(theory, [] if selection.likelihood else calls, self._unreached)
         self._evidence_indexes: dict[Procedure, GroundIndex[Terms]] = {}
         self._observed, self._optional = Constraint(), Constraint()
         self._unproved: list[FirstOrder] = []
