@@ -4,11 +4,17 @@ The solutions are taken in turn. After each there is a set of partial results, o
 and the next solution either leaves it as it is or adds itself. For a count over a, b and c the sets are {0}, {0, 1},
 {0, 1, 2} and {0, 1, 2, 3}. So k uncertain solutions cost k^2 steps for a count or a maximum, k times the number of
 sums for a sum, and 2^k only if the list itself is wanted. Each final result gets an atom, true where it is reached.
+
+A table from one set to the next takes the square of their size. So a sum of integers with many totals is kept as its
+remainders by three coprime numbers, which tell the total (the Chinese remainder theorem): 5,000 totals are three
+chains of about 18 partial results.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import count
 from typing import NamedTuple
 
 from relac.languages.problog.arithmetic import evaluate, number_term
@@ -19,6 +25,10 @@ from relac.languages.problog.proving.ground import GroundProgram
 from relac.languages.problog.terms import CONS, NIL, Compound, Term, Terms, items_of, list_of
 from relac.languages.problog.unify import unify
 from relac.support.errors import InputError
+
+# A sum is kept as remainders if it has more totals than the first, and they span less than the second.
+_MAX_LISTED_TOTALS = 128
+_MAX_SPAN = 250**3
 
 # A pattern's value, and the atom that says where it is a solution, or None for everywhere.
 Solution = tuple[Term, Atom | None]
@@ -43,20 +53,20 @@ def _extreme(pick: Callable[[float, float], float]) -> _Fold:
 
 
 def _add_to_mean(state: Term, item: Term) -> Term:
-    total, count = items_of(state)[0]
-    return list_of([_add(total, item), _add(count, 1)])
+    total, size = items_of(state)[0]
+    return list_of([_add(total, item), _add(size, 1)])
 
 
 def _mean(state: Term) -> Term | None:
-    total, count = items_of(state)[0]
-    return number_term(evaluate(total) / evaluate(count)) if count else None
+    total, size = items_of(state)[0]
+    return number_term(evaluate(total) / evaluate(size)) if size else None
 
 
 _FOLDS = {
     "list": _Fold(
         NIL, lambda items, item: Compound(CONS, (item, items)), lambda each: list_of(items_of(each)[0][::-1])
     ),
-    "count": _Fold(0, lambda count, _: _add(count, 1)),
+    "count": _Fold(0, lambda size, _: _add(size, 1)),
     "sum": _Fold(0, _add),
     "max": _extreme(max),
     "min": _extreme(min),
@@ -77,11 +87,15 @@ def collected(
             )
         yield (list_of([item for item, _ in solutions[:1]]),), None
         return
+    solutions = list(_as_set(solutions, ground)) if collect.as_set else solutions
+    if collect.folds in (("count",), ("sum",)) and (added_up := _added_up(collect, solutions, ground, spend)):
+        yield from added_up
+        return
     folds = [*(_FOLDS[name] for name in collect.folds), *[_NONEMPTY] * collect.nonempty]
     fits = _fitting(wanted[0]) if collect.folds == ("list",) else None
     states: list[Terms | None] = [tuple(fold.start for fold in folds)]
     links = []
-    for item, atom in _as_set(solutions, ground) if collect.as_set else solutions:
+    for item, atom in solutions:
         spend(len(states))
         added = [
             None
@@ -104,10 +118,53 @@ def collected(
     if not links:
         yield from ((results, None) for results in outcomes)
         return
-    hub, choice = ground.any_of([Body(tuple([link.atom for link in links]))]), ground.new_choice(Kind.CHAIN)
-    hub.chain = Chain(choice, tuple(links), "list" not in collect.folds)
+    end = _chain(links, "list" not in collect.folds, ground)
     for values, reached in outcomes.items():
-        yield values, ground.any_of(Body((hub,), (), choice, at) for at in reached)
+        yield values, ground.any_of(end._replace(outcome=at) for at in reached)
+
+
+def _chain(links: Sequence[Link], merging: bool, ground: GroundProgram) -> Body:
+    """The body that holds where the last partial result is the body's outcome."""
+    hub, choice = ground.any_of([Body(tuple([link.atom for link in links]))]), ground.new_choice(Kind.CHAIN)
+    hub.chain = Chain(choice, tuple(links), merging)
+    return Body((hub,), (), choice)
+
+
+def _added_up(
+    collect: Collect, solutions: Sequence[Solution], ground: GroundProgram, spend: Callable[[int], None]
+) -> list[tuple[Terms, Atom]] | None:
+    """The results of a count or a sum, if it is one of integers and has many totals."""
+    numbers = [(1 if collect.folds == ("count",) else item, atom) for item, atom in solutions]
+    integers = [(item, atom) for item, atom in numbers if isinstance(item, int)]
+    addends = [(atom, item) for item, atom in integers if atom and item]
+    if len(integers) < len(numbers) or not addends:
+        return None
+    unit, reached = math.gcd(*(item for _, item in addends)), {0}
+    if (span := sum(abs(item) for _, item in addends) // unit) >= _MAX_SPAN:
+        return None
+    for _, item in addends:
+        spend(1 + len(reached) // 16)
+        reached |= {total + item // unit for total in reached}
+    if len(reached) <= _MAX_LISTED_TOTALS:
+        return None
+    odd = next(each for each in count(3, 2) if each * (each + 1) * (each + 2) > span)
+    remainders = {}
+    for modulus in (odd, odd + 1, odd + 2):
+        links: list[Link] = []
+        for atom, item in addends:
+            before = tuple(range(modulus if links else 1))
+            links.append(Link(atom, before, tuple([(each + item // unit) % modulus for each in before])))
+        end = _chain(links, True, ground)
+        remainders[modulus] = [ground.any_of([end._replace(outcome=at)]) for at in range(modulus)]
+    certain = sum(item for item, atom in integers if atom is None)
+    results: list[tuple[Terms, Atom]] = []
+    # In this order, a disjunction of many totals has few of their gates open at once.
+    for total in sorted(reached, key=lambda total: [total % modulus for modulus in remainders]):
+        needed = [atoms[total % modulus] for modulus, atoms in remainders.items()]
+        if collect.nonempty and not total and all(atom for _, atom in solutions):
+            needed.append(ground.any_of(Body((atom,)) for _, atom in solutions if atom))
+        results.append(((certain + total * unit,), ground.any_of([Body(tuple(needed))])))
+    return results
 
 
 def _fitting(wanted: Term) -> Callable[[Term, Term], bool] | None:

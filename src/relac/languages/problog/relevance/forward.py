@@ -19,7 +19,7 @@ from relac.languages.problog.proving.atoms import FirstOrder
 from relac.languages.problog.proving.modes import Call, Modes
 from relac.languages.problog.proving.theory import Theory, calls
 from relac.languages.problog.relevance.narrowing import Narrower
-from relac.languages.problog.terms import Compound, Terms, Var, is_open
+from relac.languages.problog.terms import Compound, Terms, Var
 from relac.languages.problog.unify import TermIndex, resolve, standardise, unify
 
 # After this many children in one recursive predicate, no new terms are made for it.

@@ -25,7 +25,7 @@ _NO_REMAINDER = 1e-14
 _SAFE_REMAINDER = 1e-3
 _WRITTEN_DIGITS = 15
 # The most partial results of a chain that one variable holds. Its table takes their square.
-_MAX_PARTIAL_RESULTS = 4096
+_MAX_PARTIAL_RESULTS = 256
 
 
 class And(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from relac.languages.problog.translation.gates import TRUE, And, Coin, Draw, Gates, Outcome, Selector, Step, operands_of
 from relac.models.atoms import BOOLEAN
-from relac.models.distributions import Rules, Table, entries_of
+from relac.models.distributions import Table, entries_of
 from relac.models.expressions import Expression, Number
 from relac.models.network import GroundNetwork, GroundNetworkBuilder
 from relac.models.probability import Probability
@@ -23,8 +23,6 @@ _MAX_PARENTS = 3
 _MAX_ROWS = 16
 # A product of two entries above this cannot underflow.
 _SAFE = 1e-150
-# The step of a chain is a table up to this many states, and rules over one shared matrix beyond.
-_MAX_TABLED_STATES = 128
 
 
 class _Family(NamedTuple):
@@ -127,11 +125,7 @@ class _Emitter:
         targets = targets if step.previous else targets[0]
         size = max(2, step.outcomes)
         variable = self._steps[number] = self._builder.variable(states=tuple(map(str, range(size))))
-        if size <= _MAX_TABLED_STATES:
-            self._builder.family(variable, parents, Table(np.eye(size)[targets]))
-        else:
-            contexts = tuple(tuple(enumerate(states)) for states in np.ndindex(targets.shape))
-            self._builder.family(variable, parents, Rules(contexts, tuple(targets.ravel().tolist()), _identity(size)))
+        self._builder.family(variable, parents, Table(np.eye(size)[targets]))
         if number + 1 < len(self._gates) and isinstance(self._gates[number + 1], Outcome):
             self._add_outcomes(number, variable, step.outcomes)
 
@@ -192,11 +186,6 @@ def _table_of_cases(cases: tuple[_Case, ...], shape: tuple[int, ...]) -> Table:
     if not (values[..., -1] != 0).any() and values.shape[-1] > 2:
         values = values[..., :-1].copy()
     return Table.of(values.ravel().tolist(), values.shape) if learned else Table(values)
-
-
-def _identity(size: int) -> Floats:
-    """The identity matrix, as a view that takes room for two rows."""
-    return np.lib.stride_tricks.sliding_window_view(np.eye(1, 2 * size - 1, size - 1)[0], size)[::-1]
 
 
 def _both(first: Table, second: Table, right_axes: tuple[int, ...], shape: tuple[int, ...]) -> Table:
