@@ -51,7 +51,8 @@ def faults(tmp_path, monkeypatch):
     return builder.build()
 
 
-def test_every_marginal_of_a_network_too_wide_to_compile(faults):
+def test_every_marginal_of_a_network_too_wide_to_compile(faults, monkeypatch):
+    monkeypatch.setattr("relac.api.childless.posterior_by_parents", lambda *_: None)
     (record,) = run("query", "faults.net", "--given", "s0=true", "--format", "jsonl").ok().records
     assert len(record["marginals"]) == 380
     for atom in ("s1", "s299", "f7"):

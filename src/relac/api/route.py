@@ -7,11 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
-from relac.api.apart import posterior_of
 from relac.api.circuit import Circuit, circuit_of
 from relac.api.impossible import fault_inside, fault_outside, flagged
-from relac.api.pair_variables import posterior_by_counting
-from relac.compile.apart import groups_apart
 from relac.compile.route import compile_grounding
 from relac.languages.grounder import Grounder
 from relac.languages.model import Model
@@ -51,7 +48,7 @@ def compile_request(
         return circuit_of(compile_grounding(part, backend, encoding, families, monitor), monitor)
 
     if use == "marginals" and backend == encoding == "auto":
-        grounding = posterior_by_counting(grounding, monitor) or _apart_if_wide(grounding, compile_one, monitor)
+        grounding = _posterior_if_wide(grounding, compile_one, monitor)
     try:
         circuit = compile_one(grounding)
     except LimitError as error:
@@ -98,7 +95,7 @@ def infer(grounding: Grounding) -> dict[str, float] | None:
     def compile_one(part: Grounding) -> Circuit:
         return circuit_of(compile_grounding(replace(part, once=True), "auto", "auto", False, monitor), monitor)
 
-    (answer,) = compile_one(_apart_if_wide(grounding, compile_one, monitor)).evaluate_batch([{}])
+    (answer,) = compile_one(_posterior_if_wide(grounding, compile_one, monitor)).evaluate_batch([{}])
     return None if answer.marginals is None else {atom: states["true"] for atom, states in answer.marginals.items()}
 
 
@@ -119,12 +116,24 @@ def _completed(request: Request, grounder: Grounder) -> Request:
     )
 
 
-def _apart_if_wide(grounding: Grounding, compile_one: Callable[[Grounding], Circuit], monitor: Monitor) -> Grounding:
+def _posterior_if_wide(
+    grounding: Grounding, compile_one: Callable[[Grounding], Circuit], monitor: Monitor
+) -> Grounding:
+    """A small network with the same marginals and P(e), if this one is too wide and they can be found in parts."""
+    from relac.api.apart import posterior_of
+    from relac.api.childless import posterior_by_parents
+    from relac.api.pair_variables import posterior_by_counting
+    from relac.compile.apart import groups_apart
+
+    if found := posterior_by_counting(grounding, monitor) or posterior_by_parents(grounding, compile_one, monitor):
+        return found
     groups = groups_apart(grounding, monitor)
     return posterior_of(grounding, groups, compile_one) if groups else grounding
 
 
 def _has_easy_parts(grounding: Grounding) -> bool:
+    from relac.compile.apart import groups_apart
+
     monitor = Monitor(_SECONDS_FOR_ADVICE)
     with suppress(LimitError):
         return monitor.run(lambda: groups_apart(grounding, monitor, search_first=False)) is not None
