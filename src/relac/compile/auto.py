@@ -16,14 +16,14 @@ from typing import TYPE_CHECKING
 
 from relac.compile.choice import Choice
 from relac.compile.eliminate.backend import Elimination
-from relac.compile.eliminate.factors import OverBudget
+from relac.compile.eliminate.factors import Factor, OverBudget
 from relac.compile.eliminate.order import fits_dense_tables
 from relac.compile.eliminate.selectors import has_compact_rules
 from relac.compile.trace import edges_of
 from relac.encoders.leaves import Polynomial
 from relac.models.distributions import is_deterministic
 from relac.models.network import GroundNetwork
-from relac.support.monitor import Monitor
+from relac.support.monitor import Monitor, polled
 
 if TYPE_CHECKING:
     from relac.compile.dense.backend import Contraction
@@ -121,7 +121,9 @@ class _Chooser:
         if not self._blocks or narrow or self._contraction.estimate > _BLOCK_PRICE_PER_EDGE * estimate:
             return self._with_edges(logical, gates)
         if not self._contraction.is_feasible:
-            return self._beyond_blocks(logical, gates)
+            # Where a search has nothing to go on, the plan's refusal comes at once.
+            searchable = self._is_sparse or any(map(_has_context, polled(self._elimination.factors[0])))
+            return self._with_edges(logical, gates) if searchable else self._with_blocks()
         return self._with_edges_or_blocks(logical, gates)
 
     def _with_edges(self, logical: bool, gates: str) -> Choice:
@@ -131,13 +133,6 @@ class _Chooser:
         if not logical and estimate <= _LARGE:
             return self._eliminated(f"{_estimated(estimate)}, and only {gates}")
         return self._search_within(math.inf) or self._eliminated(f"{_estimated(estimate)}, and {_UNFINISHED}")
-
-    def _beyond_blocks(self, logical: bool, gates: str) -> Choice:
-        """Without zeros or repeated tables, a search has nothing to go on, so the refusal comes at once."""
-        network = self._polynomial.network
-        if self._is_sparse or len(network.distributions) < network.factor_count / 2:
-            return self._with_edges(logical, gates)
-        return self._with_blocks()
 
     def _with_edges_or_blocks(self, logical: bool, gates: str) -> Choice:
         estimate = self._elimination.estimate
@@ -208,6 +203,16 @@ def _estimated(edges: float) -> str:
         return f"elimination was estimated at over {_HOPELESS / 1e9:.0f} billion edges"
     rounded = round(edges, 1 - math.floor(math.log10(max(edges, 10))))
     return f"elimination was estimated at {rounded:,.0f} edges"
+
+
+def _has_context(factor: Factor) -> bool:
+    """Whether it has a zero, or some state of one variable makes the others irrelevant."""
+    shape = factor.support.shape
+    if len(factor.entries) < math.prod(shape):
+        return True
+    table = factor.entries.reshape(shape)
+    rows = (table.swapaxes(0, axis).reshape(size, -1) for axis, size in enumerate(shape))
+    return len(shape) > 1 and any((each == each[:, :1]).all(axis=1).any() for each in rows)
 
 
 def _share_of_gates(network: GroundNetwork) -> float:
