@@ -45,6 +45,17 @@ struct LogSums : Maxima {
     }
 };
 
+// While it lives, this thread's results that underflow become zero, since subnormal numbers are very slow.
+struct Flushing {
+#ifdef __x86_64__
+    const unsigned before = _mm_getcsr();
+    explicit Flushing(bool on) { _MM_SET_FLUSH_ZERO_MODE(on ? _MM_FLUSH_ZERO_ON : _MM_FLUSH_ZERO_OFF); }
+    ~Flushing() { _mm_setcsr(before); }
+#else
+    explicit Flushing(bool) {}
+#endif
+};
+
 // Where the vectors of one operand's tile lie in the block, and in the tile's buffer.
 struct Copying {
     struct Pattern {
@@ -117,7 +128,7 @@ struct Job {
     int64_t terms = 1;
     bool sums_lanes = false;
     std::atomic<int64_t> next{0};
-    std::atomic<bool> stopped{false};
+    std::atomic<bool> stopped{false}, underflowed{false};
 };
 
 template <class Ring>
@@ -136,6 +147,7 @@ public:
         const int64_t turns = job.terms * std::max<int64_t>(1, SHARE / work / job.terms);
         Vector top = filled(Ring::zero);
         std::array<int64_t, 2> held{-1, -1};
+        const Flushing flushing(true);
         std::feclearexcept(FE_UNDERFLOW);
         for (int64_t first, unpolled = 0; !job.stopped && (first = job.next.fetch_add(turns)) < extent[OUTSIDE];) {
             Counter counter(job.loops, first);
@@ -147,8 +159,9 @@ public:
                 counter.advance();
                 if ((unpolled += work) < POLL_WORK) continue;
                 check_range();
+                const Flushing for_python(false);
                 if (poll) (*poll)();
-                std::feclearexcept(FE_UNDERFLOW), unpolled = 0;
+                unpolled = 0;
             }
         }
         check_range();
@@ -166,7 +179,7 @@ private:
     static RELAC_INLINE Vector filled(double x) { return Vector{x, x, x, x, x, x, x, x}; }
 
     void check_range() {
-        if (Ring::zero == 0 && std::fetestexcept(FE_UNDERFLOW)) job.stopped = true;
+        if (Ring::zero == 0 && std::fetestexcept(FE_UNDERFLOW)) job.underflowed = true;
     }
 
     RELAC_INLINE void pack(Operand x, int64_t base) {
@@ -302,17 +315,16 @@ double run(Job& job, Span<double> result, size_t threads, const Poll& poll) {
     }
     for (std::thread& helper : helpers) helper.join();
     if (failure) std::rethrow_exception(failure);
-    if (job.stopped) return NAN;
     if (parts == 1) return *std::max_element(tops.begin(), tops.end());
     for (size_t at = 0; at < partial.size(); ++at)
         result[at % result.size] = at < result.size ? partial[at] : Ring::plus(result[at % result.size], partial[at]);
     return *std::max_element(result.begin(), result.end());
 }
 
-// Fills c, with a and b each scaled first. Returns the largest entry, or NaN if a number underflowed.
+// Fills c, with a and b each scaled first. Returns the largest entry, and whether a number underflowed.
 // `ring` is 0 for sums, 1 for sums of logarithms and 2 for their maxima.
-double contract_blocks(int ring, Span<const int64_t> shape, Span<const double> a, Span<const double> b, Span<double> c,
-                       double scale_a, double scale_b, size_t threads, Poll poll) {
+std::tuple<double, bool> contract_blocks(int ring, Span<const int64_t> shape, Span<const double> a, Span<const double> b,
+                                         Span<double> c, double scale_a, double scale_b, size_t threads, Poll poll) {
     std::array<double, 3> sizes{1, 1, 1};
     double terms = 1;
     circuits::require(shape.size % 4 == 0, "an axis lacks a stride");
@@ -324,7 +336,8 @@ double contract_blocks(int ring, Span<const int64_t> shape, Span<const double> a
     circuits::require(sizes[A] == a.size && sizes[B] == b.size && sizes[C] == c.size && terms < 0x1p62,
                       "the blocks do not fit their axes");
     Job job{best_tiling(shape), {a.data, b.data}, {scale_a, scale_b}, c.data};
-    return (ring == 0 ? run<Sums> : ring == 1 ? run<LogSums> : run<Maxima>)(job, c, threads, poll);
+    const double top = (ring == 0 ? run<Sums> : ring == 1 ? run<LogSums> : run<Maxima>)(job, c, threads, poll);
+    return {top, job.underflowed};
 }
 
 RELAC_EXPORT(contract_blocks);

@@ -192,7 +192,7 @@ def contract_blocks(
     threads: int,
     poll: Callable[[float], None],
     /,
-) -> float: ...
+) -> tuple[float, bool]: ...
 def entry_values(
     leaves: int,
     operations: Ints,

@@ -1,5 +1,6 @@
 """Circuits with block nodes, against enumeration, in every kind of number and with too little memory."""
 
+import itertools
 import math
 import pickle
 import random
@@ -10,7 +11,7 @@ import pytest
 
 import relac
 from relac.circuits.engines import block_descent, block_engine, slices
-from relac.circuits.engines.block_numbers import Block, Ring, Underflow, multiply
+from relac.circuits.engines.block_numbers import Block, Ring, multiply
 from relac.circuits.engines.block_schedule import Schedule
 from relac.circuits.engines.choice import engine_for
 from relac.circuits.engines.sets import Sets
@@ -88,8 +89,10 @@ def test_threads_do_not_change_a_long_sum():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_term_that_underflows_is_noticed(engine):
     a = Block(np.array([1e200, 1e-200]), 0, 1e200)
-    with pytest.raises(Underflow):
-        multiply(Ring.SUMS, engine, np.array([[2, 1, 1, 1]]), a, a, np.empty(2), 1)
+    made = multiply(Ring.SUMS, engine, np.array([[2, 1, 1, 1]]), a, a, np.empty(2), 1)
+    assert made.values[1] == 0
+    assert 2 * math.log2(1e-200) < made.loss + made.exponent < 2 * math.log2(1e200) - 1400
+    assert np.float64(1e-300) * 1e-20 > 0
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -132,6 +135,43 @@ def test_an_entry_far_below_the_largest_is_not_lost(engine, traced):
     assert rare.log_probability == pytest.approx(5 * math.log(0.5e-300), rel=1e-13)
     assert (rare.marginals["x0"]["true"], usual.marginals["x0"]["true"]) == pytest.approx((0.5, 0.75))
     assert (impossible.probability, impossible.marginals) == (0, None)
+
+
+def test_an_underflow_that_cannot_show_costs_no_second_pass(monkeypatch):
+    builder = GroundNetworkBuilder()
+    for pair in itertools.combinations([builder.variable(f"v{v}") for v in range(9)], 2):
+        builder.factor(pair, Table(np.array([[1, 1e-60], [1e-60, 1.1]])))
+    network, losses, added = builder.build(), [], block_engine.BlockEngine._added
+
+    def watched(engine, passes):
+        outcome = added(engine, passes)
+        losses.append((passes.ring, outcome.losses.mantissas.any()))
+        return outcome
+
+    monkeypatch.setattr(block_engine.BlockEngine, "_added", watched)
+    assert dense_circuit(network).evaluate().marginals["v0"]["true"] == pytest.approx(1 / (1 + 1.1**-36))
+    assert losses == [(Ring.SUMS, True)]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_extreme_tables_give_the_answers_of_edges(seed, memory):
+    rng, builder = random.Random(seed), GroundNetworkBuilder()
+    variables, step = [builder.variable(f"v{v}") for v in range(7)], rng.choice([30, 60, 100])
+    for _ in range(24):
+        entries = [(rng.random() > 0.05) * rng.random() * 10.0 ** (-step * rng.randrange(4)) for _ in range(4)]
+        builder.factor(rng.sample(variables, 2), Table(np.reshape(entries, (2, 2))))
+    network = builder.build()
+    dense, edges = dense_circuit(network, 4 * (seed % 2)), circuit_for(network)
+    sets = sets_of(dense, [random_evidence(rng, network) for _ in range(4)])
+    asked = np.arange(7, dtype=np.int32), np.arange(14, 14 + seed % 3, dtype=np.int32), 1
+    expected = engine_for(edges._compiled).sweep(sets, *asked)
+    if seed % 5 == 0:
+        memory(20_000 if seed % 4 == 3 else 5000)
+    found = engine_for(dense._compiled, ENGINES[seed % 4 == 3]).sweep(sets, *asked)
+    possible = expected.mantissas > 0
+    assert (found.mantissas > 0).tolist() == possible.tolist()
+    for ours, theirs in zip(found, expected, strict=True):
+        np.testing.assert_allclose(ours[possible], theirs[possible], rtol=1e-10, atol=1e-320)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

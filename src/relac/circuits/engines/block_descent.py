@@ -8,12 +8,14 @@ descended from those.
 from __future__ import annotations
 
 import math
+from functools import reduce
+from operator import add
 
 import numpy as np
 
 from relac import _core
 from relac.circuits.engines.block_engine import announced, indicators_of
-from relac.circuits.engines.block_numbers import Block, Ring, Underflow
+from relac.circuits.engines.block_numbers import Block, Ring, is_negligible
 from relac.circuits.engines.block_passes import Passes, Tables, new_arena
 from relac.circuits.engines.block_schedule import Operation, Schedule
 from relac.circuits.engines.native_engine import interruptible, processors
@@ -45,10 +47,7 @@ def draw(compiled: Compiled, sets: Sets, key: int, first: int, count: int) -> In
     current_monitor().reserve(16 * count * (compiled.blocks.tables if compiled.blocks else 0), "the samples")
     keys = _mixed(_mixed(np.arange(first, first + max(count, 1), dtype=np.uint64)) + np.uint64(key % 2**64))
     descent = _Descent(compiled)
-    try:
-        found = descent.run(sets, Ring.SUMS, keys)
-    except Underflow:
-        found = descent.run(sets, Ring.LOG_SUMS, keys)
+    found = descent.run(sets, Ring.SUMS, keys) or descent.run(sets, Ring.LOG_SUMS, keys)
     if not found:
         raise ImpossibleEvidenceError(IMPOSSIBLE)
     return found[0][:count]
@@ -63,13 +62,15 @@ class _Descent:
         self._arena = new_arena(self._schedule)
 
     def run(self, sets: Sets, ring: Ring, keys: Array) -> tuple[Ints, Wide] | None:
-        """An assignment for each key, and the value of the best slice. None if the one set is impossible."""
+        """An assignment for each key, and the value of the best slice. None if the one set is impossible or underflows."""
         schedule, tables, indicators = self._schedule, self._tables, indicators_of(sets, self._sizes)
         passes = Passes(schedule, tables.filled(indicators, ring), ring, "native", processors())
         chosen: Ints = np.zeros(len(keys), dtype=np.int64)
         if schedule.sliced:
             done = announced(schedule)
-            values = [passes(slice_, self._arena, done) for slice_ in range(schedule.slices)]
+            values, losses = zip(*(passes(slice_, self._arena, done) for slice_ in range(schedule.slices)), strict=True)
+            if not is_negligible(reduce(add, losses), reduce(add, values)).all():
+                return None
             exponents = np.concatenate([each.exponents for each in values])
             weights = scaled(np.concatenate([each.mantissas for each in values]), exponents - exponents.max())
             if not weights.any():
@@ -78,8 +79,8 @@ class _Descent:
         entries = np.empty((len(keys), sum(tables.varying)), dtype=np.int32)
         for slice_ in np.unique(chosen).tolist():
             picker = _Picker(schedule, ring, keys[chosen == slice_], slice_)
-            value = passes(slice_, self._arena, None if schedule.sliced else announced(schedule), picker)
-            if not value.mantissas[0]:
+            value, loss = passes(slice_, self._arena, None if schedule.sliced else announced(schedule), picker)
+            if not value.mantissas[0] or not (schedule.sliced or is_negligible(loss, value).all()):
                 return None
             for column, table in enumerate(np.flatnonzero(tables.varying).tolist()):
                 entries[chosen == slice_, column] = tables.blocks.entries[tables.starts[table] + picker.entry(table)]

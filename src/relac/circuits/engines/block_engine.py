@@ -13,15 +13,15 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from relac import _core
 from relac.circuits.engines import slices
-from relac.circuits.engines.block_numbers import Ring, Underflow
-from relac.circuits.engines.block_passes import Passes, Tables, cut, new_arena
+from relac.circuits.engines.block_numbers import Ring, is_negligible
+from relac.circuits.engines.block_passes import Outcome, Passes, Tables, cut, new_arena
 from relac.circuits.engines.block_schedule import STEP_PRICE, Schedule
-from relac.circuits.engines.native_engine import interruptible, processors
+from relac.circuits.engines.native_engine import processors
 from relac.circuits.engines.sets import NOTHING, Sets, Sweep, Totals, empty_sweep
 from relac.circuits.engines.wide import Wide, scaled
 from relac.models.compiled import Compiled
@@ -43,6 +43,16 @@ _ANNOUNCED_SECONDS = 2
 # Ctrl-C waits for a group that has a thread of its own.
 _MAX_APART_SECONDS = 0.5
 _ADVICE = "raise the limit"
+_LEAST_DOUBLE = Wide.of(np.array([np.finfo(np.float64).tiny]))
+
+
+class _Task(NamedTuple):
+    tables: Tables
+    reported: Ints
+    leaves: Ints
+    threads: int
+    # In bytes.
+    budget: float
 
 
 class BlockEngine:
@@ -86,8 +96,8 @@ class BlockEngine:
             apart = apart if apart * schedule.memory <= budget and schedule.seconds < _MAX_APART_SECONDS else 1
 
         def sweep(rows: slice) -> tuple[slice, Sweep]:
-            indicators = indicators_of(sets.take(rows), self._sizes)
-            return rows, self._sweep(tables, indicators, reported, leaves, threads // apart, budget / apart)
+            task = _Task(tables, reported, leaves, threads // apart, budget / apart)
+            return rows, self._sweep(task, indicators_of(sets.take(rows), self._sizes))
 
         if apart <= 1:
             yield from map(sweep, groups)
@@ -116,41 +126,38 @@ class BlockEngine:
             self._schedules[key] = Schedule(self._tables.blocks, width, varying, wanted)
         return self._schedules[key]
 
-    def _sweep(
-        self, tables: Tables, indicators: Floats, reported: Ints, leaves: Ints, threads: int, budget: float
-    ) -> Sweep:
-        width = len(indicators)
+    def _sweep(self, task: _Task, indicators: Floats, ring: Ring = Ring.SUMS) -> Sweep:
+        tables, reported, leaves, threads, budget = task
+        width, sizes = len(indicators), self._sizes[reported]
         schedule = self._schedule(width, bool(len(reported)), bool(len(leaves)))
         if slices.mapper.get() and slices.is_long(self._compiled):
             schedule = schedule.fitted(min(budget, _WORKER_BYTES), _WORKER_SLICES)
         elif schedule.memory > budget:
             schedule = schedule.fitted(budget)
-        try:
-            numbers = self._added(
-                Passes(schedule, tables.filled(indicators, Ring.SUMS), Ring.SUMS, self._name, threads)
-            )
-        except Underflow:
-            if width > 1:
-                # The sets share each block's exponent, so one alone may still be in range.
-                parts = [self._sweep(tables, row[None], reported, leaves, threads, budget) for row in indicators]
-                return Sweep(*map(np.concatenate, zip(*parts, strict=True)))
-            filled = tables.filled(indicators, Ring.LOG_SUMS)
-            numbers = self._added(Passes(schedule, filled, Ring.LOG_SUMS, self._name, threads))
+        numbers, losses = self._added(Passes(schedule, tables.filled(indicators, ring), ring, self._name, threads))
 
-        value, by_entry = numbers[:width], numbers[width:]
-        states = ranges(self._state_starts[reported], self._sizes[reported])
-        given = tables.parameters, indicators, width, tables.entries(list(schedule.wanted))
-        wanted = np.concatenate([states, leaves]).astype(np.int32)
-        found = _core.leaf_derivatives(
-            *tables.graph, *given, by_entry.mantissas, by_entry.exponents, wanted, interruptible
-        )
-        by_leaf = Wide.of(found[0].reshape(-1, width), found[1].reshape(-1, width))
+        states = ranges(self._state_starts[reported], sizes)
+        down = partial(tables.derivatives, indicators, list(schedule.wanted), np.concatenate([states, leaves]))
+        weights = Wide.of(np.concatenate([indicators.T[states], np.ones((len(leaves), width))]))
+        value, by_leaf = numbers[:width], down(numbers[width:]) * weights
         with np.errstate(all="ignore"):
-            marginals = _normalised(by_leaf[: len(states)] * Wide.of(indicators.T[states]), self._sizes[reported])
-            exponents = np.where(value.mantissas > 0, value.exponents, 0)
-            return Sweep(value.mantissas, exponents, marginals.T, (by_leaf[len(states) :] / value).T)
+            marginals, derivatives = _normalised(by_leaf[: len(states)], sizes), by_leaf[len(states) :] / value
+        sweep = Sweep(value.mantissas, np.where(value.mantissas > 0, value.exponents, 0), marginals.T, derivatives.T)
+        if not losses.mantissas.any():
+            return sweep
 
-    def _added(self, passes: Passes) -> Wide:
+        # The derivatives by the leaves grow with those by the entries, so the bounds go down the same way.
+        volumes = tables.volumes[list(schedule.wanted)] * width
+        lost = down(losses.take(np.repeat(1 + np.arange(len(volumes)), volumes), 0)) * weights
+        unseen = is_negligible(lost, by_leaf) | is_negligible(lost, value * _LEAST_DOUBLE)
+        for row in np.flatnonzero(~(is_negligible(losses[:1], value) & unseen.all(axis=0))).tolist():
+            # The sets share each block's exponent, so one alone may still be in range.
+            again = self._sweep(task, indicators[row : row + 1], Ring.SUMS if width > 1 else Ring.LOG_SUMS)
+            for whole, part in zip(sweep, again, strict=True):
+                whole[row] = part[0]
+        return sweep
+
+    def _added(self, passes: Passes) -> Outcome:
         """The results of all the slices together."""
         schedule, remote = passes.schedule, slices.mapper.get()
         done = announced(schedule)
@@ -200,19 +207,19 @@ def announced(schedule: Schedule) -> Callable[[int], None] | None:
     return done
 
 
-def _sum_of_slices(schedule: Schedule, results: Iterator[Wide], done: Callable[[int], None] | None) -> Wide:
+def _sum_of_slices(schedule: Schedule, results: Iterator[Outcome], done: Callable[[int], None] | None) -> Outcome:
     wanted = list(compress(range(schedule.blocks.tables), schedule.wanted))
     starts = starts_of([1, *(schedule.blocks.volumes[table] for table in wanted)]) * schedule.sets
     value, *places = np.split(np.arange(starts[-1]), starts[1:-1])
-    total = Wide.of(np.zeros(starts[-1]))
+    total, losses = Wide.of(np.zeros(starts[-1])), Wide.of(np.zeros(1 + len(wanted)))
     for slice_, result in enumerate(results):
         positions = schedule.positions(slice_)
         parts = (cut(schedule, table, each, positions).ravel() for table, each in zip(wanted, places, strict=True))
         at = np.concatenate([value, *parts])
-        total[at] = total[at] + result
+        total[at], losses = total[at] + result.numbers, losses + result.losses
         if done:
             done(sum(schedule.prices))
-    return total
+    return Outcome(total, losses)
 
 
 def _normalised(weights: Wide, sizes: Ints) -> Floats:

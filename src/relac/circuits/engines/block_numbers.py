@@ -1,15 +1,17 @@
 """The numbers in blocks, and the product of two blocks.
 
 A block has one exponent for all its entries. Before a product, each operand is scaled so that its largest entry is
-near 2^490, which leaves some 2,000 bits of range below the largest term. That is nearly always enough, but an entry
-that underflows beside the largest may be the only one that later evidence leaves. So any underflow stops the pass, and
-it is done again on logarithms, which are slow but lose nothing. A zero therefore always means impossible.
+near 2^490, which leaves some 1,500 bits of range below it. What underflows seldom matters, but it may be the only
+entry that later evidence leaves. So each block carries a bound on what any of its entries has lost, and a product
+passes its operands' bounds on. If the bound could show in an answer, the pass is done again on logarithms, which are
+slow but lose nothing. A zero therefore always means impossible.
 """
 
 from __future__ import annotations
 
 import math
 from enum import IntEnum
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +20,15 @@ from relac import _core
 from relac.circuits.engines.native_engine import interruptible
 from relac.circuits.engines.sets import OUT_OF_RANGE
 from relac.circuits.engines.wide import Wide, scaled
-from relac.support.arrays import Floats, Ints
+from relac.support.arrays import Bools, Floats, Ints
 from relac.support.errors import LimitError
 from relac.support.monitor import polled
 
 _TOP = 490
 _LEAST_EXPONENT = -1021
+_DIGITS = 56
+# A bound that grows past this has long been of no use.
+_MAX_LOSS = 2.0**40
 # The terms that numpy's engine holds at once when it works on logarithms.
 _TERMS = 2**20
 
@@ -35,16 +40,14 @@ class Ring(IntEnum):
     MAXIMA = 2
 
 
-class Underflow(Exception):
-    pass
-
-
 class Block(NamedTuple):
     """Each entry is a value, or 2 to that power, times 2 ** exponent. No value is above `top`."""
 
     values: Floats
     exponent: int
     top: float
+    # No value is too small by more than 2 to this power.
+    loss: float = -math.inf
 
     def logarithms(self, ring: Ring, at: Ints) -> Floats:
         """Of some entries, without the exponent."""
@@ -62,15 +65,16 @@ def blocks_of(numbers: Wide, starts: Ints, ring: Ring) -> list[Block]:
     if np.isnan(numbers.mantissas).any() or np.abs(tops).max() > 2**59 // len(tops):
         raise LimitError(OUT_OF_RANGE)
     gaps = numbers.exponents - np.repeat(tops, np.diff(starts))
+    losses = np.full(len(tops), -np.inf)
     if ring == Ring.SUMS:
-        if ((gaps + _TOP < _LEAST_EXPONENT) & (numbers.mantissas > 0)).any():
-            raise Underflow
+        lost = (gaps + _TOP < _LEAST_EXPONENT) & (numbers.mantissas > 0)
+        losses[np.logical_or.reduceat(lost, starts[:-1])] = _LEAST_EXPONENT
         values, tops, top = scaled(numbers.mantissas, gaps + _TOP), tops - _TOP, 2.0**_TOP
     else:
         with np.errstate(divide="ignore"):
             values, top = np.log2(numbers.mantissas) + gaps, 0.0
-    bounds = starts.tolist()
-    return [Block(values[bounds[at] : bounds[at + 1]], exponent, top) for at, exponent in enumerate(tops.tolist())]
+    rows = zip(pairwise(starts.tolist()), tops.tolist(), losses.tolist(), strict=True)
+    return [Block(values[first:last], exponent, top, loss) for (first, last), exponent, loss in rows]
 
 
 def numbers_of(blocks: list[Block], ring: Ring) -> Wide:
@@ -83,25 +87,45 @@ def numbers_of(blocks: list[Block], ring: Ring) -> Wide:
     return Wide.of(np.exp2(values - whole), exponents + whole.astype(np.int64))
 
 
+def losses_of(blocks: list[Block]) -> Wide:
+    """For each block, a bound on what an entry has lost."""
+    bounds = [Block(np.array([min(block.loss, _MAX_LOSS)]), block.exponent, 0) for block in blocks]
+    return numbers_of(bounds, Ring.LOG_SUMS)
+
+
+def is_negligible(losses: Wide, values: Wide) -> Bools:
+    """Whether each loss is within the rounding of its value."""
+    return (losses.mantissas == 0) | ((values.mantissas > 0) & (losses.exponents < values.exponents - _DIGITS))
+
+
 def multiply(ring: Ring, engine: str, shape: Ints, left: Block, right: Block, result: Floats, threads: int) -> Block:
     """Fills `result`. `shape` has a row for each axis: its size, and its stride in the three blocks."""
     if ring == Ring.SUMS:
-        shifts = min(_TOP - math.frexp(left.top)[1], 1000), min(_TOP - math.frexp(right.top)[1], 1000)
+        shifts = [min(_TOP - math.frexp(each.top)[1], 1000) for each in (left, right)]
         scales = 2.0 ** shifts[0], 2.0 ** shifts[1]
     else:
-        scales = shifts = -int(max(left.top, -(2**59))), -int(max(right.top, -(2**59)))
-        if math.isinf(left.top + right.top):
-            scales = shifts = 0, 0
-    if engine == "native":
-        top = _core.contract_blocks(ring, shape, left.values, right.values, result, *scales, threads, interruptible)
-    else:
-        top = _contract(ring, shape, left.values, right.values, result, *scales)
-    if math.isnan(top):
-        raise Underflow
-    return Block(result, left.exponent + right.exponent - sum(shifts), top)
+        shifts = [-int(each.top) if math.isfinite(each.top) else 0 for each in (left, right)]
+        scales = shifts[0], shifts[1]
+    operands = ring, shape, left.values, right.values, result, scales[0], scales[1]
+    top, underflowed = (
+        _core.contract_blocks(*operands, threads, interruptible) if engine == "native" else _contract(*operands)
+    )
+    loss = -math.inf
+    if underflowed or max(left.loss, right.loss) > loss:
+        # A term loses by each operand's loss times the other, and by its own underflow or that of a scaled operand.
+        a, b = left.loss + shifts[0], right.loss + shifts[1]
+        tops = [
+            math.log2(each.top * scale) if each.top else loss for each, scale in zip((left, right), scales, strict=True)
+        ]
+        own = _LEAST_EXPONENT + _TOP + 2 if underflowed else loss
+        terms = shape[shape[:, 3] == 0, 0].prod()
+        loss = min(np.logaddexp2.reduce([a + tops[1], tops[0] + b, a + b, own]) + math.log2(terms), _MAX_LOSS)
+    return Block(result, left.exponent + right.exponent - sum(shifts), top, loss)
 
 
-def _contract(ring: Ring, shape: Ints, a: Floats, b: Floats, c: Floats, scale_a: float, scale_b: float) -> float:
+def _contract(
+    ring: Ring, shape: Ints, a: Floats, b: Floats, c: Floats, scale_a: float, scale_b: float
+) -> tuple[float, bool]:
     """What the native code does, as transposes and a stack of matrix products."""
     sizes, in_a, in_b, in_c = shape[:, 0], *(shape[:, 1:].T > 0)
     shared, rows, columns, summed = in_a & in_b & in_c, in_c & ~in_b, in_c & in_b & ~in_a, ~in_c
@@ -119,10 +143,11 @@ def _contract(ring: Ring, shape: Ints, a: Floats, b: Floats, c: Floats, scale_a:
         least = [
             math.log2(x.min(where=x > 0, initial=np.inf)) + math.log2(by) for x, by in ((a, scale_a), (b, scale_b))
         ]
-        if min(*least, sum(least)) < _LEAST_EXPONENT:
-            return math.nan
-        product = (left * scale_a) @ (right * scale_b)
+        underflowed = min(*least, sum(least)) < _LEAST_EXPONENT
+        with np.errstate(under="ignore"):
+            product = (left * scale_a) @ (right * scale_b)
     else:
+        underflowed = False
         add = np.logaddexp2 if ring == Ring.LOG_SUMS else np.maximum
         product, step = np.array(-np.inf), max(1, _TERMS // len(c))
         for first in polled(range(0, right.shape[1], step)):
@@ -130,4 +155,4 @@ def _contract(ring: Ring, shape: Ints, a: Floats, b: Floats, c: Floats, scale_a:
             product = add(product, add.reduce((left[:, :, part, None] + scale_a) + (right[:, None, part] + scale_b), 2))
     target = arranged(c, 3, shared, rows, columns)
     target[...] = product.reshape(target.shape)
-    return float(c.max())
+    return float(c.max()), underflowed

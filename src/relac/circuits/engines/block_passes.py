@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from relac import _core
-from relac.circuits.engines.block_numbers import Block, Ring, blocks_of, multiply, numbers_of
+from relac.circuits.engines.block_numbers import Block, Ring, blocks_of, losses_of, multiply, numbers_of
 from relac.circuits.engines.block_schedule import PICK, Operation, Schedule
 from relac.circuits.engines.native_engine import interruptible
 from relac.circuits.engines.wide import Wide
@@ -33,7 +34,7 @@ class Tables:
         self.varying: list[bool] = np.logical_or.reduceat(np.isnan(probe.mantissas), self.starts[:-1]).tolist()
         self._constant: dict[Ring, list[Block]] = {}
 
-    def entries(self, chosen: list[bool]) -> Ints:
+    def _entries(self, chosen: list[bool]) -> Ints:
         return self.blocks.entries[ranges(self.starts[:-1][chosen], self.volumes[chosen])]
 
     def filled(self, indicators: Floats, ring: Ring) -> list[Block]:
@@ -43,13 +44,33 @@ class Tables:
         sources = iter(self._constant[ring]), iter(self._blocks(self.varying, indicators, ring))
         return [next(sources[varies]) for varies in self.varying]
 
+    def derivatives(self, indicators: Floats, chosen: list[bool], leaves: Ints, by_entry: Wide) -> Wide:
+        """From those by the entries of the chosen tables to those by `leaves`, with a column for each set."""
+        given = (
+            self.parameters,
+            indicators,
+            len(indicators),
+            self._entries(chosen),
+            by_entry.mantissas,
+            by_entry.exponents,
+        )
+        mantissas, exponents = _core.leaf_derivatives(*self.graph, *given, leaves.astype(np.int32), interruptible)
+        return Wide.of(mantissas.reshape(-1, len(indicators)), exponents.reshape(-1, len(indicators)))
+
     def _blocks(self, chosen: list[bool], indicators: Floats, ring: Ring) -> list[Block]:
-        numbers = self._numbers(self.entries(chosen), indicators, ring)
+        numbers = self._numbers(self._entries(chosen), indicators, ring)
         return blocks_of(numbers, starts_of(self.volumes[chosen] * len(indicators)), ring)
 
     def _numbers(self, entries: Ints, indicators: Floats, ring: Ring) -> Wide:
         leaves = self.parameters, indicators, len(indicators)
         return Wide.of(*_core.entry_values(*self.graph, *leaves, entries, ring == Ring.MAXIMA, interruptible))
+
+
+class Outcome(NamedTuple):
+    # The value for each set, then the derivatives by the entries of the wanted tables, as far as they are in the slice.
+    numbers: Wide
+    # A bound on what underflow has taken from the values, then one for each of those tables.
+    losses: Wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +89,8 @@ class Passes:
         arena: Floats | None = None,
         done: Callable[[int], None] | None = None,
         pick: Callable[[Operation, Block, Block], None] | None = None,
-    ) -> Wide:
-        """The value for each set, then the derivatives by those entries of the wanted tables that are in the slice.
-
-        `done` hears the price of each operation.
-        """
+    ) -> Outcome:
+        """`done` hears the price of each operation."""
         schedule, ring = self.schedule, self.ring
         arena = new_arena(schedule) if arena is None else arena
         slots = dict(enumerate(self.tables))
@@ -97,7 +115,8 @@ class Passes:
         count = len(schedule.blocks.scopes)
         value = slots[count - 1]._replace(values=np.broadcast_to(slots[count - 1].values, schedule.sets))
         wanted = compress(range(count), () if schedule.picks else schedule.wanted)
-        return numbers_of([value, *(slots[count + table] for table in wanted)], ring)
+        outputs = [value, *(slots[count + table] for table in wanted)]
+        return Outcome(numbers_of(outputs, ring), losses_of(outputs))
 
 
 def cut(schedule: Schedule, table: int, values: Array, positions: dict[int, int]) -> Array:
