@@ -57,6 +57,11 @@ def _compiled(grounding: Grounding, choice: Choice) -> Compiled:
 
 
 def _run(grounding: Grounding, backend: str, encoding: str, families: bool, monitor: Monitor) -> Choice:
+    if not families and grounding.needed is not None and not grounding.network.directed.any():
+        from relac.compile.gates import without_barren_gates
+
+        grounding = without_barren_gates(grounding, monitor)
+
     def reduced() -> Polynomial | None:
         from relac.compile.dense.counting import without_private_names
 

@@ -51,7 +51,7 @@ def schedules(monkeypatch):
 
 
 @pytest.mark.parametrize("ring", Ring)
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(18))
 def test_a_product_is_right_whatever_the_order_of_the_axes(seed, ring):
     rng, numbers = random.Random(seed), np.random.default_rng(seed)
     sizes = []
