@@ -62,7 +62,7 @@ class _Descent:
         self._arena = new_arena(self._schedule)
 
     def run(self, sets: Sets, ring: Ring, keys: Array) -> tuple[Ints, Wide] | None:
-        """An assignment for each key, and the value of the best slice. None if the one set is impossible or underflows."""
+        """An assignment for each key, and the value of the best slice. None if impossible, or out of range."""
         schedule, tables, indicators = self._schedule, self._tables, indicators_of(sets, self._sizes)
         passes = Passes(schedule, tables.filled(indicators, ring), ring, "native", processors())
         chosen: Ints = np.zeros(len(keys), dtype=np.int64)

@@ -46,15 +46,10 @@ class Tables:
 
     def derivatives(self, indicators: Floats, chosen: list[bool], leaves: Ints, by_entry: Wide) -> Wide:
         """From those by the entries of the chosen tables to those by `leaves`, with a column for each set."""
-        given = (
-            self.parameters,
-            indicators,
-            len(indicators),
-            self._entries(chosen),
-            by_entry.mantissas,
-            by_entry.exponents,
+        given = *self.graph, self.parameters, indicators, len(indicators), self._entries(chosen)
+        mantissas, exponents = _core.leaf_derivatives(
+            *given, by_entry.mantissas, by_entry.exponents, leaves.astype(np.int32), interruptible
         )
-        mantissas, exponents = _core.leaf_derivatives(*self.graph, *given, leaves.astype(np.int32), interruptible)
         return Wide.of(mantissas.reshape(-1, len(indicators)), exponents.reshape(-1, len(indicators)))
 
     def _blocks(self, chosen: list[bool], indicators: Floats, ring: Ring) -> list[Block]:
