@@ -122,6 +122,18 @@ def test_named_parameters_may_be_given_any_values_later(backend):
         assert_exact(circuit.with_parameters(values), Causes("or", 400, chances))
 
 
+@pytest.mark.parametrize("backend", [*GROUND, "lifted"])
+def test_markov_logic_weights_beyond_the_range_of_doubles(backend):
+    model = relac.parse_model(
+        "one = {A}\nH(one)\nY(one)\n900 H(x) ^ Y(x)\n901.5 !H(x) ^ Y(x)\n-800 H(x)\n-800 !H(x)", "mln"
+    )
+    circuit = relac.compile_model(model, query="H(A)", optional="Y(A)", likelihood=True, backend=backend)
+    assert circuit.evaluate().marginals["H(A)"]["true"] == pytest.approx(1 / (1 + math.exp(1.5)))
+    answer = circuit.evaluate({"Y(A)": False})
+    assert answer.marginals["H(A)"]["true"] == pytest.approx(0.5)
+    assert answer.log_probability == pytest.approx(math.log(2) - 900 - math.log1p(math.exp(1.5)))
+
+
 def test_a_trillion_causes_keep_their_digits():
     text = "h() = 0.3; y() = prod{ (h() : 0.999999999999, (0.5 : 0.999999999999, 0.999999999997)) | a, b, c, d : };"
     circuit = relac.compile_model(relac.parse_model(text, "rbn", objects(1000)), query="y", backend="lifted")

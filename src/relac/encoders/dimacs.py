@@ -10,6 +10,7 @@ import numpy as np
 from relac.encoders.cnf import Clauses, with_parameter_variables
 from relac.encoders.encode import encode
 from relac.encoders.leaves import Polynomial
+from relac.models.wide import Real, Wide, times
 from relac.support.files import PathLike, write_atomically
 from relac.support.monitor import current_monitor, polled
 
@@ -46,8 +47,9 @@ def _weight_lines(polynomial: Polynomial, soft: Clauses, variables: int) -> Iter
     parameters = polynomial.parameters.values
     values = np.concatenate([np.ones(polynomial.leaves - len(parameters)), parameters])
     # Indexed by literal: negative ones count from the end.
-    weights = np.ones(2 * variables + 1)
-    np.multiply.at(weights, -soft.literals, values[soft.weights])
-    listed = weights.tolist()
+    weights: list[Real] = [1.0] * (2 * variables + 1)
+    for literal, value in polled(zip(soft.literals.tolist(), values[soft.weights].tolist(), strict=True)):
+        weights[-literal] = times(weights[-literal], value)
+    listed = [f"{weight:.17g}" if isinstance(weight, Wide) else repr(weight) for weight in weights]
     for variable in polled(range(1, variables + 1)):
-        yield f"c p weight {variable} {listed[variable]!r} 0\nc p weight {-variable} {listed[-variable]!r} 0\n"
+        yield f"c p weight {variable} {listed[variable]} 0\nc p weight {-variable} {listed[-variable]} 0\n"

@@ -1,5 +1,6 @@
 import json
 import math
+from decimal import Decimal
 from itertools import product
 
 import numpy as np
@@ -11,6 +12,7 @@ from relac.encoders.leaves import polynomial_of
 from relac.models.distributions import Table
 from relac.models.network import GroundNetworkBuilder
 from relac.models.request import Grounding
+from relac.models.wide import times
 from relac.support.monitor import Monitor
 from tests.compile.search.helpers import models_of, random_polynomial
 from tests.helpers.cli import relac
@@ -92,3 +94,11 @@ def test_names_stay_inside_their_comment_lines(tmp_path):
     export_cnf(polynomial_of(Grounding(builder.build())), "auto", tmp_path / "model.cnf")
     assert read_cnf(tmp_path / "model.cnf") == (1, [], {1: 0.75, -1: 0.25})
     assert f'c state 1 {json.dumps(name)} "2"\n' in (tmp_path / "model.cnf").read_text()
+
+
+def test_a_weight_beyond_the_range_of_doubles_is_written_in_full(tmp_path):
+    builder = GroundNetworkBuilder()
+    builder.family(builder.variable("rare"), [], Table.of([1.0, times(2e-200, 1e-200)], [2]))
+    export_cnf(polynomial_of(Grounding(builder.build())), "auto", tmp_path / "rare.cnf")
+    (line,) = [each for each in (tmp_path / "rare.cnf").read_text().splitlines() if each.startswith("c p weight 1 ")]
+    assert float(Decimal(line.split()[4]).scaleb(400)) == pytest.approx(2)
