@@ -79,3 +79,10 @@ def test_many_states_take_a_linear_number_of_clauses():
 
     assert terms_of_cnf(encode(uneven(20), "general", Monitor())) == terms_of_polynomial(uneven(20))
     assert len(encode(uneven(1000), "general", Monitor()).clauses) < 7000
+
+
+def test_a_table_of_the_wrong_shape_never_reaches_a_back_end():
+    builder = GroundNetworkBuilder()
+    builder.factor([builder.variable("a"), builder.variable("b", ("x", "y", "z"))], Table(np.ones((3, 2))))
+    with pytest.raises(AssertionError, match="shape of its scope"):
+        polynomial_of(Grounding(builder.build()))

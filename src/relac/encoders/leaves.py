@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from relac.models.distributions import Noisy, Rules, Table
 from relac.models.expressions import Expression
 from relac.models.network import GroundNetwork
 from relac.models.request import Grounding
-from relac.support.arrays import Ints, starts_of
+from relac.support.arrays import Ints, ranges, starts_of
 from relac.support.monitor import polled
 
 
@@ -43,6 +44,7 @@ class Polynomial:
 
 def polynomial_of(grounding: Grounding, keep_families: bool = False) -> Polynomial:
     """Equal entries share a leaf, except that `keep_families` gives each entry of a named family its own."""
+    assert _tables_fit(grounding.network), "a table does not have the shape of its scope"
     network = with_layers(grounding.network)
     variables = network.variables
     kept = _named_families(network) if keep_families else np.zeros(0, dtype=np.int64)
@@ -60,6 +62,17 @@ def polynomial_of(grounding: Grounding, keep_families: bool = False) -> Polynomi
         kept_families=kept,
         maximises=grounding.maximises,
     )
+
+
+def _tables_fit(network: GroundNetwork) -> bool:
+    """Native code trusts the shapes, so a grounder's slip must stop here."""
+    shapes = [each.values.shape if isinstance(each, Table) else () for each in network.distributions]
+    tables = np.array([isinstance(each, Table) for each in network.distributions], dtype=bool)
+    is_table = tables[network.distribution_of]
+    starts, lengths = starts_of(list(map(len, shapes))), np.diff(network.scope_starts)
+    numbers = network.distribution_of[is_table]
+    own = np.fromiter(chain.from_iterable(shapes), dtype=np.int64)[ranges(starts[numbers], np.diff(starts)[numbers])]
+    return np.array_equal(own, network.variables.cardinalities[network.scopes[np.repeat(is_table, lengths)]])
 
 
 def _compiled_in(grounding: Grounding) -> Ints:
