@@ -116,3 +116,18 @@ def test_a_long_narrow_model_keeps_its_edges(monkeypatch):
 def test_a_dense_model_that_would_take_days_is_refused_at_once():
     with pytest.raises(relac.LimitError, match=r"would take about [\d,]+ days of one core"):
         chosen(clique([2] * 56), blocks=True)
+
+
+def test_a_logical_network_of_sums_is_eliminated_before_it_is_searched(monkeypatch):
+    monkeypatch.setattr(auto, "_QUICK", 0)
+    monkeypatch.setattr(auto, "_SMALL_PER_VARIABLE", 0)
+    monkeypatch.delattr(auto._Chooser, "_search_within")
+    builder, digits = GroundNetworkBuilder(), tuple("0123456789")
+    total = builder.variable("total0", digits)
+    builder.family(total, [], Table(np.eye(10)[0]))
+    for at in range(1, 60):
+        builder.family(copy := builder.variable(f"copy{at}"), [coin(builder, f"x{at}", 0.5)], Table(np.eye(2)))
+        adding = Table(np.eye(10)[np.indices((10, 2)).sum(axis=0) % 10])
+        builder.family(following := builder.variable(f"total{at}", digits), [total, copy], adding)
+        total = following
+    assert chosen(builder.build()).reason.endswith("functions of many states")

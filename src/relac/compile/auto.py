@@ -14,6 +14,8 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from relac.compile.choice import Choice
 from relac.compile.eliminate.backend import Elimination
 from relac.compile.eliminate.factors import Factor, OverBudget
@@ -21,7 +23,7 @@ from relac.compile.eliminate.order import fits_dense_tables
 from relac.compile.eliminate.selectors import has_compact_rules
 from relac.compile.trace import edges_of
 from relac.encoders.leaves import Polynomial
-from relac.models.distributions import is_deterministic
+from relac.models.distributions import Table, is_deterministic
 from relac.models.network import GroundNetwork
 from relac.support.monitor import Monitor, polled
 
@@ -53,6 +55,8 @@ _SPARSE_SHARE = 0.02
 # The edges that a circuit without zeros may have, and the terms that elimination may join in one with them.
 _MAX_DENSE_EDGES = 2e7
 _MAX_TERMS = 6e7
+# The search is slow on functions of many states, such as sums, so there elimination first gets about a second.
+_MAX_ARITHMETIC_TERMS = 3e6
 # An edge takes about as long to make as this many multiplications of blocks.
 _BLOCK_PRICE_PER_EDGE = 300
 # However small a block node is, to plan and run it takes as long as to make this many edges.
@@ -108,6 +112,10 @@ class _Chooser:
             return self._eliminated(f"{_estimated(estimate)}, which leaves a search little to gain")
         if estimate <= _QUICK or self._elimination.on_rules:
             return self._with_edges(logical, gates)
+        if logical and _is_arithmetic(network):
+            with suppress(OverBudget):
+                reason = f"{_estimated(estimate)}, and most entries are in functions of many states"
+                return self._eliminated(reason, _MAX_ARITHMETIC_TERMS)
         at_once = not self._blocks or (not self._once and estimate <= _SEARCHED_AT_ONCE)
         if logical and (searched := self._search_within(math.inf if at_once else _FIRST_SEARCH_WORK)):
             return searched
@@ -213,6 +221,17 @@ def _has_context(factor: Factor) -> bool:
     table = factor.entries.reshape(shape)
     rows = (table.swapaxes(0, axis).reshape(size, -1) for axis, size in enumerate(shape))
     return len(shape) > 1 and any((each == each[:, :1]).all(axis=1).any() for each in rows)
+
+
+def _is_arithmetic(network: GroundNetwork) -> bool:
+    """Whether deterministic families of more than two states hold most of the entries."""
+    uses = np.bincount(network.distribution_of[network.directed], minlength=len(network.distributions)).tolist()
+    tables = [(each, count) for each, count in zip(network.distributions, uses, strict=True) if isinstance(each, Table)]
+    functions = [
+        (each, count) for each, count in tables if count and each.values.shape[-1] > 2 and is_deterministic(each)
+    ]
+    part, whole = (sum(each.values.size * count for each, count in some) for some in (functions, tables))
+    return 2 * part > whole
 
 
 def _share_of_gates(network: GroundNetwork) -> float:
