@@ -226,6 +226,42 @@ def test_groups_of_evidence_agree_with_grounding(monkeypatch, likelihood):
         assert found.log_partition == pytest.approx(expected.log_partition, rel=1e-12)
 
 
+def test_representatives_of_random_models_agree_with_grounding(monkeypatch):
+    monkeypatch.setattr("relac.compile.lifted.planner._is_crowded", lambda *_: True)
+    monkeypatch.setattr("relac.compile.lifted.planner._FEW_EXPOSED", 0)
+    monkeypatch.setattr("relac.compile.lifted.exposure._FEW_GIVEN", 0)
+    shared = 0
+    for seed in range(5000, 5000 + 10 * ROUNDS):
+        model = TwoVariableModel(seed, 3, max_worlds=2**22)
+        model.named = model.sizes
+        options, online = model.request()
+        try:
+            expected = relac.compile_model(read(model.text()), backend="eliminate", **options | {"query": []})
+            expected = expected.evaluate(online)
+        except relac.RelacError:
+            continue
+        circuit = relac.compile_model(read(model.text()), backend="lifted", **options | {"query": []})
+        found = circuit.evaluate(online)
+        shared += len(circuit.variables) < len(found.marginals)
+        assert found.probability == pytest.approx(expected.probability, rel=1e-11), seed
+        for atom, states in expected.marginals.items():
+            assert found.marginals[atom] == pytest.approx(states, abs=1e-11), seed
+    assert shared >= 2
+
+
+def test_with_no_query_every_pair_has_its_marginal():
+    model = read(f"domain p = 1..40. {SMOKERS.replace('WEIGHT', '0.9')}")
+    terms, marginals = smokers_terms(40, "0.9"), relac.compile_model(model).evaluate().marginals
+    mixed = float(sum(k * (40 - k) * term for k, term in enumerate(terms)) / math.comb(40, 2) / sum(terms))
+    assert len(marginals) == 40 + 40**2 and marginals["friends(7,7)"]["true"] == 0
+    assert marginals["friends(9,3)"]["true"] == pytest.approx(mixed * 0.9 / 1.9 + (1 - mixed) / 2, rel=1e-13)
+
+
+def test_pairs_that_tie_nobody_together_all_take_evidence():
+    circuit = relac.compile_model(read("domain p = 1..30. random f(p, p). factor { f(X, Y) & f(Y, X): 2, else: 1 }."))
+    assert circuit.evaluate({"f(4,9)": True}).marginals["f(9,4)"]["true"] == pytest.approx(0.8)
+
+
 def test_many_named_individuals_take_evidence_later():
     model = read(f"domain p = 1..60. {SMOKERS.replace('WEIGHT', '0.95')}")
     terms = smokers_terms(60, "0.95")

@@ -128,6 +128,8 @@ def _compiled(
     graph, variables, leaves, log_scale = made = compile_plan(
         chosen, exposure.name, given, held, network.undirected, monitor
     )
+    if exposure.alike and roles.queried is None:
+        roles = replace(roles, queried=frozenset([*variables.names, *exposure.alike]))
     if whole:
         total = compile_plan(whole, lambda _: AUXILIARY, {}, {}, network.undirected, monitor)
         roles = replace(roles, log_given=log_ratio(made, total))

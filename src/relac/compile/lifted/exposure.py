@@ -8,25 +8,28 @@ value share that factor. And queried atoms that nothing tells apart have the sam
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 from relac.compile.lifted.clauses import Known, parfactors_of
-from relac.compile.lifted.parfactors import Parfactor, Parvariable, split
+from relac.compile.lifted.parfactors import Parfactor, Parvariable
+from relac.compile.lifted.populations import without_diagonals
 from relac.compile.lifted.shatter import Budget, shatter
 from relac.fobb.bayes_ball import Atoms
-from relac.fobb.cells import single
 from relac.fobb.constraints import Constraint
 from relac.fobb.first_order import FirstOrderNetwork
 from relac.fobb.requisite import Requisite, atoms_of
 from relac.models.relational import Point, Predicate
 from relac.models.variables import AUXILIARY
-from relac.support.monitor import polled
+from relac.support.monitor import current_monitor, polled
 
 # Atoms of named individuals that accept evidence although the request does not mention them.
 MAX_UNDECLARED = 64
 # This many given atoms are split off like any others.
 _FEW_GIVEN = 4
+# What a reported atom takes, from its name here to its place in an answer.
+_BYTES_PER_NAME = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,39 +85,57 @@ def with_representatives(
 ) -> tuple[Exposure, list[Parfactor]] | None:
     """One atom of each ground set that is only queried. None if order or later evidence can tell them apart."""
     requisite = exposure.requisite
-    if not requisite.request.query or requisite.request.map:
+    if requisite.request.map:
         return None
     evidence = (requisite.observed, requisite.optional, atoms_of(requisite.given))
     firm = {
         predicate: atoms & Constraint.unite([each[predicate] for each in evidence if predicate in each])
         for predicate, atoms in exposure.exposed.items()
     }
-    queried = {
-        p: (atoms & requisite.query[p]) - firm[p] for p, atoms in exposure.exposed.items() if p in requisite.query
-    }
-    parfactors = parfactors_of(network, [firm, queried], exposure.known, budget)
-    markers = [each for each in parfactors if each.kind == "exposed" and each.ranges]
-    groups = {each: atoms for each in markers if (atoms := _queried_atoms(each, queried))}
+    wanted = requisite.query if requisite.request.query else exposure.exposed
+    queried = {p: (atoms & wanted[p]) - firm[p] for p, atoms in exposure.exposed.items() if p in wanted}
+    count = sum(atoms.count() for atoms in queried.values())
+    current_monitor().reserve(_BYTES_PER_NAME * count, f"the marginals of {count:,} atoms")
+    parfactors = without_diagonals(parfactors_of(network, [firm, queried], exposure.known, budget), budget)
+    markers = [each for each in parfactors if each.kind == "exposed"]
+    groups = [each for each in markers if 0 < len(each.ranges) <= 2 and _is_among(each, queried)]
     others = [values for each in markers if each not in groups for values in each.ranges.values()]
     ranges = {values for each in groups for values in each.ranges.values()}
-    if not groups or any(each.ordered for each in parfactors) or any(a & b for a in ranges for b in others):
+    if not groups or any(each.ordered or (each.kind == "exposed" and len(each.ranges) > 2) for each in parfactors):
         return None
-    alike, left_out, pieces = {}, [], []
-    for marker, (predicate, (first, *rest)) in groups.items():
-        ((variable, values),) = marker.ranges.items()
-        pieces += split(marker, variable, [single(values.bounds[0])])
-        alike.update(dict.fromkeys(map(predicate.atom_name, polled(rest)), predicate.atom_name(first)))
-        left_out += [(predicate, point) for point in rest]
-    gone = defaultdict(Constraint, atoms_of(left_out))
-    exposed = {p: atoms | (queried.get(p, Constraint()) - gone[p]) for p, atoms in firm.items()}
-    shattered = shatter([*(each for each in parfactors if each not in groups), *pieces], budget)
-    return replace(exposure, exposed=exposed, alike=alike), shattered
+    if any(a & b for a in ranges for b in others):
+        return None
+    alike: dict[str, str] = {}
+    kept = [each for each in parfactors if each not in groups]
+    for marker in groups:
+        predicate, substitutions = _predicate(marker), _substitutions(marker)
+        first = next(substitutions)
+        kept.append(replace(marker.renamed(first), ranges={}, unequal=frozenset()))
+        names = (predicate.atom_name(_point(marker, each)) for each in polled(substitutions))
+        alike.update(dict.fromkeys(names, predicate.atom_name(_point(marker, first))))
+    ground = atoms_of(
+        (_predicate(each), _point(each, {})) for each in kept if each.kind == "exposed" and not each.ranges
+    )
+    exposed = {p: atoms | ground.get(p, Constraint()) for p, atoms in firm.items()}
+    return replace(exposure, exposed=exposed, alike=alike), shatter(kept, budget)
 
 
-def _queried_atoms(marker: Parfactor, queried: Atoms) -> tuple[Predicate, list[Point]] | None:
-    (atom,), predicate = marker.atoms, marker.atoms[0].symbol.predicate
-    if len(marker.ranges) > 1 or predicate is None or predicate not in queried:
-        return None
-    (values,) = marker.ranges.values()
-    points = [tuple([each if isinstance(term, str) else term for term in atom.arguments]) for each in polled(values)]
-    return (predicate, points) if points[0] in queried[predicate] else None
+def _predicate(marker: Parfactor) -> Predicate:
+    predicate = marker.atoms[0].symbol.predicate
+    assert predicate
+    return predicate
+
+
+def _substitutions(marker: Parfactor) -> Iterator[dict[str, int]]:
+    for values in product(*marker.ranges.values()):
+        if not marker.unequal or len(set(values)) > 1:
+            yield dict(zip(marker.ranges, values, strict=True))
+
+
+def _point(marker: Parfactor, substitution: Mapping[str, int]) -> Point:
+    return tuple([substitution[term] if isinstance(term, str) else term for term in marker.atoms[0].arguments])
+
+
+def _is_among(marker: Parfactor, atoms: Atoms) -> bool:
+    """After shattering, one of its atoms tells for all."""
+    return _point(marker, next(_substitutions(marker))) in atoms.get(_predicate(marker), ())

@@ -20,6 +20,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 from relac.compile.lifted import kernels
 from relac.compile.lifted.cell_sums import CellGraph, sum_over_cells
@@ -41,8 +42,8 @@ _FEW_EXPOSED = 4
 _TRIALS = 8
 # A counting formula that ends an impasse with this little work is not compared with counting cells.
 _CHEAP_COUNTING = 10**5
-# Past this many individuals that all depend on each other, a ground back end takes long or never ends.
-_MAX_INTERACTING = 12
+# With a table over more than this many two-state atoms, a ground back end takes long or never ends.
+_MAX_TIED_BITS = 22
 # The chain that ties about 1,400 atoms of two states to their counting formula.
 _MAX_EXPOSED_WORK = 4 * 10**6
 
@@ -203,9 +204,27 @@ def _is_crowded(component: list[Parfactor], ground: list[Parfactor], values: Int
 
 
 def _interact(component: list[Parfactor], values: IntSet) -> bool:
-    """Whether many individuals of `values` are each tied to every other, or to all of another population."""
-    tied = [each.ranges.values() for each in component if each.kind == "weights" and len(each.ranges) > 1]
-    return values.size > _MAX_INTERACTING and any(values in ranges for ranges in tied)
+    """Whether grounding `values` ends in a huge table, since pairs tie the own atoms of each individual to others'."""
+    held = {each.ground_sets[0] for each in component if each.table.kernel is kernels.only}
+    own: set[GroundSet] = set()
+    # For the atoms of a pair, whether they were met beside an atom of the first of the two.
+    sides: dict[GroundSet, bool] = {}
+    tied = False
+    for each in polled(component):
+        atoms = [atom for atom in (*each.atoms, *each.heads) if each.ground_set(atom) not in held]
+        if each.kind != "weights" or len(each.ranges) < 2 or values not in each.ranges.values():
+            continue
+        if len(each.ranges) > 2 and all(len(atom.variables) < len(each.ranges) for atom in atoms):
+            return values.size > _MAX_TIED_BITS // 2
+        single_atoms = [atom for atom in atoms if len(atom.variables) == 1]
+        pairs = [atom for atom in atoms if len(atom.variables) == 2]
+        own.update(map(each.ground_set, single_atoms))
+        # Atoms of two different variables, or an atom and its mirror image.
+        tied |= any(len({atom.variables for atom in group}) > 1 for group in (single_atoms, pairs))
+        for pair, atom in product(pairs, single_atoms):
+            side = pair.variables[:1] == atom.variables
+            tied |= sides.setdefault(each.ground_set(pair), side) != side
+    return tied and values.size * sum(math.log2(each.symbol.size) for each in own) > _MAX_TIED_BITS
 
 
 def _tried(
