@@ -82,8 +82,9 @@ def test_random_models_agree_with_enumeration(monkeypatch):
         ("cells.can_take_signs", lambda _: False),
         ("planner._FEW_EXPOSED", 0),
         ("exposure._FEW_GIVEN", 0),
+        ("cells._work", lambda job, _: 10 - len(getattr(job, "pools", ()))),
     ],
-    ids=["in doubles", "without signs", "named individuals counted", "evidence as factors"],
+    ids=["in doubles", "without signs", "named individuals counted", "evidence as factors", "with pools"],
 )
 def test_random_models_agree_with_grounding(monkeypatch, setting):
     monkeypatch.setattr(f"relac.compile.lifted.{setting[0]}", setting[1])
@@ -123,6 +124,15 @@ def test_symmetric_friends_keep_every_digit_at_twenty_thousand():
     assert answer.marginals["smokes(ann)"]["true"] == pytest.approx(float(expected), rel=1e-14)
     log_partition = sum(terms).ln() + math.comb(size, 2) * Decimal(2).ln()
     assert answer.log_partition == pytest.approx(float(log_partition), rel=1e-15)
+
+
+def test_a_second_domain_that_only_meets_the_first_may_be_of_any_size():
+    size, items = 50, 10**12
+    model = read(f"""domain p = {size} {{ann}}. domain item = {items}. random sold(item).
+        {SMOKERS.replace("WEIGHT", "0.9")} factor {{ smokes(X) & sold(I): 1.0000000000001, else: 1 }}.""")
+    terms = [term * (1 + Decimal("1.0000000000001") ** k) ** items for k, term in enumerate(smokers_terms(size, "0.9"))]
+    expected = sum(k * term for k, term in enumerate(terms)) / size / sum(terms)
+    assert chance(model, "smokes(ann)") == pytest.approx(float(expected), rel=1e-14)
 
 
 def test_mirror_atoms_alone_lift_to_any_size():

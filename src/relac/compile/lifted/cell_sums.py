@@ -20,12 +20,13 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property, reduce
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
 from relac.compile.lifted.arithmetic import Decimals
 from relac.compile.lifted.histograms import Histograms
-from relac.compile.lifted.kernels import Arithmetic, Shape, sums
+from relac.compile.lifted.kernels import Arithmetic, Shape, power, sums
 from relac.compile.lifted.wide_arrays import MAX_EXPONENT, WideArrays
 from relac.support.arrays import Array, Ints
 from relac.support.monitor import polled
@@ -52,6 +53,14 @@ class Group:
         return tuple(sorted(set(self.cells.tolist())))
 
 
+class Pool(NamedTuple):
+    """Each individual in `cell` is really in one of `cells`, with these weights. See `independent_cells`."""
+
+    cell: int
+    cells: Ints
+    weights: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class CellGraph:
     """Weights are positions in `entries_of` the tables. Contexts that give the same weights have one row."""
@@ -63,6 +72,7 @@ class CellGraph:
     runs: tuple[tuple[int, int], ...]
     rows: Ints
     shape: Shape
+    pools: tuple[Pool, ...] = ()
 
     @property
     def population(self) -> int:
@@ -89,6 +99,8 @@ class CellGraph:
                     operations += 2 * math.prod(Histograms(size, len(support)).size for size in (joined, group.size))
                 joined += group.size
             terms *= Histograms(joined, len(support)).size
+        for pool in self.pools:
+            operations += terms * (len(pool.cells) * cells + 2 * self.population.bit_length())
         if self.runs:
             return contexts * terms * cells, self.population * (contexts * terms * cells + STEP_COST)
         return (contexts + cells) * terms, contexts * (operations + terms * cells) + terms * cells * (cells + 1)
@@ -123,7 +135,8 @@ def sum_over_cells(arithmetic: Arithmetic, graph: CellGraph, *tables: Array) -> 
 class _Summation:
     def __init__(self, arithmetic: Arithmetic, graph: CellGraph, values: Array) -> None:
         self.arithmetic, self.graph, self.values = arithmetic, graph, values
-        self.bulk = bulk_for(arithmetic, values, graph.population, graph.cost[1])
+        # A pool raises a sum to a power, so that sum needs all its digits.
+        self.bulk = arithmetic if graph.pools else bulk_for(arithmetic, values, graph.population, graph.cost[1])
         self.cells = graph.pairs.shape[1]
 
     def by_histograms(self) -> Array:
@@ -139,6 +152,8 @@ class _Summation:
                 counts = self._with_counts(counts, group.size, group.cells.tolist(), slowest=True)
         pairs, rows = np.unique(graph.pairs.reshape(len(weights), -1), axis=0, return_inverse=True)
         between = self._pair_weights(pairs.reshape(-1, self.cells, self.cells), counts)[rows.ravel()]
+        for pool in graph.pools:
+            between = bulk.multiply(between, power(bulk, self._one_of(pool, counts), counts[:, pool.cell]))
         return self._total(bulk.multiply(between.reshape(len(weights), -1, weights.shape[1]), weights[:, None, :]))
 
     def in_order(self) -> Array:
@@ -166,6 +181,15 @@ class _Summation:
     def _weights(self, group: Group) -> Array:
         """By the cells of its support."""
         return sums(self.arithmetic, self.values[group.weights], np.searchsorted(group.support, group.cells))
+
+    def _one_of(self, pool: Pool, counts: Array) -> Array:
+        """The weight of one individual in it, with its pairs with all who are in no pool."""
+        pairs, terms = self.graph.pairs, []
+        for cell, weights in zip(pool.cells, pool.weights.T, strict=True):
+            others = np.flatnonzero((pairs[:, cell] != 1).any(axis=0))
+            powers = (self._powers(self.values[pairs[:, cell, other]], counts[:, other]) for other in others)
+            terms.append(reduce(self.bulk.multiply, powers, self.values[weights][:, None]))
+        return reduce(self.bulk.add, terms)
 
     def _polynomial(self, groups: Sequence[Group]) -> tuple[int, Array]:
         """Their size in all, and the weight of each histogram over their support."""

@@ -9,8 +9,7 @@ So k is kept small: a cell of weight zero is dropped, and cells that every pair 
 are of different populations. A population whose atoms need indicators is not summed over. It gets a counting formula,
 and the result has an axis for that.
 
-Van den Broeck, On the Completeness of First-Order Knowledge Compilation for Lifted Probabilistic Inference; van Bremen
-and Kuželka, Faster Lifting for Two-Variable Logic Using Cell Graphs.
+Van den Broeck, On the Completeness of First-Order Knowledge Compilation for Lifted Probabilistic Inference.
 """
 
 from __future__ import annotations
@@ -28,6 +27,7 @@ from relac.compile.lifted import kernels
 from relac.compile.lifted.arithmetic import precision_for
 from relac.compile.lifted.cell_sums import CellGraph, Group, entries_of, sum_over_cells
 from relac.compile.lifted.counting import Candidate, with_counter
+from relac.compile.lifted.independent_cells import with_pools
 from relac.compile.lifted.operators import MAX_WORK
 from relac.compile.lifted.pair_by_pair import Draws, Meetings, sum_pair_by_pair
 from relac.compile.lifted.parfactors import Parfactor, Parvariable, shape_of
@@ -151,6 +151,7 @@ class _Weights:
         shape = shape_of([*atoms, *self.heads])
         spans = sorted((*span, at) for at, each in enumerate(populations) for span in each.members.intervals())
         runs = tuple((at, stop - start) for start, stop, at in spans)
+        slow = signed or any(table.parametric for table in self.tables)
         job: CellGraph | Meetings
         if self.heads or any(each.heads for each in populations):
             number = {each: at for at, each in enumerate(populations)}
@@ -158,12 +159,11 @@ class _Weights:
             draws = [_draws([*each.heads]) for each in populations]
             job = Meetings(draws, _draws(self.heads), list(self.own.values()), pairs, runs, shape)
         else:
-            job = self._graph(runs, shape)
+            graph = self._graph(runs, shape)
+            job = min([graph, *with_pools(graph)], key=lambda each: _work(each, slow))
         if self.formulas and job.runs:
             return None
-        entries, operations = job.cost
-        slow = signed or any(table.parametric for table in self.tables)
-        work = max(_WORK_PER_ENTRY * entries, 2 * operations if slow else operations // _DOUBLES_PER_NODE)
+        work = _work(job, slow)
         # Grounding ends in a table over the cells of all the individuals.
         bits = sum(p.members.size * math.log2(size) for p in populations for size in shape_of([*p.atoms, *p.heads]))
         if work > min(MAX_WORK, max(_SMALL_WORK, math.prod(shape) * 2 ** min(bits, 64))):
@@ -195,6 +195,13 @@ class _Weights:
             for at, each in enumerate(populations)
         )
         return CellGraph(groups, pairs[chosen], () if symmetric else runs, rows, shape)
+
+
+def _work(job: CellGraph | Meetings, slow: bool) -> int:
+    """`slow` if doubles cannot serve."""
+    entries, operations = job.cost
+    slow = slow or (isinstance(job, CellGraph) and bool(job.pools))
+    return max(_WORK_PER_ENTRY * entries, 2 * operations if slow else operations // _DOUBLES_PER_NODE)
 
 
 def _draws(heads: Sequence[Parvariable]) -> Draws:
