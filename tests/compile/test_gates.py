@@ -1,8 +1,11 @@
 """Gates that are written as clauses are found, and the barren ones dropped, without changing Z or any answer."""
 
+import itertools
+import math
 import random
 
 import numpy as np
+import pytest
 
 import relac
 from relac.compile.gates import pruned_by_gates
@@ -52,3 +55,19 @@ def test_the_named_variables_keep_their_joint_weights():
         assert not smaller.directed.all()
         dropped += len(network.variables) - len(smaller.variables)
     assert dropped > 200
+
+
+def test_one_gate_of_a_wide_circuit_costs_only_its_inputs():
+    text, names = logic_circuit(1, 60, 600)
+    clauses = [list(map(int, line.split()))[:-1] for line in text.splitlines()[1:]]
+    gate = names[60]
+    own = [clause for clause in clauses if gate in map(abs, clause) and set(map(abs, clause)) <= set(names[:61])]
+    scope = sorted({abs(literal) for clause in own for literal in clause})
+    worlds = [dict(zip(scope, values, strict=True)) for values in itertools.product((False, True), repeat=len(scope))]
+    models = [world for world in worlds if all(any(world[abs(x)] == (x > 0) for x in clause) for clause in own)]
+
+    circuit = relac.compile_model(relac.parse_model(text, "cnf"), query=str(gate), likelihood=True)
+    answer = circuit.evaluate()
+    assert answer.log_partition == pytest.approx(60 * math.log(2))
+    assert list(answer.marginals[str(gate)].values())[1] == pytest.approx(np.mean([world[gate] for world in models]))
+    assert circuit.info()["edges"] < 1000

@@ -89,4 +89,4 @@ def test_faults(tables, message):
 
 def test_a_table_that_the_model_does_not_use_gives_a_warning():
     with pytest.warns(RelacWarning, match="no relation know, .*did you mean 'knows'"):
-        model_of("p(v) = (knows(v) : 0.5, 0);", knows="x|a", know="x|b")
+        model_of("p(v) = (knows(v) : 0.5, 0);", knows="x|a", know="x;value|b;0.5")

@@ -94,7 +94,7 @@ class _Filler:
         if all(cell.casefold() in BOOLEAN for cell in polled(cells)):
             return
         name, usage = relation.name, self._usage
-        if name in usage.compared:
+        if name in usage.compared or name not in usage.arities:
             relation.kind, relation.default = "categorical", math.nan
             self._categories.update(cells)
             self._undeclared.append(relation)
