@@ -50,7 +50,10 @@ def check(model):
 
 @DIAGRAMS
 def test_decisions_and_utilities_are_read(text):
-    check(relac.parse_model(text))
+    check(model := relac.parse_model(text))
+    circuit = relac.compile_model(model)
+    utilities = [circuit.evaluate({"coat": choice}).expected_utility for choice in ("leave", "take")]
+    assert utilities == pytest.approx([0.75 * 10 - 0.25 * 20, 8 - 1.5])
 
 
 @pytest.mark.parametrize("format", ["net", "xdsl", "xmlbif", "dne"])

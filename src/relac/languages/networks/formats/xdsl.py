@@ -91,11 +91,11 @@ def _variable(assembly: Assembly, node: Element) -> str:
     """Declares it, unless it is a utility, and returns its name."""
     exact = {_name(each): each.text for each in node.find_all("property")}
     name = unescaped(exact[EXACT_NAME])[0] if EXACT_NAME in exact else _name(node)
+    if node.tag == "maux" or (node.tag == "mau" and _text(node, "expression")):
+        raise assembly.error(f"{name} combines utilities by an expression; only weighted sums are supported")
     if node.tag not in _CONTENTS:
         raise assembly.unsupported(name, f"a node of kind <{node.tag}>")
     for child in node.children:
-        if node.tag == "mau" and child.tag == "expression":
-            raise assembly.error(f"{name} combines utilities by an expression; only weighted sums are supported")
         if child.tag not in _CONTENTS[node.tag] and child.tag not in ("parents", "property"):
             assembly.note(_UNKNOWN, f"<{child.tag}> in {name}")
     if node.tag not in ("utility", "mau"):
