@@ -93,3 +93,11 @@ def test_expected_utility(seed, backend):
             assert answer.to_dict()["expected_utility"] == pytest.approx(expected)
             assert answer.probability == pytest.approx(weights.sum() / joint(network, {0: states[0]}).sum())
             assert list(answer.marginals["v2"].values()) == pytest.approx(sum_to(weights, [2]) / weights.sum())
+
+
+def test_the_gradient_of_a_circuit_with_a_selector_is_that_of_the_plain_one():
+    model = NetworkModel(weather())
+    plain, causal = (relac.compile_model(model, families=True, intervene=atoms) for atoms in ((), "wet"))
+    expected, found = (each.evaluate({"slippery": True}, gradient=True).gradient["tables"] for each in (plain, causal))
+    assert "do(wet)" not in str(found)
+    assert found["rain"]["table"] == pytest.approx(expected["rain"]["table"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -200,13 +200,13 @@ class Evaluator:
     def _names(self, variables: Sequence[int]) -> list[str]:
         return [self._compiled.variables.names[variable] for variable in variables]
 
-    def _by_child(self, tables: dict[int, Floats], without_selector: Callable[[Floats, int], Floats]) -> Record:
-        """`without_selector` takes a table and the axis of an intervention's selector, and removes that axis."""
+    def _by_child(self, tables: dict[int, Floats]) -> Record:
+        """An intervention's selector is a parent too. Each set gives it one state, so its axis is summed away."""
         selectors, records = set(self._compiled.roles.selectors.values()), {}
         for child, table in tables.items():
             *parents, name = self._names(family_scope(self._compiled, child))
             for selector in selectors.intersection(parents):
-                table = without_selector(table, 1 + parents.index(selector))
+                table = np.add.reduce(table, 1 + parents.index(selector))
                 parents.remove(selector)
             records[name] = {"parents": parents, "table": table}
         return records
@@ -222,7 +222,7 @@ class Evaluator:
             child: conditioned[child] if child in conditioned else by_entry(compiled, child, leaves, shares, 0.0)
             for child in children
         }
-        return self._by_child(tables, lambda table, axis: np.asarray(table.sum(axis)))
+        return self._by_child(tables)
 
     def _gradient(self, derivatives: Floats, children: Sequence[int]) -> Record:
         compiled, leaves = self._compiled, self._free_leaves
@@ -231,8 +231,7 @@ class Evaluator:
         by_name = self._formulas.gradient(list(named.values()), by_formula)
         # A compiled-in zero has no leaf, so its derivative is unknown.
         tables = {child: by_entry(compiled, child, leaves, derivatives, np.nan) for child in children}
-        by_child = self._by_child(tables, lambda table, axis: table.take(0, axis))
-        return {"parameters": dict(zip(named, by_name.T, strict=True)), "tables": by_child}
+        return {"parameters": dict(zip(named, by_name.T, strict=True)), "tables": self._by_child(tables)}
 
 
 def _distinct_leaves(parts: list[Ints]) -> Ints:
