@@ -64,10 +64,7 @@ class ProgramLearnable(TextLearnable):
             for further in sorted(found[clause.event]) or [((),) * len(clause.heads)]
         ]
         heads = _heads_of(model)
-        titles = (
-            (_substituted(";".join(heads[clause.event]), clause, further), clause.line)
-            for clause, further in self._instances
-        )
+        titles = ((_title(clause, further, heads[clause.event]), clause.line) for clause, further in self._instances)
         self.tables = [
             replace(own[clause.event], name=name, owners=self._owners(clause, further, heads[clause.event]))
             for (clause, further), name in zip(self._instances, distinct_names(titles), strict=True)
@@ -162,13 +159,23 @@ def _with_numbers(text: str, clause: Learnable, numbers: Floats) -> str:
     return "".join([*pieces, text[done : clause.span[1]]])
 
 
-def _substituted(text: str, clause: Learnable, further: _Further) -> str:
-    values = {
+def _values(clause: Learnable, further: _Further) -> dict[str, str]:
+    return {
         variable: value if _NEEDS_NO_BRACKETS.fullmatch(value) else f"({value})"
         for head, own in zip(clause.heads, further, strict=True)
         for variable, value in zip(head.variables, own, strict=False)
     }
+
+
+def _substituted(text: str, clause: Learnable, further: _Further) -> str:
+    values = _values(clause, further)
     return _WORDS.sub(lambda word: values.get(word[0], word[0]), text) if values else text
+
+
+def _title(clause: Learnable, further: _Further, atoms: list[str]) -> str:
+    heads = ";".join(atoms)
+    others = [f"{name}={value}" for name, value in _values(clause, further).items() if name not in _WORDS.findall(heads)]
+    return _substituted(heads, clause, further) + (f" for {', '.join(others)}" if others else "")
 
 
 def read_examples(source: Source) -> Examples:
