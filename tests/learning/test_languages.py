@@ -166,3 +166,16 @@ def test_fix_names_a_predicate_and_not_one_grounding():
         assert learn(model, rows, fix="sick(_)").parameters["sick(X)"] == [[0.5, 0.5]] * 2
     with pytest.raises(relac.InputError, match="share its numbers, so name sick itself"):
         learn(model, rows, fix="sick(ann)")
+
+
+def test_the_cases_of_an_rdef_are_rows(tmp_path):
+    case = '<ProbabilisticRelsCase><d rel="ill" args="{}" val="true"/></ProbabilisticRelsCase>'
+    (tmp_path / "ward.rbn").write_text("ill(v) = #p;")
+    (tmp_path / "ward.rdef").write_text(
+        '<root><Relations><Rel name="ill" arity="1" argtypes="Domain" valtype="boolean" default="false" '
+        'type="probabilistic"/></Relations><Data><DataForInputDomain><Domain><obj ind="0" name="ann"/>'
+        f'<obj ind="1" name="bob"/></Domain>{case.format("(ann)")}{case.format("(ann)(bob)")}'
+        "</DataForInputDomain></Data></root>"
+    )
+    fit = learn(relac.read_model(tmp_path / "ward.rbn", tmp_path / "ward.rdef"), tmp_path / "ward.rdef")
+    assert fit.parameters == pytest.approx({"#p": 0.75})

@@ -274,3 +274,21 @@ def test_an_interrupted_call_hands_over_the_best_model_so_far(monkeypatch):
         learn(chain(), rows)
     assert (stop.value.fit.history, stop.value.fit.converged) == (expected.history, False)
     np.testing.assert_allclose(stop.value.fit.model.table("b"), expected.model.table("b"))
+
+
+def test_a_decision_must_be_given_and_utilities_stay():
+    model = relac.parse_model(
+        """<smile><nodes>
+        <decision id="spray"><state id="no"/><state id="yes"/></decision>
+        <cpt id="crop"><state id="poor"/><state id="good"/><parents>spray</parents>
+        <probabilities>0.5 0.5 0.5 0.5</probabilities></cpt>
+        <utility id="gain"><parents>crop</parents><utilities>0 10</utilities></utility>
+        </nodes></smile>""",
+        "xdsl",
+    )
+    rows = [{"spray": spray, "crop": crop} for spray, crop in [("no", "poor"), ("yes", "poor"), *[("yes", "good")] * 3]]
+    fit = learn(model, rows, random_start=True)
+    assert fit.log_likelihood == pytest.approx(np.log(0.25 * 0.75**3))
+    assert relac.compile_model(fit.model).evaluate({"spray": "yes"}).expected_utility == pytest.approx(7.5)
+    with pytest.raises(relac.EvidenceError, match="row 6: the decision spray must be given"):
+        learn(model, [*rows, {"crop": "good"}])

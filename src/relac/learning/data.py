@@ -23,6 +23,7 @@ from relac.tables.read.columns import factor_any
 _REFUSED = -2
 # A column of free text could otherwise make memory grow with the rows.
 _MOST_REMEMBERED = 2**17
+_CHUNK_CELLS = 2**23
 
 # For each list of states, the code of each subset of them that some cell allows.
 Subsets = dict[tuple[str, ...], dict[tuple[int, ...], int]]
@@ -97,9 +98,12 @@ class Data:
         self._origins.append((block.file, block.has_lines))
         self.rows += int(counted.sum())
 
-    def __iter__(self) -> Iterator[Chunk]:
-        for (states, weights, numbers, places), origin in zip(self._spool, self._origins, strict=True):
-            if len(weights):
+    def chunks(self, width: int) -> Iterator[Chunk]:
+        """Each has few enough rows to be spread over `width` columns."""
+        step = max(_CHUNK_CELLS // max(width, 1), 1)
+        for arrays, origin in zip(self._spool, self._origins, strict=True):
+            for first in polled(range(0, len(arrays[0]), step)):
+                states, weights, numbers, places = (array[first : first + step] for array in arrays)
                 yield Chunk(states, weights, numbers, places, *origin)
 
     def close(self) -> None:

@@ -118,7 +118,7 @@ class Preparation:
 
     def run(self, monitor: Monitor, most_places: int) -> None:
         shared, rest = self._split()
-        for chunk in polled(self._data):
+        for chunk in self._data.chunks(len(self._variables)):
             monitor.stage("counting the rows", advice="raise the limit")
             states, weights, inverse = merged(self._columns.states(chunk), chunk.weights)
             possible = self._add(states, weights, shared, rest)[inverse]
@@ -150,7 +150,7 @@ class Preparation:
         network = self._model.network
         named = network.variables.named
         always = named & network.directed.all()
-        for chunk in polled(self._data):
+        for chunk in self._data.chunks(len(self._variables)):
             if not always.any():
                 break
             always[named] &= self._is_known(self._columns.states(chunk)).all(axis=0)

@@ -16,7 +16,7 @@ from relac.tables.read.blocks import Block, Reading, block_of, with_kept
 from relac.tables.read.columns import block_of_table, kind_of, names_of
 from relac.tables.read.formats import Input
 
-ROWS_AT_ONCE = 2**14
+ROWS_AT_ONCE = 2**12
 
 
 def is_file(source: object) -> bool:

@@ -174,7 +174,9 @@ def _substituted(text: str, clause: Learnable, further: _Further) -> str:
 
 def _title(clause: Learnable, further: _Further, atoms: list[str]) -> str:
     heads = ";".join(atoms)
-    others = [f"{name}={value}" for name, value in _values(clause, further).items() if name not in _WORDS.findall(heads)]
+    others = [
+        f"{name}={value}" for name, value in _values(clause, further).items() if name not in _WORDS.findall(heads)
+    ]
     return _substituted(heads, clause, further) + (f" for {', '.join(others)}" if others else "")
 
 
