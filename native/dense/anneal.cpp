@@ -54,10 +54,13 @@ public:
         ++stamp;
         double outer_work = outer.volume, inner_work = nodes[a].volume, volume = 1;
         for (const int32_t v : outer.scope) axes[v].needed = stamp;
-        for (const int32_t v : nodes[b].scope) outer_work *= size_if(axes[v], std::exchange(axes[v].needed, stamp) != stamp);
+        for (const int32_t v : nodes[b].scope)
+            outer_work *= size_if(axes[v], std::exchange(axes[v].needed, stamp) != stamp);
         scope.resize(std::max(scope.size(), nodes[a].scope.size() + nodes[c].scope.size()));
         size_t count = 0;
-        const auto keep = [&](int32_t v, bool kept) { scope[count] = v, count += kept, volume *= size_if(axes[v], kept); };
+        const auto keep = [&](int32_t v, bool kept) {
+            scope[count] = v, count += kept, volume *= size_if(axes[v], kept);
+        };
         for (const int32_t v : nodes[a].scope) axes[v].seen = stamp, keep(v, axes[v].needed == stamp);
         for (const int32_t v : nodes[c].scope) {
             const bool fresh = axes[v].seen != stamp;
@@ -73,7 +76,8 @@ public:
 
     double price() const {
         double total = 0;
-        for (const Node& node : nodes) total += node.multiplications + (node.child[0] < 0 ? 1 : 2) * traffic * node.volume;
+        for (const Node& node : nodes)
+            total += node.multiplications + (node.child[0] < 0 ? 1 : 2) * traffic * node.volume;
         return total;
     }
 

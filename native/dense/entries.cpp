@@ -56,8 +56,10 @@ struct Values : std::vector<Number> {
             if (!(node & POLL_MASK)) poll();
             const bool product = graph.operation(node) == PRODUCT;
             Number value{double(product)};
-            for (const uint32_t child : graph.children(node))
-                value = product ? value * (*this)[child] : maximise ? std::max(value, (*this)[child]) : value + (*this)[child];
+            for (const uint32_t child : graph.children(node)) {
+                const Number next = (*this)[child];
+                value = product ? value * next : maximise ? std::max(value, next) : value + next;
+            }
             (*this)[node] = value;
         }
     }
@@ -79,7 +81,8 @@ Numbers entry_values(GRAPH_PARAMETERS, Span<const double> parameters, Span<const
                      Span<const int32_t> entries, bool maximise, Poll poll) {
     Values values(CHECKED_GRAPH, parameters, indicators, sets);
     Numbers result;
-    for (size_t set = 0; set < sets; ++set) values.compute(set, maximise, poll), read(values, entries, set, sets, result);
+    for (size_t set = 0; set < sets; ++set)
+        values.compute(set, maximise, poll), read(values, entries, set, sets, result);
     return result;
 }
 
@@ -106,7 +109,8 @@ Numbers leaf_derivatives(GRAPH_PARAMETERS, Span<const double> parameters, Span<c
             before.assign(1, derivatives[node]);
             for (size_t at = 1; at < children.size; ++at) before.push_back(before.back() * values[children[at - 1]]);
             Number after{1};
-            for (size_t at = children.size; at--; after = after * values[children[at]]) add(children[at], before[at] * after);
+            for (size_t at = children.size; at--; after = after * values[children[at]])
+                add(children[at], before[at] * after);
         }
         read(derivatives, wanted, set, sets, result);
     }

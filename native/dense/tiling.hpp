@@ -51,7 +51,8 @@ public:
         for (const Axis& axis : axes) extent[OUTSIDE] *= axis.size;
         for (const size_t at : order[lead]) {
             const bool full = 8 * extent[LANE] >= eighths * LANES * vectors();
-            if ((full && extent[LANE] >= LANES) || (extent[LANE] > 4 && extent[LANE] * axes[at].size > MAX_LANES)) break;
+            if (full && extent[LANE] >= LANES) break;
+            if (extent[LANE] > 4 && extent[LANE] * axes[at].size > MAX_LANES) break;
             place(axes[at], LANE);
             lanes.push_back(at);
             for (const Operand x : {A, B}) in_lanes[x] |= axes[at].stride[x] > 0;
@@ -60,7 +61,8 @@ public:
             while (lengthen(x, run, LARGE_TILE)) {}
         while (widen(SUMMED, A) | widen(COLUMNS, C) | widen(ROWS, C)) {}
         // What room is left goes to runs that are long enough to be prefetched.
-        while (lengthen(A, LONG_RUN, SMALL_TILE) | lengthen(B, LONG_RUN, SMALL_TILE) | lengthen(C, LONG_RUN, SMALL_TILE)) {}
+        const auto longer = [&](Operand x) { return lengthen(x, LONG_RUN, SMALL_TILE); };
+        while (longer(A) | longer(B) | longer(C)) {}
     }
 
     int64_t vectors() const { return (extent[LANE] + LANES - 1) / LANES; }
