@@ -27,7 +27,7 @@ MAX_LOGICAL_VARIABLES = 32
 MAX_COMBINED_STATES = 1000
 # Arguments of one .rbn relation or macro, and variables of one quantifier.
 MAX_ARITY = 32
-# Subformulas in an .rbn model once its macros are expanded.
+# Distinct subformulas in an .rbn model. A macro counts once for the same arguments.
 MAX_SUBFORMULAS = 10**6
 # Assignments that one quantifier of a ground .rbn formula ranges over.
 MAX_SELECTED = 10**7

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from relac.models.facts import Facts, FactTable
 from relac.support.arrays import Ints
 from relac.support.errors import EvidenceError, InputError, warn
 from relac.support.files import name_of
-from relac.support.monitor import polled
+from relac.support.monitor import check_limits, polled
 from relac.tables.kept import Factored, factored
 from relac.tables.read.blocks import Reading
 from relac.tables.read.columns import factor_column, kind_of, names_of
@@ -64,14 +65,15 @@ def _read_file(source: Input, text_encoding: str | None) -> FactTable:
 
 def _joined(header: Sequence[str], pieces: Iterable[tuple[list[Factored], Ints]], file: str) -> FactTable:
     columns: tuple[list[str], ...] = tuple([] for _ in header)
-    lines: list[int] = []
+    lines = array("q")
     for piece, places in pieces:
         for name, column, (positions, distinct) in zip(header, columns, piece, strict=True):
-            texts = np.array(list(map(_constant, polled(distinct))), dtype=object)
+            check_limits()
+            texts = np.array([each if type(each) is str else _constant(each) for each in distinct], dtype=object)
             if (empty := (texts == "")[positions]).any():
                 raise InputError(f"a fact has no value in the column {name!r}", file, int(places[empty.argmax()]))
             column += texts[positions].tolist()
-        lines += places.tolist()
+        lines.frombytes(places.astype(np.int64).tobytes())
     return FactTable(tuple(header), columns, file, lines)
 
 
