@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
+from contextlib import ExitStack
 from importlib import import_module
 
 from relac.cli.arguments import UsageError
@@ -20,7 +21,12 @@ def run(options: Namespace, monitor: Monitor, console: Console) -> None:
         check_output(options.output, options)
     monitor.stage("reading", advice="raise the limit")
     command = getattr(import_module(f"relac.cli.{options.command}"), f"run_{options.command}")
-    command(options, monitor, console)
+    with ExitStack() as stack:
+        if getattr(options, "scheduler", None):
+            from relac.tables.run.cluster import quiet
+
+            stack.enter_context(quiet())
+        command(options, monitor, console)
 
 
 def check_output(path: str, options: Namespace) -> None:

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import tempfile
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -16,6 +17,7 @@ import pytest
 import zstandard
 
 from relac import NetworkBuilder, compile_model, evaluate_frame
+from relac.tables.write import xlsx_writer
 from tests.helpers.cli import answers, assert_answers, relac, write
 
 TEXT = b"rain,soil\ntrue,0\nfalse,\n"
@@ -211,3 +213,20 @@ def test_a_missing_value_that_could_be_a_state_is_warned_of():
 def test_a_database_of_markov_logic_is_evidence():
     found = answers("e.db", "rain\n---\n!rain\n").ok().records
     assert_answers(found, [{"rain": "true"}, {"rain": "false"}])
+
+
+def test_each_row_may_give_a_number_for_an_interval():
+    builder = NetworkBuilder()
+    builder.variable("age", ["<18", "18-65", ">=65"])
+    builder.table("age", [0.25, 0.625, 0.125])
+    compile_model(builder.build(), backend="eliminate").save("age.ac")
+    found = answers("rows.csv", "age\n3\n40.5\n9e1\n<18\n3|70\n", circuit="age.ac").ok().records
+    assert [record["probability"] for record in found] == [0.25, 0.625, 0.125, 0.25, 0.375]
+
+
+def test_a_workbook_that_is_too_long_leaves_nothing(monkeypatch, tmp_path):
+    monkeypatch.setattr(xlsx_writer, "_MOST_ROWS", 5)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    before = os.listdir()
+    relac("sample", "garden.ac", "-n", 5, "-o", "out.xlsx").refused("a sheet holds 5 rows", status=3)
+    assert os.listdir() == before

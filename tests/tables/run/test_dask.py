@@ -17,14 +17,14 @@ from distributed.diagnostics.plugin import SchedulerPlugin
 
 from relac import EvidenceError, evaluate_frame
 from relac.circuits.engines import slices
-from relac.support.monitor import Monitor
 from relac.tables.read.blocks import Reading
 from relac.tables.read.encode import Encoder
 from relac.tables.read.formats import Input
 from relac.tables.run import cluster as cluster_module
 from relac.tables.run import stream
+from tests.compile.dense.helpers import dense_circuit
+from tests.helpers.cli import assert_answers, garden, start, write
 from tests.helpers.cli import relac as run_relac
-from tests.helpers.cli import start, write
 
 ROWS = 1500
 FRAME = pd.DataFrame(
@@ -87,10 +87,14 @@ def test_a_table_is_classified_and_scored_as_it_is_locally(cluster):
     assert relac(*words, "--given", "soil=NA|0", "--scheduler", cluster.scheduler_address) == local
 
 
-def test_slices_go_to_the_workers_and_come_back_in_order(cluster):
-    with cluster_module.sharing_slices(cluster.scheduler_address, Monitor()):
-        results = list(slices.mapper.get()(lambda item: (item, os.getpid()), range(20)))
-    assert [item for item, _ in results] == list(range(20)) and os.getpid() not in {pid for _, pid in results}
+def test_the_slices_of_a_long_evaluation_go_to_the_workers(cluster, monkeypatch):
+    dense_circuit(garden().network).save("dense.ac")
+    started, start_task = [], cluster_module._start
+    monkeypatch.setattr(cluster_module, "_start", lambda *all: started.append(all[2].__name__) or start_task(*all))
+    monkeypatch.setattr(slices, "_LONG_SECONDS", 0)
+    words = ("eval", "dense.ac", "--given", "grade=-", "--format", "jsonl", "--scheduler", cluster.scheduler_address)
+    assert_answers(relac(*words).ok().records, [{"grade": "-"}])
+    assert len(started) > 1 and set(started) == {"_apply"}
 
 
 def test_workers_write_the_partitions(cluster):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from relac.support.errors import EvidenceError
+from relac.support.monitor import check_limits
 from relac.support.text import Source
 from relac.tables.read.blocks import Pairs
 
@@ -42,6 +43,7 @@ def _samples(numbers: list[int], at: int, count: int) -> list[Pairs] | None:
     """`count` samples that start at `at`, if they use up the numbers exactly."""
     samples: list[Pairs] = []
     while len(samples) < count and at < len(numbers):
+        check_limits()
         end = at + 1 + 2 * numbers[at]
         samples.append(list(zip(map(str, numbers[at + 1 : end : 2]), numbers[at + 2 : end : 2], strict=False)))
         at = end

@@ -12,6 +12,7 @@ from relac import _core
 from relac.support.bounds import MAX_QUOTED_CELL_BYTES, MAX_RECORD_BYTES
 from relac.support.errors import InputError
 from relac.support.files import open_to_read
+from relac.support.monitor import check_limits
 from relac.support.text import decode, marked_encoding
 from relac.tables.read.blocks import Block, Part
 
@@ -73,6 +74,7 @@ class Lines:
 
     def fill(self) -> None:
         """Add some lines to the buffer."""
+        check_limits()
         try:
             text = self._text.read(_READ_SIZE)
             self.ended = len(text) < _READ_SIZE

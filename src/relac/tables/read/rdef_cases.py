@@ -10,6 +10,7 @@ from relac.languages.rbn.structure import ALL_OBJECTS
 from relac.models.atoms import BOOLEAN, spell
 from relac.support.bounds import MAX_PRODUCT_TUPLES
 from relac.support.errors import EvidenceError, warn
+from relac.support.monitor import polled
 from relac.support.text import Source
 from relac.tables.read.blocks import Pairs
 
@@ -21,7 +22,7 @@ def read_rdef_sets(source: Source) -> tuple[list[Pairs], list[int]]:
         warn("it has no ProbabilisticRelsCase, so there is no evidence", source.file)
         return [[]], [0]
     defaults = dict.fromkeys(_atoms_of(cases.closed, source, len(cases.sets)), BOOLEAN[0]) if cases.closed else {}
-    return [list((defaults | listed).items()) for listed in cases.sets], cases.lines
+    return [list((defaults | listed).items()) for listed in polled(cases.sets)], cases.lines
 
 
 def _atoms_of(names: tuple[str, ...], source: Source, cases: int) -> list[str]:
@@ -35,4 +36,4 @@ def _atoms_of(names: tuple[str, ...], source: Source, cases: int) -> list[str]:
     if cases * sum(math.prod(map(len, each)) for each in ranges.values()) > MAX_PRODUCT_TUPLES:
         cause = f'default="false" makes the cases observe more than the limit of {MAX_PRODUCT_TUPLES:,} atoms'
         raise EvidenceError(cause, source.file, relations[names[0]].line)
-    return [spell(name, arguments) for name, each in ranges.items() for arguments in product(*each)]
+    return [spell(name, arguments) for name, each in ranges.items() for arguments in polled(product(*each))]

@@ -31,7 +31,7 @@ _TASKS_A_THREAD = 2
 @contextmanager
 def connected_client(address: str) -> Iterator[Any]:
     """A client of a cluster that has workers. Losing the scheduler inside the block is an InputError."""
-    with _quiet(), _connect(address) as client, _connected(client, address):
+    with _connect(address) as client, _connected(client, address):
         if not client.nthreads():
             raise InputError(f"the Dask scheduler at {address} has no workers")
         yield client
@@ -160,8 +160,11 @@ def _connect(address: str) -> Any:
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """Dask logs tracebacks for faults that it recovers from or that are raised anyway."""
+def quiet() -> Iterator[None]:
+    """Dask logs tracebacks for faults that it recovers from or that are raised anyway.
+
+    This changes settings of the whole process, so it is for the command alone.
+    """
     logger = logging.getLogger("distributed")
     level = logger.level
     logger.setLevel(logging.CRITICAL + 1)

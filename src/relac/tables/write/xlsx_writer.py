@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 from collections.abc import Iterable
 from typing import Any, BinaryIO
@@ -52,7 +53,8 @@ class XlsxWriter:
                     raise LimitError(f"a sheet holds {_MOST_ROWS:,} rows; write CSV or Parquet")
                 sheet.append([cell(value) if isinstance(value, str) else value for value in row])
         except BaseException:
-            sheet.close()
+            # Only saving removes openpyxl's temporary file.
+            book.save(io.BytesIO())
             raise
         book.save(stream)
 
