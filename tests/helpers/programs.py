@@ -91,7 +91,8 @@ class RandomProgram:
             for values in product(self.objects, repeat=len(clause.variables)):
                 yield clause, dict(zip(clause.variables, values, strict=True))
 
-    def _enumerate(self):
+    def _enumerate(self, without=()):
+        """Only the last clause may cause the literals in `without`."""
         ground = list(self._ground())
         rows = [[1.0] if c.probabilities == [None] else [*c.probabilities, 1 - sum(c.probabilities)] for c, _ in ground]
         worlds = np.arange(prod(map(len, rows)))
@@ -100,7 +101,8 @@ class RandomProgram:
             worlds, picked = np.divmod(worlds, len(row))
             self.weights *= np.array(row)[picked]
             body = [[(each[0], text((False, *each[1:]), values)) for each in group] for group in clause.body]
-            self._rules += [(text(head, values), picked == at, body) for at, head in enumerate(clause.heads)]
+            rules = [(text(head, values), picked == at, body) for at, head in enumerate(clause.heads)]
+            self._rules += [rule for rule in rules if rule[0] not in without or clause is self.clauses[-1]]
         self.true = self._least_model(None)
         while True:
             possible = self._least_model(self.true)

@@ -3,7 +3,7 @@
 import pytest
 
 import relac
-from relac.languages.problog.relevance import selection
+from relac.languages.problog.relevance import forward, selection
 from relac.languages.route import ground, grounder_of, outline
 from relac.models.request import Request
 from relac.support.monitor import Monitor
@@ -40,6 +40,7 @@ def test_work_does_not_grow_with_d_separated_evidence(read):
     assert work(5)[0] == ["alarm(h3)", "burglary(h3)", "calls(p3,h3)", "hears(p3,h3)"]
 
 
+@pytest.mark.filterwarnings("ignore:.*not checked")
 def test_observed_states_cut_a_chain_on_both_sides(read, ask):
     given = {f"on({step})": True for step in (3, 999_999, 1_000_001, 2_000_000)}
     atoms, _ = proved(read(CHAIN), query=("on(1000000)",), given=given)
@@ -150,3 +151,43 @@ def test_the_state_of_a_markov_chain_is_one_variable(read):
     model = read(f"at(0,0). {heads} :- T > 0, S is T-1, at(S,_). query(at(20,0)).")
     variables = ground(model, Request(), Monitor()).network.variables
     assert (~variables.named).sum() <= 20
+
+
+def test_evidence_on_a_recursion_over_a_list_is_reached_in_few_steps(read):
+    text = """0.25::loaded. 0.5::toss(N,h); 0.5::toss(N,t) :- \\+loaded. toss(_,h) :- loaded.
+        seen(_,[]). seen(N,[S|Ss]) :- toss(N,S), M is N+1, seen(M,Ss). twice :- seen(1,[h,h]).
+        evidence(twice). query(loaded)."""
+    structure = grounder_of(read(text)).prune(Request(), Monitor()).requisite.structure
+    assert len(structure._unproved) < 50
+    assert relac.compile_model(read(text)).evaluate().marginals["loaded"]["true"] == pytest.approx(4 / 7)
+
+
+def test_a_descent_that_has_spent_its_budget_still_reaches_the_evidence(ask, monkeypatch):
+    for name in ("_STEPS", "_STEPS_PER_EVIDENCE", "_STEPS_PER_FACT"):
+        monkeypatch.setattr(forward, name, 0)
+    text = street(6) + "evidence(calls(p3,h3)). evidence(calls(p0,h0))."
+    assert ask(text) == pytest.approx(ask(text, likelihood=True))
+
+
+def test_evidence_does_not_block_a_findall_that_counts_its_proofs(ask):
+    text = "0.5::a. 0.5::p(1) :- a. 0.5::p(1). two :- findall(X,p(X),[_,_]). evidence(p(1)). evidence(two). query(a)."
+    assert ask(text) == pytest.approx({"a": 1})
+
+
+def test_evidence_on_an_atom_bears_on_a_findall_over_it(ask):
+    text = "0.5::p(1). 0.5::p(2). two :- findall(X,p(X),[_,_]). evidence(p(1)). query(two)."
+    assert ask(text) == pytest.approx({"two": 0.5})
+
+
+def test_a_ball_falls_through_a_negation_of_an_unbound_goal(ask):
+    assert ask("0.5::p(1). r(X) :- \\+ p(X). e :- r(X), X = 2. evidence(e). query(p(1)).") == {"p(1)": 0}
+
+
+def test_irrelevant_evidence_above_a_findall_is_not_proved(read):
+    text = "0.5::a(1). 0.5::a(2). n(X,N) :- findall(y,a(X),L), length(L,N). evidence(n(2,1)). query(a(1))."
+    assert proved(read(text))[0] == ["a(1)"]
+
+
+def test_the_work_for_a_chain_is_in_proportion_to_its_length(read):
+    short, long = (proved(read(CHAIN), query=("on(0)",), given={f"on({steps})": True})[1] for steps in (300, 900))
+    assert long <= 3.01 * short

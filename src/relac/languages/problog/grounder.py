@@ -31,7 +31,7 @@ from relac.support.monitor import Monitor
 from relac.support.printable import printable
 
 # Steps of proof that may be spent on seeing that evidence which the query does not need is possible.
-_CHECKING_STEPS = 50_000
+_CHECKING_STEPS = 20_000
 # Subqueries inside one another, each of which takes some of Python's stack.
 _MAX_SUBQUERY_DEPTH = 30
 

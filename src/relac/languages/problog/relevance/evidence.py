@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from relac.fobb.components import components
 from relac.languages.problog.arithmetic import evaluate
 from relac.languages.problog.builtins import BUILTINS
 from relac.languages.problog.model import Goal, Procedure, Rule
-from relac.languages.problog.proving.atoms import FirstOrder
+from relac.languages.problog.proving.atoms import Atom, FirstOrder
 from relac.languages.problog.proving.ground import Evidence
 from relac.languages.problog.proving.modes import Modes
 from relac.languages.problog.proving.prover import Prover, solve_directly
@@ -15,19 +16,21 @@ from relac.languages.problog.proving.theory import Theory
 from relac.languages.problog.relevance.narrowing import Narrower
 from relac.languages.problog.terms import Terms, is_ground, show_atom, subterms
 from relac.languages.problog.unify import resolve, unify
+from relac.models.atoms import BOOLEAN
 from relac.support.errors import ImpossibleEvidenceError, InputError, did_you_mean, warn
 from relac.support.monitor import polled
 
 # How hard to look for evidence that facts alone rule out, such as a misspelled name.
 _REFUTING_STEPS = 10_000
+_MOST_NAMED = 6
 
 
 def check_evidence(theory: Theory, evidence: Evidence, prover: Prover) -> None:
     """Refuse given values that are seen to be impossible, without proving any more evidence."""
 
-    def impossible(procedure: Procedure, arguments: Terms, value: bool) -> ImpossibleEvidenceError:
+    def impossible(procedure: Procedure, arguments: Terms, value: bool, where: str = "") -> ImpossibleEvidenceError:
         reason = "true but has no proof" if value else "false but always holds"
-        cause = f"the evidence is impossible: {show_atom(procedure.name, arguments)} is given as {reason}"
+        cause = f"the evidence is impossible: {show_atom(procedure.name, arguments)} is given as {reason}{where}"
         return ImpossibleEvidenceError(cause + _suggestion(theory, arguments) * value, theory.program.file)
 
     narrower = Narrower(theory, _REFUTING_STEPS, refuting=True)
@@ -43,7 +46,16 @@ def check_evidence(theory: Theory, evidence: Evidence, prover: Prover) -> None:
     for atom in polled(prover.atoms):
         value = None if atom.private else evidence.get(atom.procedure, {}).get(atom.arguments)
         if (value is False and atom.certain) or (value and not atom.bodies and (atom.complete or not atom.assumed)):
-            raise impossible(atom.procedure, atom.arguments, value)
+            raise impossible(atom.procedure, atom.arguments, value, _assumptions(theory, prover, atom))
+
+
+def _assumptions(theory: Theory, prover: Prover, atom: Atom) -> str:
+    """The given values that the proof of an atom may have used, nearest first."""
+    above = {each for members in components(theory.callees(atom.procedure), theory.callees) for each in members}
+    used = [a for a in prover.atoms if a.assumed and a.value is not None and a.procedure in above and a is not atom]
+    used.sort(key=lambda each: abs(each.number - atom.number))
+    named = ", ".join(f"{each.name[:80]}={BOOLEAN[bool(each.value)]}" for each in used[:_MOST_NAMED])
+    return f", given {named}{', ...' * (len(used) > _MOST_NAMED)}" if used else ""
 
 
 def warn_of_idle_evidence(theory: Theory, evidence: Evidence) -> None:

@@ -29,6 +29,9 @@ class RequisiteAtoms:
         self.theory, self.selection, self._monitor = theory, selection, monitor
         self.assume = assume and not selection.whole
         assumed = {each: theory.assumable(each, atoms) for each, atoms in selection.evidence.items() if self.assume}
+        if selection.explained:
+            # The values stay out of the network, so that a conflict among them can be named.
+            assumed, self.assume = {each: dict.fromkeys(atoms) for each, atoms in assumed.items()}, False
         self.structure = ProofStructure(theory, selection, Prover(theory, assumed, monitor, steps))
         # Each queried atom, with whether the query is its negation.
         self.queries: list[tuple[Atom, bool]] = []

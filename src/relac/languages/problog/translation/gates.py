@@ -167,7 +167,8 @@ class Gates:
         With `as_variables` the partial results after each link are the states of one variable, so that the back ends
         see that they exclude each other.
         """
-        steps = [Step(0, signal, no, yes, max(*no, *yes) + 1) for signal, no, yes in links]
+        sizes = [*(len(no) for _, no, _ in links[1:]), max(*links[-1][1], *links[-1][2]) + 1]
+        steps = [Step(0, *link, size) for link, size in zip(links, sizes, strict=True)]
         if as_variables and max(step.outcomes for step in steps) <= _MAX_PARTIAL_RESULTS:
             previous = 0
             for step in steps[:-1]:

@@ -123,9 +123,8 @@ class _Emitter:
         parents = [*([self._steps[step.previous]] if step.previous else ()), *test.parents]
         targets = np.array([step.if_false, step.if_true]).T[:, test.table.values[..., 1].astype(int)]
         targets = targets if step.previous else targets[0]
-        size = max(2, step.outcomes)
-        variable = self._steps[number] = self._builder.variable(states=tuple(map(str, range(size))))
-        self._builder.family(variable, parents, Table(np.eye(size)[targets]))
+        variable = self._steps[number] = self._builder.variable(states=tuple(map(str, range(step.outcomes))))
+        self._builder.family(variable, parents, Table(np.eye(step.outcomes)[targets]))
         if number + 1 < len(self._gates) and isinstance(self._gates[number + 1], Outcome):
             self._add_outcomes(number, variable, step.outcomes)
 
