@@ -1,4 +1,4 @@
-"""Random programs with findall, meta-calls and tests of unbound variables, and their meaning by Prolog in each world."""
+"""Random programs with findall, meta-calls and unbound variables, and their meaning by Prolog in each world."""
 
 from itertools import count, product
 from math import prod
