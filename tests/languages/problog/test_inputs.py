@@ -7,6 +7,7 @@ import pytest
 
 import relac
 from relac import ImpossibleEvidenceError, InputError, RelacWarning
+from relac.languages.problog import unify
 from relac.languages.problog.reader import read_problog
 from relac.models.facts import FactTable
 from relac.support.text import Source
@@ -74,6 +75,18 @@ def test_a_cell_is_a_constant_and_never_program_text():
     model = with_table("big(X) :- row(X), number(X), X > 0. query(row(_)). query(big(_)).", ("x",), *zip(cells))
     shown = ["ann", "'Ann'", "'_'", "'f(x)'", "'it\\'s). b'", "'007'", "7", "-2.5"]
     assert marginals(model) == {"big(7)": 1, **{f"row({each})": 1 for each in shown}}
+
+
+def test_quotes_do_not_tell_a_cell_from_a_symbol():
+    model = with_table("a :- row('ann').", ("x",), ("ann",), ("bob",))
+    assert marginals(model, query=["a", "row('bob')"]) == {"a": 1, "row(bob)": 1}
+
+
+def test_a_large_table_is_indexed_in_its_own_order(monkeypatch):
+    monkeypatch.setattr(unify, "_MAX_GROUPED", 0)
+    rows = [("a", "3"), ("b", "1"), ("a", "-1"), ("a", "-2"), ("a", "1")]
+    model = with_table("q(L,K) :- findall(X,row(a,X),L), findall(X,row(X,-1),K). query(q(_,_)).", ("k", "x"), *rows)
+    assert marginals(model) == {"q([3,-1,-2,1],[a])": 1}
 
 
 def test_a_column_of_probabilities_makes_facts_uncertain():
@@ -151,7 +164,8 @@ def test_evidence_that_the_query_does_not_need_is_checked(ask):
 
 
 def test_evidence_that_its_own_choices_allow_needs_no_check(ask):
-    text = "0.5::a. query(a). n(1). n(2). 0.5::s(X) :- n(X). 0.5::s(X) :- Y is X+1, s(Y). evidence(s(1)). evidence(\\+s(2))."
+    text = "0.5::a. query(a). n(1). n(2). 0.5::s(X) :- n(X). 0.5::s(X) :- Y is X+1, s(Y)."
+    text += "evidence(s(1)). evidence(\\+s(2))."
     with warnings.catch_warnings(action="error"):
         assert ask(text) == {"a": 0.5}
 

@@ -181,6 +181,8 @@ class Program(Model):
     evidence: dict[tuple[str, str, int, bool], list[Fact]] = field(default_factory=dict)
     # How each symbol is spelled, by its text without needless quotes.
     spellings: dict[str, str] = field(default_factory=dict)
+    # Then it has symbols that `spellings` lacks, and they have no needless quotes.
+    has_tables: bool = False
     written: dict[Procedure, list[Written | list[Fact]]] = field(default_factory=dict)
     # A predicate that no clause defines is false, and not an error.
     unknown_fails: bool = False

@@ -55,13 +55,13 @@ _FOLDS = {
 
 def read_problog(source: Source, facts: Facts | None = None, allow_read: Sequence[PathLike] = ()) -> Model:
     """The program may consult files in its own folder, and in those of `allow_read`."""
-    program = Program(replace(source, text=unicodedata.normalize("NFC", source.text)))
+    program = Program(replace(source, text=unicodedata.normalize("NFC", source.text)), has_tables=bool(facts))
     loader = Loader(program, allow_read)
     loader.load_program()
     tables = []
     for name, table in (facts or {}).items():
-        arity, rows = facts_of(table, loader.constants)
-        key = str(Cells(loader.constants)[name]), arity
+        arity, rows = facts_of(table, program.spellings)
+        key = str(Cells(program.spellings)[name]), arity
         if key in DIRECTIVES:
             raise InputError(f"a table cannot give {name}/{arity}", table.file)
         if key not in program.main.own:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from relac.fobb.index import Index
 from relac.languages.problog.terms import Compound, Term, Terms, Var, fold, is_ground, is_open, variables_of
+from relac.support.arrays import Ints
 from relac.support.bounds import MAX_OPEN_TERM_SIZE
 from relac.support.errors import LimitError
 from relac.support.monitor import polled
@@ -16,6 +19,9 @@ from relac.support.monitor import polled
 # A value may itself hold bound variables.
 Bindings = dict[Var, Term]
 Item = TypeVar("Item")
+
+# With more rows than this, a list for each key takes too much time and room, and an index is a sorted array.
+_MAX_GROUPED = 100_000
 
 _STANDARD_VARIABLES = tuple(Var(f"X{at + 1}") for at in range(MAX_OPEN_TERM_SIZE))
 
@@ -112,17 +118,26 @@ class TermIndex(Generic[Item]):
 
 
 class GroundIndex(Generic[Item]):
-    """The same for very many items whose terms are all ground."""
+    """The same for very many items whose terms are all ground. They are found in their own order."""
 
-    def __init__(self, rows: Collection[Terms], items: Collection[Item]) -> None:
+    def __init__(self, rows: Sequence[Terms], items: Sequence[Item]) -> None:
         self._rows, self._items = rows, items
         self._groups: dict[tuple[int, ...], dict[object, list[Item]]] = {}
+        # The hashes of the known terms in order, and the row of each.
+        self._sorted: dict[tuple[int, ...], tuple[Ints, Ints]] = {}
 
     def matching(self, terms: Terms) -> list[Item]:
         positions = tuple([at for at, term in enumerate(terms) if not is_open(term)])
         if not positions:
             return list(self._items)
         key = itemgetter(*positions)
+        if len(self._rows) > _MAX_GROUPED:
+            if positions not in self._sorted:
+                unsorted = np.fromiter(map(hash, map(key, self._rows)), np.int64, len(self._rows))
+                self._sorted[positions] = np.sort(unsorted), unsorted.argsort()
+            (hashes, order), wanted = self._sorted[positions], key(terms)
+            found = order[hashes.searchsorted(hash(wanted)) : hashes.searchsorted(hash(wanted), "right")]
+            return [self._items[at] for at in sorted(found.tolist()) if key(self._rows[at]) == wanted]
         if positions not in self._groups:
             groups = self._groups[positions] = defaultdict(list)
             for values, item in zip(map(key, self._rows), self._items, strict=True):

@@ -16,7 +16,7 @@ Chen and Warren, "Tabled evaluation with delaying for general logic programs" (1
 
 from __future__ import annotations
 
-from relac.languages.problog.builtins import BUILTINS, solve_builtin, unified
+from relac.languages.problog.builtins import BUILTINS, unified
 from relac.languages.problog.model import Collect, Detail, Goal, Place, Procedure, Rule
 from relac.languages.problog.names import undefined_predicate
 from relac.languages.problog.proving.atoms import EMPTY, Atom, Body
@@ -177,7 +177,7 @@ class Prover(GroundProgram):
             if isinstance(callee, str) and not BUILTINS[callee, len(arguments)].solve:
                 solutions = unified(reflect(theory, place.module, callee, arguments, self.output), arguments, bindings)
             else:
-                solutions = solve_directly(theory, callee, arguments, bindings)
+                solutions = theory.solve_directly(callee, arguments, bindings)
             solutions = solutions if not goal.negated else [] if solutions else [bindings]
             for at in reversed(range(len(solutions))):
                 self._ready.append(
@@ -284,11 +284,12 @@ class Prover(GroundProgram):
         procedure = table.procedure
         if depth > MAX_PROOF_DEPTH:
             raise _endless(f"a chain of more than {MAX_PROOF_DEPTH:,} answers", procedure, arguments)
-        atom = (
-            self.atom(procedure, arguments, depth)
-            if table.own is None
-            else self._own(table, table.own, arguments, depth, trail)
-        )
+        if table.own is None:
+            atom = self.atom(procedure, arguments, depth)
+        elif (known := table.merged(arguments, trail, procedure in self._theory.recursive)) is None:
+            atom = table.own[arguments] = self.private_atom(procedure, arguments, depth)
+        else:
+            atom = known
         if atom.private and body.choice:
             body.choice.bypassed = True
         if not (atom.complete or arguments in table.assumed or atom.certain):
@@ -300,27 +301,6 @@ class Prover(GroundProgram):
             table.answers[atom] = trail
             for derivation, goal in table.consumers:
                 self._consume(derivation, goal, table, atom)
-
-    def _own(self, table: Table, own: dict[Terms, Atom], arguments: Terms, depth: int, trail: Trail) -> Atom:
-        atom = own.get(arguments)
-        if atom is None or table.detail is Detail.PROOFS:
-            if atom and table.procedure in self._theory.cyclic and table.needs_itself(arguments, trail):
-                raise InputError(
-                    f"findall/3 has an item for each proof, and {atom.name[:80]} lies on a cycle, so it has no end of"
-                    " them; use all/3, or sort the list"
-                )
-            atom = own[arguments] = self.private_atom(table.procedure, arguments, depth)
-        elif table.detail is Detail.ORDER and table.procedure not in self._theory.recursive:
-            # Facts are tried before rules, but an answer stands where its first clause puts it.
-            table.answers[atom] = min(table.answers[atom], trail, key=lambda each: each[:1])
-        return atom
-
-
-def solve_directly(theory: Theory, callee: Procedure | str, arguments: Terms, bindings: Bindings) -> list[Bindings]:
-    """The solutions of a builtin, or those that facts give. The arguments are already resolved."""
-    if isinstance(callee, str):
-        return solve_builtin(callee, arguments, bindings)
-    return unified((fact.head for fact in polled(theory.facts(callee, arguments))), arguments, bindings)
 
 
 def _place(table: Table, rule: Rule) -> Place:

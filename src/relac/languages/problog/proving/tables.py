@@ -11,6 +11,7 @@ from relac.languages.problog.model import Detail, Goal, Place, Procedure, Rule
 from relac.languages.problog.proving.atoms import Atom
 from relac.languages.problog.terms import Terms
 from relac.languages.problog.unify import Bindings
+from relac.support.errors import InputError
 from relac.support.monitor import check_limits
 
 
@@ -49,7 +50,22 @@ class Table:
                 pending += reversed(turn[0].answers[turn[1]])
         return turns
 
-    def needs_itself(self, arguments: Terms, trail: Trail) -> bool:
+    def merged(self, arguments: Terms, trail: Trail, recursive: bool) -> Atom | None:
+        """The private atom that one more proof of these arguments belongs to, or None if it needs a new one."""
+        atom = self.own.get(arguments) if self.own else None
+        if atom and self.detail is Detail.PROOFS:
+            if recursive and self._needs_itself(arguments, trail):
+                raise InputError(
+                    f"findall/3 has an item for each proof, and {atom.name[:80]} lies on a cycle, so it has no end of"
+                    " them; use all/3, or sort the list"
+                )
+            return None
+        if atom and self.detail is Detail.ORDER and not recursive:
+            # Facts are tried before rules, but an answer stands where its first clause puts it.
+            self.answers[atom] = min(self.answers[atom], trail, key=lambda each: each[:1])
+        return atom
+
+    def _needs_itself(self, arguments: Terms, trail: Trail) -> bool:
         """Whether a proof of these arguments goes through another proof of them."""
         seen, pending = set(), list(trail)
         while pending:

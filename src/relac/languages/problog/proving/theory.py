@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from relac.fobb.components import components
 from relac.fobb.cycles import find_cycle
+from relac.languages.problog.builtins import solve_builtin, unified
 from relac.languages.problog.model import Event, Fact, Goal, Procedure, Program, Rule
 from relac.languages.problog.proving.modes import Modes
 from relac.languages.problog.terms import Term, Terms, Var, is_open, operands
-from relac.languages.problog.unify import GroundIndex, TermIndex
+from relac.languages.problog.unify import Bindings, GroundIndex, TermIndex
 from relac.support.errors import InputError
 from relac.support.monitor import polled
 
@@ -107,6 +108,12 @@ class Theory:
         if procedure not in self._rules:
             self._rules[procedure] = TermIndex((rule.head, rule) for rule in procedure.rules)
         return self._rules[procedure].matching(arguments)
+
+    def solve_directly(self, callee: Procedure | str, arguments: Terms, bindings: Bindings) -> list[Bindings]:
+        """The solutions of a builtin, or those that facts give. The arguments are already resolved."""
+        if isinstance(callee, str):
+            return solve_builtin(callee, arguments, bindings)
+        return unified((fact.head for fact in polled(self.facts(callee, arguments))), arguments, bindings)
 
     def turns(self, procedure: Procedure) -> dict[int, int]:
         """The place of each clause among those of its predicate, by the clause's identity."""

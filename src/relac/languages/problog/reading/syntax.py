@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, MutableMapping
 
 from relac.languages.problog.arithmetic import number_term
 from relac.languages.problog.builtins import RESERVED
@@ -76,23 +76,23 @@ class Constants(dict[str, Term]):
     """The number or symbol that a piece of text stands for.
 
     `spellings` makes 'a' and a one symbol, which prints as it was first written.
+    Without `keep_quotes`, one that is new loses quotes that it does not need.
     """
 
-    def __init__(self, spellings: dict[str, str]) -> None:
-        self._spellings = spellings
+    def __init__(self, spellings: MutableMapping[str, str], keep_quotes: bool = True) -> None:
+        self._spellings, self._keep_quotes = spellings, keep_quotes
 
     def __missing__(self, text: str) -> Term:
-        term = self[text] = self.read(text.strip(" "))
+        word = text.strip(" ")
+        term = self[text] = _number(word) if word[0] in "-.0123456789" else self.symbol(word)
         return term
-
-    def read(self, word: str) -> Term:
-        return _number(word) if word[0] in "-.0123456789" else self.symbol(word)
 
     def symbol(self, text: str) -> str:
         bare = _NEEDLESS_QUOTES.fullmatch(text) if text[0] == "'" else None
         if bare and bare[1] in ("true", "false"):
             return bare[1]
-        return self._spellings.setdefault(bare[1] if bare else text, text)
+        plain = bare[1] if bare else text
+        return self._spellings.setdefault(plain, text if self._keep_quotes else plain)
 
     def functor(self, text: str, arity: int) -> str:
         """The language's own are never quoted, even in a program that has the same word in quotes as data."""

@@ -5,53 +5,75 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import repeat
 
+from relac.languages.problog.arithmetic import number_term
 from relac.languages.problog.model import Fact
-from relac.languages.problog.reading.syntax import Constants
 from relac.languages.problog.terms import Term
 from relac.models.facts import FactTable
 from relac.support.errors import InputError
-from relac.support.monitor import polled
+from relac.support.monitor import check_limits, polled
 
+_NAME = re.compile(r"[a-z]\w*")
+_NAMES = re.compile(r"(?:[a-z]\w*+\n)*+", re.ASCII)
 # An id such as 007 keeps its zeros, as a symbol.
-_PLAIN = re.compile(r"[a-z]\w*|-?(?:0|[1-9][0-9]{0,999})(?:\.[0-9]+(?:[eE][-+]?[0-9]{1,2})?)?")
+_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,999})(\.[0-9]+(?:[eE][-+]?[0-9]{1,2})?)?")
 _ESCAPES = str.maketrans({"\\": "\\\\", "'": "\\'", "\n": "\\n"})
+_ROWS_PER_POLL = 50_000
 
 
 class Cells(dict[str, Term]):
     """The constant that a cell stands for: a number, or else the symbol that has its very text."""
 
-    def __init__(self, constants: Constants) -> None:
-        self._constants = constants
+    def __init__(self, spellings: Mapping[str, str]) -> None:
+        self._spellings = spellings
 
     def __missing__(self, cell: str) -> Term:
         text = unicodedata.normalize("NFC", cell)
-        term = self[cell] = self._constants.read(text if _PLAIN.fullmatch(text) else f"'{text.translate(_ESCAPES)}'")
-        return term
+        if number := _NUMBER.fullmatch(text):
+            self[cell] = number_term(float(text) if number[1] else int(text))
+        elif _NAME.fullmatch(text) or text in ("<", "=", ">"):
+            self[cell] = self._spellings.get(text, text)
+        else:
+            self[cell] = f"'{text.translate(_ESCAPES)}'"
+        return self[cell]
+
+    def of(self, cells: Sequence[str]) -> Iterable[Term]:
+        """Cells that are all plain names, as most are, need not be looked at one by one."""
+        joined = "\n".join(cells) + "\n"
+        plain = joined.count("\n") == len(cells) and _NAMES.fullmatch(joined)
+        return map(self._spellings.get, cells, cells) if plain else map(self.__getitem__, cells)
 
 
-def facts_of(table: FactTable, constants: Constants) -> tuple[int, list[Fact]]:
+def facts_of(table: FactTable, spellings: Mapping[str, str]) -> tuple[int, list[Fact]]:
     """The arity, and a fact for each row. A column `probability` is not an argument."""
     names = [name.strip().casefold() for name in table.header]
-    constant = Cells(constants).__getitem__
-    arguments = [
-        map(constant, column) for name, column in zip(names, table.columns, strict=True) if name != "probability"
-    ]
-    if len(names) - len(arguments) > 1:
+    if names.count("probability") > 1:
         raise InputError("there are two columns `probability`", table.file)
-    probabilities: list[float | None] = [None] * len(table.lines)
-    if "probability" in names:
-        cells = zip(table.columns[names.index("probability")], table.lines, strict=True)
-        probabilities = [_probability(cell, table.file, line) for cell, line in polled(cells)]
-    heads = zip(*arguments, strict=True) if arguments else [()] * len(table.lines)
-    return len(arguments), list(map(Fact._make, polled(zip(heads, probabilities, table.lines, strict=True))))
+    arguments = [column for name, column in zip(names, table.columns, strict=True) if name != "probability"]
+    facts: list[Fact] = []
+    for start in range(0, len(table.lines), _ROWS_PER_POLL):
+        check_limits()
+        rows, cells = slice(start, start + _ROWS_PER_POLL), Cells(spellings)
+        probabilities: Iterable[float | None] = repeat(None)
+        if "probability" in names:
+            probabilities = _probabilities(
+                table.columns[names.index("probability")][rows], table.file, table.lines[rows]
+            )
+        heads = zip(*(cells.of(column[rows]) for column in arguments), strict=True) if arguments else repeat(())
+        facts += map(Fact._make, zip(heads, probabilities, table.lines[rows], strict=False))
+    return len(arguments), facts
 
 
-def _probability(cell: str, file: str, line: int) -> float:
-    try:
-        value = float(cell)
-    except ValueError:
-        value = math.nan
-    if not 0 <= value <= 1:
-        raise InputError(f"the probability {cell[:80]!r} is not a number between 0 and 1", file, line)
-    return value
+def _probabilities(cells: Sequence[str], file: str, lines: Sequence[int]) -> Iterable[float]:
+    values = dict.fromkeys(cells, math.nan)
+    for cell in polled(values):
+        try:
+            values[cell] = value = float(cell)
+        except ValueError:
+            value = math.nan
+        if not 0 <= value <= 1:
+            cause = f"the probability {cell[:80]!r} is not a number between 0 and 1"
+            raise InputError(cause, file, lines[cells.index(cell)])
+    return map(values.__getitem__, cells)

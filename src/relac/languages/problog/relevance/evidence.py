@@ -11,7 +11,7 @@ from relac.languages.problog.model import Goal, Procedure, Rule
 from relac.languages.problog.proving.atoms import Atom, FirstOrder
 from relac.languages.problog.proving.ground import Evidence
 from relac.languages.problog.proving.modes import Modes
-from relac.languages.problog.proving.prover import Prover, solve_directly
+from relac.languages.problog.proving.prover import Prover
 from relac.languages.problog.proving.theory import Theory
 from relac.languages.problog.relevance.narrowing import Narrower
 from relac.languages.problog.terms import Terms, is_ground, show_atom, subterms
@@ -153,7 +153,7 @@ def _holds(theory: Theory, rule: Rule, head: Terms) -> bool:
             arguments = resolve(goal.arguments, bindings)
             if goal.callee == "between" and not is_ground(arguments):
                 return False
-            solutions = solve_directly(theory, goal.callee, arguments, bindings)
+            solutions = theory.solve_directly(goal.callee, arguments, bindings)
             bindings = (None if solutions else bindings) if goal.negated else next(iter(solutions), None)
     except InputError:
         return False

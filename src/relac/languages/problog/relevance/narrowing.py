@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from relac.languages.problog.builtins import BUILTINS
 from relac.languages.problog.model import Goal, Procedure
-from relac.languages.problog.proving.prover import solve_directly
 from relac.languages.problog.proving.theory import Theory, shift
 from relac.languages.problog.terms import Terms, Var, is_ground, is_open
 from relac.languages.problog.unify import Bindings, instance, rename_apart, resolve, standardise, unify
@@ -106,7 +105,7 @@ class Narrower:
             return None
 
     def _directly(self, goal: Goal, arguments: Terms, bindings: Bindings) -> list[Bindings]:
-        solutions = solve_directly(self._theory, goal.callee, arguments, bindings)
+        solutions = self._theory.solve_directly(goal.callee, arguments, bindings)
         return solutions if not goal.negated else [] if solutions else [bindings]
 
     def _call(

@@ -175,7 +175,7 @@ class ProofStructure:
             reached = [arguments] if arguments in listed else []
         else:
             if procedure not in self._evidence_indexes:
-                self._evidence_indexes[procedure] = GroundIndex(listed, listed)
+                self._evidence_indexes[procedure] = GroundIndex(rows := list(listed), rows)
             reached = self._evidence_indexes[procedure].matching(arguments).copy()
         for owner, pattern in self._wide:
             if owner is procedure and (common := instance(arguments, pattern)) is not None:

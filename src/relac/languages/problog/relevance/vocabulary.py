@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from typing import NamedTuple
 
 from relac.languages.problog.model import Procedure, Program
@@ -27,7 +28,7 @@ class Literal(NamedTuple):
 class Vocabulary:
     def __init__(self, program: Program) -> None:
         self._program = program
-        self._constants = Constants(dict(program.spellings))
+        self._constants = Constants(ChainMap({}, program.spellings), keep_quotes=not program.has_tables)
 
     def atom(self, name: str, arguments: Terms) -> FirstOrder:
         """A builtin or a conjunction is the argument of `Program.any_goal`."""
