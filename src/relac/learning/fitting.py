@@ -41,7 +41,7 @@ class Fitting:
             prepared.run(self._monitor, MOST_LISTED)
             data.close()
             self.impossible_rows = prepared.impossible.rows
-            report_impossible(prepared.impossible, data.rows, self._settings.random_start)
+            report_impossible(prepared.impossible, data.rows, self._free.holds_zeros)
             evaluated = None
             if prepared.circuit:
                 leaves, passes = prepared.circuit

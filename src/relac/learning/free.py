@@ -43,9 +43,12 @@ class FreeNumbers:
         self._unset = self._joined([table.unset for table in tables], bool)
         kept = _matching(tables, fix)
         free = ~self._joined([at in kept or table.fixed for at, table in enumerate(tables)], bool)
+        # Whether a random start would free more.
+        self.holds_zeros = False
         if keep_zeros:
             symbolic = self._joined([bool(table.symbols) for table in tables], bool)
-            free &= (self.own != 0) | self.is_real | self._unset | symbolic
+            zeros = free & (self.own == 0) & ~(self.is_real | self._unset | symbolic)
+            free, self.holds_zeros = free & ~zeros, bool(zeros.any())
         # What the free entries of a distribution add up to. One alone is fixed by the others.
         self._mass = self.row_sums(self.own * free)
         self.free: Bools = free & ~(self.in_distribution & ((self._mass == 0) | (self.row_sums(free * 1.0) < 2)))

@@ -24,10 +24,10 @@ def _listed(items: Sequence[str], count: int) -> str:
     return "; ".join(items[:MOST_LISTED]) + (f"; and {count - MOST_LISTED:,} more" if count > MOST_LISTED else "")
 
 
-def report_impossible(impossible: Impossible, rows: int, freed_zeros: bool) -> None:
+def report_impossible(impossible: Impossible, rows: int, holds_zeros: bool) -> None:
     if not (count := len(impossible.rows)):
         return
-    advice = "" if freed_zeros else " (the model's zeros stay, unless --random-start is given)"
+    advice = " (the model's zeros stay, unless --random-start is given)" if holds_zeros else ""
     if count == rows:
         raise ImpossibleEvidenceError(f"every row of the data is impossible, so there is nothing to learn from{advice}")
     places = [
