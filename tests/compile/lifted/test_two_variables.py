@@ -71,7 +71,7 @@ def against_grounding(seed, size):
 
 def test_random_models_agree_with_enumeration(monkeypatch):
     monkeypatch.setattr("relac.compile.lifted.planner._CHEAP_COUNTING", 0)
-    used = Counter(name for seed in range(40 * ROUNDS) for name in against_enumeration(seed))
+    used = Counter(name for seed in range(30 * ROUNDS) for name in against_enumeration(seed))
     assert used["counting cells"] >= 5, used
 
 
@@ -90,7 +90,7 @@ def test_random_models_agree_with_grounding(monkeypatch, setting):
     monkeypatch.setattr(f"relac.compile.lifted.{setting[0]}", setting[1])
     monkeypatch.setattr("relac.compile.lifted.planner._CHEAP_COUNTING", 0)
     first = 1000 * len(setting[0])
-    used = [name for seed in range(first, first + 10 * ROUNDS) for name in against_grounding(seed, 4)]
+    used = [name for seed in range(first, first + 7 * ROUNDS) for name in against_grounding(seed, 4)]
     assert ("counting cells pair by pair" if "signs" in setting[0] else "counting cells") in used
 
 

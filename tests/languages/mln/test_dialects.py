@@ -8,22 +8,14 @@ import pytest
 
 import relac
 from relac import InputError, RelacWarning
-from relac.api.route import compile_request
 from relac.languages.mln.reader import read_mln
 from relac.models.expressions import parameter
 from relac.models.facts import FactTable
-from relac.models.request import Request
-from relac.support.monitor import Monitor
 from relac.support.text import Source, read_source
 from tests.languages.mln.models import chances, read
 
 HEAD = "p = {A, B}\nS(p)\nT(p)\nR(p, p)\n"
 SPREAD = "Meets(p, p)\nIll(p)\n1.5 Meets(x, y) ^ Ill(x) => Ill(y)"
-
-
-def requested(model, **fields):
-    marginals = compile_request(model, Request(**fields), Monitor()).evaluate().marginals
-    return {atom: states["true"] for atom, states in marginals.items()}
 
 
 def logistic(x):
@@ -67,9 +59,9 @@ def test_a_predicate_in_the_database_is_closed_unless_queried_or_opened():
     model = read(SPREAD, "Meets(A, B)\nIll(A)")
     with pytest.warns(RelacWarning, match="unlisted atoms of Meets are false"):
         assert chances(model, query="Ill(B)") == pytest.approx({"Ill(B)": logistic(1.5)})
-    assert requested(model, closed=("Meets",)) == pytest.approx({"Ill(A)": 1, "Ill(B)": logistic(1.5)})
+    assert chances(model, closed=("Meets",)) == pytest.approx({"Ill(A)": 1, "Ill(B)": logistic(1.5)})
     assert chances(model)["Meets(B,A)"] == pytest.approx(0.5)
-    assert requested(model, query=("Meets(B,A)",), open=("Ill",)) == pytest.approx({"Meets(B,A)": 0.5})
+    assert chances(model, query=("Meets(B,A)",), open=("Ill",)) == pytest.approx({"Meets(B,A)": 0.5})
 
 
 def test_atoms_of_a_closed_predicate_can_be_unknown_given_or_asked_for():
@@ -98,7 +90,7 @@ def test_weights_can_be_divided_as_alchemy_does():
     )
     clauses = """1.5 R(x, y) ^ S(x) => S(y)\n1.5 R(x, y) ^ S(y) => S(x)\n1 S(x) ^ T(x)\n2 [T(x) <=> S(A)]
         1 T(x) ^ S(B)\n1 S(x) v R(x, y)"""
-    assert requested(model, divide_weights=True) == pytest.approx(chances(read(HEAD + clauses)))
+    assert chances(model, divide_weights=True) == pytest.approx(chances(read(HEAD + clauses)))
     with pytest.warns(RelacWarning, match="model.mln:5: .*--divide-weights") as caught:
         chances(model)
     assert len(caught) == 1

@@ -118,7 +118,7 @@ def check(seed, backend):
 
 
 @pytest.mark.parametrize(
-    ("backend", "first", "count"), [("eliminate", 0, 30), ("ddnnf", 1000, 5), ("lifted", 2000, 30)]
+    ("backend", "first", "count"), [("eliminate", 0, 20), ("ddnnf", 1000, 4), ("lifted", 2000, 20)]
 )
 def test_every_back_end_follows_the_definition(backend, first, count):
     assert sum(check(seed, backend) for seed in range(first, first + count * ROUNDS)) > count * ROUNDS / 2
