@@ -23,6 +23,7 @@ from relac.compile.eliminate.order import fits_dense_tables
 from relac.compile.eliminate.selectors import has_compact_rules
 from relac.compile.trace import edges_of
 from relac.encoders.leaves import Polynomial
+from relac.models.compiled import ZERO
 from relac.models.distributions import Table, is_deterministic
 from relac.models.network import GroundNetwork
 from relac.support.monitor import Monitor, polled
@@ -52,9 +53,14 @@ _CLEAR_WIN = 10
 _QUICK = 1e6
 # Tables with a smaller share of zeros leave the estimate about right, and the search nothing to propagate.
 _SPARSE_SHARE = 0.02
+# Rules and repeated rows become selectors, whose own zeros tell only when they are this many.
+_SELECTOR_SHARE = 0.25
 # The edges that a circuit without zeros may have, and the terms that elimination may join in one with them.
 _MAX_DENSE_EDGES = 2e7
 _MAX_TERMS = 6e7
+# Past this many edges a circuit is out of the cache, and an edge takes as long to evaluate as this price of blocks.
+_MIN_DENSE_EDGES = 8e6
+_EDGE_PRICE = 2
 # The search is slow on functions of many states, such as sums, so there elimination first gets about a second.
 _MAX_ARITHMETIC_TERMS = 3e6
 # An edge takes about as long to make as this many multiplications of blocks.
@@ -149,7 +155,9 @@ class _Chooser:
             work = rate * self._contraction.estimate + (0 if self._once else _FIRST_SEARCH_WORK)
             if searched := self._search_within(work):
                 return searched
-        if not self._once and estimate <= (_LARGE if self._is_sparse else _MAX_DENSE_EDGES):
+        blocks_are_faster = estimate > max(_MIN_DENSE_EDGES, self._contraction.estimate / _EDGE_PRICE)
+        most = _LARGE if self._is_sparse else 0 if blocks_are_faster else _MAX_DENSE_EDGES
+        if not self._once and estimate <= most:
             with suppress(OverBudget):
                 why = _UNFINISHED if logical else f"only {gates}"
                 return self._eliminated(f"{_estimated(estimate)}, and {why}", _MAX_TERMS)
@@ -157,14 +165,19 @@ class _Chooser:
 
     def _with_blocks(self) -> Choice:
         graph, blocks = self._contraction.circuit(self._once)
-        reason = f"{_estimated(self._elimination.estimate)}, too many to make{' for one evidence set' * self._once}"
+        reason = (
+            f"{_estimated(self._elimination.estimate)}, so block nodes are faster{' for one evidence set' * self._once}"
+        )
         return Choice(graph, "dense", reason, self._polynomial, blocks)
 
     @cached_property
     def _is_sparse(self) -> bool:
-        """By the average share of zeros in a table, once the impossible states have gone."""
-        factors, _ = self._elimination.factors
-        return sum(1 - len(f.entries) / math.prod(f.support.shape) for f in factors) >= _SPARSE_SHARE * len(factors)
+        """By the average share of zeros in a table. Impossible states do not count, nor do a few selectors."""
+        polynomial, (factors, _) = self._polynomial, self._elimination.factors
+        written = np.array([np.mean(entries == ZERO) for entries in polled(polynomial.entries)])
+        left = np.mean([1 - len(factor.entries) / math.prod(factor.support.shape) for factor in factors])
+        has_zeros = written[polynomial.network.distribution_of].mean() >= _SPARSE_SHARE
+        return bool(left >= (_SPARSE_SHARE if has_zeros else _SELECTOR_SHARE))
 
     @cached_property
     def _elimination(self) -> Elimination:
