@@ -3,6 +3,7 @@
 import math
 import os
 import random
+from fractions import Fraction
 
 import pytest
 
@@ -132,3 +133,16 @@ def test_random_models_agree_with_their_grounding(seed, tmp_path):
     )
     for atom, states in expected.marginals.items():
         assert found.marginals[atom] == pytest.approx(states, abs=1e-12), text
+
+
+def test_mirror_atoms_under_noisy_or_are_counted_by_cells(tmp_path):
+    model = """likes(x, y) = 0.1;
+    paired(x) = COMBINE (likes(x, y) * likes(y, x)) WITH n-or FORALL y WHERE ~x = y;
+    alone() = COMBINE WIF paired(x) THEN 0 ELSE 0.5 WITH n-or FORALL x WHERE true;"""
+    size = 60
+    circuit = relac.compile_model(read(tmp_path, model, rst(size)), query="alone()")
+    assert "counting cells" in circuit.info()["reason"]
+    # Inclusion and exclusion over those who have no partner.
+    unpaired = [Fraction(99, 100) ** (math.comb(k, 2) + k * (size - k)) for k in range(size + 1)]
+    nobody = sum(math.comb(size, k) * Fraction(-1, 2) ** k * each for k, each in enumerate(unpaired))
+    assert circuit.evaluate().marginals["alone()"]["false"] == pytest.approx(float(nobody), rel=1e-12)

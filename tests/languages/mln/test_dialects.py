@@ -9,9 +9,13 @@ import pytest
 import relac
 from relac import InputError, RelacWarning
 from relac.languages.mln.reader import read_mln
+from relac.languages.route import ground
 from relac.models.expressions import parameter
 from relac.models.facts import FactTable
+from relac.models.request import Request
+from relac.support.monitor import Monitor
 from relac.support.text import Source, read_source
+from tests.helpers.fuzz import fuzz
 from tests.languages.mln.models import chances, read
 
 HEAD = "p = {A, B}\nS(p)\nT(p)\nR(p, p)\n"
@@ -193,3 +197,18 @@ def test_what_learning_needs():
     symbolic = replace(model, formulas=(replace(formulas[-1], weight=parameter("w", 0)),))
     circuit = relac.compile_model(symbolic).with_parameters({"w": 2})
     assert circuit.evaluate().marginals["S(A)"]["true"] == pytest.approx(logistic(2))
+
+
+def test_mutants_are_grounded_or_refused():
+    model = b"""p = {A, "b c", 3}\nd = {1, ..., 3}\nS(p)\n*K(p, p)\nAt(p, d!)\nG // c\n
+        log(2/3) K(x, y), *S(x) => (S(+y) <=> !G)\n-1 EXIST t At(x, t) ^ t < 3 v x != A\nFORALL x (S(x) => G).\n"""
+    database = b"K(A, 3)\n?K(3, A)\n!S(A)\np = {E}"
+
+    def use(text, evidence):
+        found = read(text.decode(errors="replace"), evidence.decode(errors="replace"))
+        ground(found, Request(divide_weights=len(text) % 5 == 0 and text != model), Monitor(memory_limit=2**31))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RelacWarning)
+        fuzz(model, lambda text: use(text, database), rounds=200)
+        fuzz(database, lambda text: use(model, text), rounds=30)

@@ -13,10 +13,11 @@ import numpy as np
 from relac.compile.lifted.arithmetic import BLOCK, in_range
 from relac.compile.lifted.kernels import Arithmetic
 from relac.support.arrays import Array
-from relac.support.monitor import check_limits
+from relac.support.monitor import check_limits, polled
 
 # Exponents are doubles, which hold every whole number up to here.
 MAX_EXPONENT = 2**52
+_FACTORIAL_BITS = 106
 
 
 class WideArrays(Arithmetic):
@@ -29,6 +30,19 @@ class WideArrays(Arithmetic):
     def decimals(self, values: Array) -> Array:
         found = [Decimal(each.real) * Decimal(2) ** int(each.imag) for each in values.ravel().tolist()]
         return np.array(found, dtype=object).reshape(values.shape)
+
+    def factorials(self, last: int) -> tuple[Array, Array]:
+        """In whole numbers of twice a double's digits, which are far quicker to convert than decimals."""
+        mantissas, exponents = [1.0], [0]
+        mantissa, exponent = 1, 0
+        for number in polled(range(1, last + 1)):
+            mantissa *= number
+            if (excess := mantissa.bit_length() - _FACTORIAL_BITS) > 0:
+                mantissa, exponent = mantissa >> excess, exponent + excess
+            mantissas.append(float(mantissa))
+            exponents.append(exponent)
+        inverses = _joined(1 / np.array(mantissas), -np.array(exponents, dtype=float))
+        return _joined(np.array(mantissas[-1]), np.array(exponents[-1])), inverses
 
     def add(self, left: Array, right: Array) -> Array:
         first, second = (np.where(each.real == 0, -4.0 * MAX_EXPONENT, each.imag) for each in (left, right))

@@ -142,10 +142,11 @@ class MarkovLogicModel(Model):
 
     def _domain(self, name: str, names: Mapping[str, None]) -> Domain:
         declared = self.types[name]
-        if declared.size is None and (names or declared.numbers) and all(map(is_integer, polled(names))):
-            return Domain(name, declared.numbers | IntSet.of(map(int, names)), None)
-        current_monitor().reserve(_BYTES_PER_NAME * declared.numbers.size, f"the constants of {name}")
-        labels = tuple(dict.fromkeys([*map(str, polled(declared.numbers)), *names]))
+        numbers = declared.numbers | IntSet.of(map(int, filter(is_integer, polled(names))))
+        if declared.size is None and numbers and all(map(is_integer, names)):
+            return Domain(name, numbers, None)
+        current_monitor().reserve(_BYTES_PER_NAME * numbers.size, f"the constants of {name}")
+        labels = tuple(dict.fromkeys([*map(str, polled(numbers)), *names]))
         if declared.size is not None and declared.size < len(labels):
             cause = f"type {name} has size {declared.size}, but the files name {len(labels):,} of its constants"
             raise InputError(cause, self.source.file, declared.line)
