@@ -1,6 +1,7 @@
 """Learning in the relational languages, and the text that is written back."""
 
 import math
+from random import Random
 
 import numpy as np
 import pytest
@@ -110,7 +111,7 @@ def test_gradients_are_those_of_finite_differences(model, backend, monkeypatch):
 
     def compare(search):
         likelihood, free = search._likelihood, search._free
-        point = free.random_start(np.random.default_rng(0))
+        point = free.random_start(Random(0))
         for at in np.flatnonzero(free.free):
             step = 1e-6 * np.eye(len(point))[at]
             rise = likelihood(point + step).log_likelihood - likelihood(point - step).log_likelihood

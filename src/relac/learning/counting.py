@@ -26,7 +26,9 @@ def is_countable(network: GroundNetwork) -> bool:
     families = network.family_of[~network.variables.named]
     if (families < 0).any() or any(isinstance(each, Noisy) for each in network.distributions):
         return False
-    return all(is_deterministic(network.distributions[each]) for each in np.unique(network.distribution_of[families]))
+    return all(
+        is_deterministic(network.distributions[each]) for each in set(network.distribution_of[families].tolist())
+    )
 
 
 class Counter:

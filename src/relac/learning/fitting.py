@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,7 @@ class Fitting:
         variables = passes.compiled.variables
         hidden = np.flatnonzero([name not in prepared.seen for name in variables.names])
         if len(hidden) and self._settings.iterations:
-            other = self._free.random_start(np.random.default_rng(self._settings.seed))
+            other = self._free.random_start(Random(self._settings.seed))
             states = next(iter(prepared.rows))[0]
             if leaves.at(other) is not None and len(
                 stuck := stuck_variables(leaves, passes, states, hidden, result.point, other)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from random import Random
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class FreeNumbers:
         chosen = self.probabilities & (sums > 0)
         return np.where(chosen, weights / np.where(chosen, sums, 1.0) * self._mass, point)
 
-    def own_start(self, rng: np.random.Generator | None) -> Floats:
+    def own_start(self, rng: Random | None) -> Floats:
         """Rows that lack a number start at random, or without `rng` as the language filled them in."""
         point = self.own
         if (on_edge := self.probabilities & (point == 0)).any():
@@ -91,10 +92,11 @@ class FreeNumbers:
         scale = self.row_sums(point * unset) / np.where(unset & self.in_distribution, self.row_sums(drawn * unset), 1)
         return np.where(unset, drawn * np.where(self.in_distribution, scale, 1), point)
 
-    def random_start(self, rng: np.random.Generator) -> Floats:
+    def random_start(self, rng: Random) -> Floats:
         """Away from zero, which EM is slow to leave."""
-        drawn = rng.uniform(0.1, 1.0, len(self.own))
-        point = np.where(self.free, np.where(self.is_real, rng.uniform(-1, 1, len(drawn)), drawn), self.own)
+        uniform = np.array([rng.random() for _ in polled(range(len(self.own)))])
+        drawn = 0.1 + 0.9 * uniform
+        point = np.where(self.free, np.where(self.is_real, 2 * uniform - 1, drawn), self.own)
         return self.normalised(drawn, point)
 
     @property
@@ -127,7 +129,7 @@ class FreeNumbers:
         return np.where(self.free & (np.abs(short - point) <= _ROUNDING * np.abs(point)), short, point)
 
     def row_names(self, entries: Bools) -> list[str]:
-        return list(map(self._row_name, polled(np.unique(self._rows[entries]).tolist())))
+        return list(map(self._row_name, polled(dict.fromkeys(self._rows[entries].tolist()))))
 
     def _row_name(self, row: int) -> str:
         number = int(np.searchsorted(self._first_rows, row, side="right")) - 1

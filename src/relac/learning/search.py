@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +73,7 @@ class Search:
 
     def _random_score(self, stream: int) -> Score | None:
         """At a valid random point. Each stream of a seed is its own, so more restarts only add to the earlier ones."""
-        rng = np.random.default_rng([self._settings.seed, stream])
+        rng = Random(f"{self._settings.seed}/{stream}")
         scores = (self._likelihood(self._free.random_start(rng)) for _ in range(_DRAWS))
         return next((score for score in scores if math.isfinite(score.log_likelihood)), None)
 
@@ -81,7 +82,7 @@ class Search:
             if score := self._random_score(self._start):
                 return score
             raise InputError("at every random start tried, a probability is not between 0 and 1; start with --param")
-        rng = np.random.default_rng(self._settings.seed) if self._free.has_unset else None
+        rng = Random(self._settings.seed) if self._free.has_unset else None
         score = self._likelihood(self._free.own_start(rng))
         if not math.isfinite(score.log_likelihood):
             raise InputError("the likelihood of the data at the start is beyond the range of numbers")
