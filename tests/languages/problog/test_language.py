@@ -142,6 +142,8 @@ REFUSED = {
     "a :- error(no, 1).": "3: the program called error/2: no 1",
     "a :- findall(X,b(X),_).\nb(1). b(N) :- findall(X,b(X),L), length(L,N).": "4: a cycle through findall/3",
     "a :- findall(X,b(X),[_]).\nb(1). b(X) :- b(X).": "4: findall/3 has an item for each proof, and b(1) lies on a",
+    "a :- findall(_,a2,b). a2.": "3: findall/3 and all/3 give a list, and b is not one",
+    "0.5::a. b(_) :- a. query(b(_)).": "b(X1) is uncertain for any term",
     "a :- subquery(a,_).": "3: the subquery of a depends on its own result",
     "a --> b.": "3: a grammar rule",
     "t(_)::a.": "3: the probability t(_) has no value yet; fit it to data with `relac learn`",

@@ -22,7 +22,7 @@ from relac.languages.problog.builtins import sorted_set
 from relac.languages.problog.model import Collect
 from relac.languages.problog.proving.atoms import Atom, Body, Chain, Kind, Link
 from relac.languages.problog.proving.ground import GroundProgram
-from relac.languages.problog.terms import CONS, NIL, Compound, Term, Terms, items_of, list_of
+from relac.languages.problog.terms import CONS, NIL, Compound, Term, Terms, Var, items_of, list_of
 from relac.languages.problog.unify import unify
 from relac.support.errors import InputError
 
@@ -170,6 +170,8 @@ def _added_up(
 def _fitting(wanted: Term) -> Callable[[Term, Term], bool] | None:
     """A test of whether a reversed list may take one more item and still become `wanted`, if that rules any out."""
     items, tail = items_of(wanted)
+    if not (tail == NIL or isinstance(tail, Var)):
+        raise InputError(f"findall/3 and all/3 give a list, and {str(wanted)[:80]} is not one")
 
     def fits(reversed_items: Term, item: Term) -> bool:
         at = len(items_of(reversed_items)[0])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from importlib.resources import files
 from typing import NamedTuple
 
 from relac.languages.problog.builtins import RESERVED
@@ -25,6 +24,7 @@ _PYTHON_LIBRARIES = {
     "record": "current_key/1 recorda/2 recorda/3 recordz/2 recordz/3 erase/1 recorded/2 recorded/3 instance/2",
     "string": "sub_string/5 concat/2 join/3 str2lst/2 lst2str/2 str2int/2",
 }
+_LIBRARY_FOLDER = os.path.join(os.path.dirname(os.path.dirname(__file__)), "library")
 _NO_PYTHON = "is a Python module, and a program never runs Python"
 
 
@@ -180,7 +180,8 @@ class Loader:
 
 
 def _library_source(name: str) -> Source:
-    return Source(f"library({name})", (files("relac.languages.problog") / "library" / f"{name}.pl").read_text("utf-8"))
+    with open(os.path.join(_LIBRARY_FOLDER, f"{name}.pl"), encoding="utf-8") as file:
+        return Source(f"library({name})", file.read())
 
 
 def _keys(term: Term) -> set[Key]:

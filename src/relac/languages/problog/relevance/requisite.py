@@ -77,6 +77,9 @@ class RequisiteAtoms:
             self.unmatched += [] if found else [query]
             for atom in polled(found):
                 key = procedure, atom.arguments
+                if not (atom.value or is_ground(atom.arguments)):
+                    cause = f"{atom.name[:80]} is uncertain for any term, so its atoms cannot be listed"
+                    raise InputError(f"{cause}; name them in full", self.theory.program.file)
                 if atom.private and key not in in_full and not structure.blocks(*key):
                     yield private.setdefault(key, structure.settle(atom)), negated
                 else:
