@@ -26,7 +26,10 @@ def main(words: Sequence[str] | None = None) -> int:
             from relac.cli.supervisor import supervised
 
             return supervised(run_as_process)
-        return run_as_process()
+        status = run_as_process()
+        # Python exits as usual, but need not search everything for cycles first: a sixth of a small job's time.
+        gc.freeze()
+        return status
     except KeyboardInterrupt:
         if words is None:
             signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -29,7 +29,7 @@ _BINARY = {"parquet": "Parquet", "xlsx": "A workbook"}
 # Formats that are often saved under each other's extension.
 _ALIKE = ({"csv", "tsv"}, {"json", "jsonl"})
 # Other programs would take a file of one of these names for what it is not.
-_NOT_WRITTEN = re.compile(
+_NOT_WRITTEN = (
     r"\.(xls[mb]?|ods|zip|7z|tar|tgz|rar|lz4|br|z|zstd|feather|arrow|ipc|orc|avro|h5|hdf5|np[yz]|pkl|pickle|mat|rds"
     r"|rdata|dta|sav|arff|db|sqlite|duckdb|xml|html?|ya?ml|toml|pdf|docx|svg|png|dot|ac|net|bif|xmlbif|xdsl|uai|inst"
     r"|evid)"
@@ -74,7 +74,7 @@ def output_of(options: Namespace, console: Console) -> Output:
     extension = os.path.splitext(stem)[1].lower()
     named = _BY_EXTENSION.get(extension)
     format = options.format or named
-    if _NOT_WRITTEN.fullmatch(extension):
+    if named is None and re.fullmatch(_NOT_WRITTEN, extension):
         raise UsageError(f"results are not written as {extension}; the formats are {', '.join(ANSWER_FORMATS)}")
     if named not in (None, "table", format) and {named, format} not in _ALIKE:
         raise UsageError(f"--format {format} is not what {extension} means; change one of them")

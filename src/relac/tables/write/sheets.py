@@ -17,11 +17,13 @@ Column = TypeVar("Column")
 ERROR = "error"
 
 
-@dataclass(frozen=True)
 class Slot:
     """In a layout's `shape`, stands for the value of a column."""
 
-    column: int
+    __slots__ = ("column",)
+
+    def __init__(self, column: int) -> None:
+        self.column = column
 
 
 class Layout(NamedTuple):
