@@ -117,6 +117,26 @@ def test_derivatives_match_those_of_edges(seed):
     np.testing.assert_allclose(found.derivatives, expected.derivatives)
 
 
+def numbers_in(answer):
+    """Without the assignments, between which ties may fall either way."""
+    if isinstance(answer, dict):
+        answer = [part for key, part in answer.items() if key != "assignment"]
+    return [each for part in answer for each in numbers_in(part)] if isinstance(answer, list) else [answer]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_kind_of_query_matches_that_on_edges(seed):
+    network, rng = random_network(seed, kinds=("table",), factors=seed % 2), random.Random(seed)
+    dense, edges = dense_circuit(network, 4 * (seed // 3), families=True), circuit_for(network, families=True)
+    sets, atoms = [random_evidence(rng, network) for _ in range(3)], dense.variables[:2]
+    soft = {atoms[0]: 1 + np.arange(len(dense.states[atoms[0]]))}
+    options = {"families": True, "gradient": True, "joint": atoms, "mpe": True, "map": atoms, "top": 2, "soft": soft}
+    found, expected = (
+        [each.to_dict() for each in circuit.evaluate_batch(sets, **options)] for circuit in (dense, edges)
+    )
+    assert numbers_in(found) == pytest.approx(numbers_in(expected))
+
+
 def far_apart(links=5):
     """Each of x0, x1, ... makes the state 1 of `hub` 1e-300 times less likely, and `seen` copies the hub."""
     builder = GroundNetworkBuilder()
