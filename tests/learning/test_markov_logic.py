@@ -100,3 +100,8 @@ def test_weights_are_learned_in_a_population_of_a_million():
     fit = relac.learn(relac.parse_model(text, "mln"), rows)
     small = relac.learn(relac.parse_model(text.replace("1000000", "1"), "mln"), rows)
     assert fit.parameters == pytest.approx(small.parameters, abs=1e-3)
+
+
+def test_a_divided_weight_is_learned_as_the_sum_of_its_clauses_weights():
+    model, rows = relac.parse_model("A\nB\nA <=> B\n", "mln"), [{"A": True, "B": at < 3} for at in range(4)]
+    assert relac.learn(model, rows, divide_weights=True).parameters == pytest.approx({"A <=> B": 2 * math.log(3)})

@@ -96,6 +96,9 @@ def learn(
     tolerance: float = Settings.tolerance,
     parameters: Mapping[str, float] | None = None,
     normalize: bool = False,
+    closed: str | Iterable[str] = (),
+    open: str | Iterable[str] = (),
+    divide_weights: bool = False,
     keep: str | Iterable[str] = (),
     ignore_unknown: bool = False,
     backend: str = "auto",
@@ -121,6 +124,7 @@ def learn(
         tolerance: Stop when a few iterations gain less than this share of the log-likelihood.
         parameters: The values from which named parameters start.
         normalize: Rescale every row of the model first, however far its sum is from 1.
+        closed, open, divide_weights: For Markov logic, as for `compile_model`.
         keep: Columns that are not data, even if they are named as atoms.
         ignore_unknown: Pass over columns that are not atoms of the model.
         backend: As for `compile_model`.
@@ -139,7 +143,13 @@ def learn(
         raise InputError(f"weights is the name of a column, not a {type(weights).__name__}")
     settings = Settings(float(prior), bool(random_start), int(restarts), int(seed), int(iterations), float(tolerance))
     job = Learning(
-        Request(parameters=parameters_of(parameters), normalize=normalize),
+        Request(
+            parameters=parameters_of(parameters),
+            normalize=normalize,
+            closed=atoms_of("closed", closed),
+            open=atoms_of("open", open),
+            divide_weights=divide_weights,
+        ),
         Reading(_no_states, ROWS_AT_ONCE, keep=atoms_of("keep", keep), ignore_unknown=ignore_unknown),
         weights,
         atoms_of("fix", fix),

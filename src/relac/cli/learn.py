@@ -25,8 +25,13 @@ def run_learn(options: Namespace, monitor: Monitor, console: Console) -> None:
     learnable_for(model).check_output(options.output)
     names = ("prior", "random_start", "restarts", "seed", "iterations", "tolerance")
     settings = Settings(**{name: getattr(options, name) for name in names if getattr(options, name) is not None})
-    markov_logic = {name: getattr(options, name) for name in ("closed", "open", "divide_weights") if name in options}
-    request = Request(parameters=by_name(options.param, "--param"), normalize=options.normalize, **markov_logic)
+    request = Request(
+        parameters=by_name(options.param, "--param"),
+        normalize=options.normalize,
+        closed=tuple(options.closed),
+        open=tuple(options.open),
+        divide_weights=options.divide_weights,
+    )
     job = Learning(
         request,
         reading_of(options, lambda _: (), ROWS_AT_ONCE),
