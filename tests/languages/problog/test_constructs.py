@@ -176,6 +176,12 @@ def test_a_fold_over_many_uncertain_solutions_is_a_chain(read, fold, weights):
     assert circuit.info()["edges"] < 30 * len(weights) * len(expected)
 
 
+def test_a_pick_from_a_long_list_grows_with_its_length(read):
+    circuit = relac.compile_model(read(f"{LIBRARIES} q(X) :- numlist(1,80,L), select_uniform(i,L,X,_). query(q(_))."))
+    assert [states["true"] for states in circuit.evaluate().marginals.values()] == pytest.approx([1 / 80] * 80)
+    assert circuit.info()["edges"] < 30 * 80
+
+
 def test_a_group_with_no_solution_has_no_sum(ask):
     facts = "".join(f"0.5::p({each}). " for each in (-1, 1, 2, 4, 8, 16, 32, 64))
     got = ask(f"{LIBRARIES} {facts} q(sum<X>) :- p(X). query(q(_)).", backend="eliminate")

@@ -92,7 +92,8 @@ class RichProgram:
         goals = [*body(rng.choice([local, local, variable])), ("atom", "object", local, 0)]
         if rng.random() < 0.7:
             goals = [("atom", rng.choice(self.names[:2]), local, 0)]
-        return kind, local, goals, rng.choice([*FOLDS, "sort", "second"]), term
+        # The order of all/3 is that of the first proofs in any world, which one world does not show.
+        return kind, local, goals, rng.choice([*FOLDS, "sort", "second" if kind == "findall" else "length"]), term
 
     def solutions(self, name, value, world):
         """The value of the argument in each proof, in order. None is unbound."""

@@ -174,6 +174,10 @@ def _first_member(item: Term, listed: Term) -> Solutions:
     return isinstance(tail, Var) and [(item, list_of([*items, item], Var()))]
 
 
+def _reversed_onto(listed: Term, tail: Term, _: Term) -> Solutions:
+    return [(listed, tail, list_of(proper_list(listed, "reverse/2")[::-1], tail))]
+
+
 def _is_atom(term: Term) -> bool:
     return isinstance(term, str) and term[0] != '"'
 
@@ -255,6 +259,7 @@ BUILTINS |= {
     ("nocache", 2): Builtin(lambda *_: True),
     ("$member", 2): Builtin(_members, _FROM_THE_LIST),
     ("$memberchk", 2): Builtin(_first_member, _FROM_THE_LIST, pure=False, monotone=False),
+    ("$onto", 3): Builtin(_reversed_onto, (((0, 1), (2,)),)),
     ("$prefixed", 3): Builtin(None, (((), (0, 1, 2)),)),
     ("nl", 0): Builtin(None),
     **{(name, arity): Builtin(None) for name in OUTPUT for arity in range(1, 10)},

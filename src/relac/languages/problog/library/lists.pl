@@ -57,9 +57,7 @@ proper_length(List, Length) :- length(List, Length).
 same_length([], []).
 same_length([_|Xs], [_|Ys]) :- same_length(Xs, Ys).
 
-reverse(List, Reversed) :- same_length(List, Reversed), onto(List, [], Reversed).
-onto([], Stack, Stack).
-onto([X|Xs], Stack, Reversed) :- onto(Xs, [X|Stack], Reversed).
+reverse(List, Reversed) :- same_length(List, Reversed), '$onto'(List, [], Reversed).
 
 permutation(List, Other) :- same_length(List, Other), arranged(List, Other).
 arranged([], []).
@@ -126,12 +124,18 @@ select_uniform(Id, Values, Value, Rest) :-
 select_weighted(Id, Pairs, Value, Rest) :- pairs(Pairs, Weights, Values), select_weighted(Id, Weights, Values, Value, Rest).
 
 % Each value in turn is taken with its share of the weight that is left.
-select_weighted(Id, Weights, [Value|Rest], Value, Rest) :- taken(Id, Weights, [Value|Rest]).
-select_weighted(Id, [Weight|Weights], [Passed|Values], Value, [Passed|Rest]) :-
-    select_weighted(Id, Weights, Values, Value, Rest), \+ taken(Id, [Weight|Weights], [Passed|Values]).
+select_weighted(Id, Weights, Values, Value, Rest) :-
+    reached(Id, Weights, Values, Passed, Left, Remaining), Remaining = [Value|After], taken(Id, Left, Remaining),
+    '$onto'(Passed, After, Rest).
 
-Weight / Total :: taken(_Id, [Weight|Weights], _Values) :- Weight > 0, total([Weight|Weights], Total).
+% The recursion is on the left, so that "none of the first k was taken" is one atom for all the later values.
+reached(_, Weights, Values, [], Weights, Values).
+reached(Id, Weights, Values, [Value|Passed], Left, Remaining) :-
+    reached(Id, Weights, Values, Passed, WereLeft, Remained), WereLeft = [_|Left], Remained = [Value|Remaining],
+    Remaining \= [], \+ taken(Id, WereLeft, Remained).
 
-% It stays a sum to be computed, since `is` rounds: the last value must get exactly 1.
-total([Weight], Weight).
-total([Weight, Next|Weights], Weight + Rest) :- sum_list([Next|Weights], Rest).
+% The division is not rounded, as it would be by `is`: the last value that has any weight must get exactly 1.
+Weight / (Weight + Others) :: taken(_Id, [Weight|Weights], _Values) :- Weight > 0, total(Weights, Others).
+
+total([], 0).
+total([Weight|Weights], Total) :- total(Weights, Others), Total is Weight + Others.
