@@ -77,7 +77,8 @@ class Model:
 class Place(NamedTuple):
     """The numbers between two offsets of a text are, in order, these flat entries of a table.
 
-    Where the text has none yet, they go at `start` between `opening` and `closing`.
+    Those of a noisy family are its effects, then its leak. Where the text has none yet, they go at `start`
+    between `opening` and `closing`.
     """
 
     start: int

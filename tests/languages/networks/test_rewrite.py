@@ -1,5 +1,5 @@
 import re
-import warnings
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -47,7 +47,8 @@ def test_a_network_without_numbers_is_refused_until_it_gets_them(tmp_path, name)
     assert model.unnumbered == {0, 1, 2}
     with pytest.raises(relac.InputError, match=r"no numbers for .*`relac learn`"):
         relac.compile_model(model)
-    relac.write_model(model := fitted(model), tmp_path / name)
+    with pytest.warns(relac.RelacWarning, match="written anew") if name == "b.xml" else nullcontext():
+        relac.write_model(model := fitted(model), tmp_path / name)
     assert tables_of(relac.read_model(tmp_path / name)) == tables_of(model)
     assert (tmp_path / name).read_text().startswith(UNNUMBERED[name][:60]) == (name != "b.xml")
 
@@ -58,9 +59,20 @@ def test_hugin_takes_one_missing_table_as_uniform():
     assert circuit.evaluate().marginals["wind"]["calm"] == pytest.approx(0.5)
 
 
+def test_genies_noisy_max_is_rewritten_in_the_order_of_its_strengths(tmp_path):
+    model, rng = read(tmp_path, "a.xdsl", NOISY_XDSL), np.random.default_rng(0)
+    effects = tuple(rng.dirichlet([1, 1, 1], size) for size in (3, 2))
+    noisy = replace(old := model.network.distribution(3), effects=effects, leak=rng.dirichlet([1, 1, 1]))
+    distributions = tuple(noisy if each is old else each for each in model.network.distributions)
+    model = replace(model, network=replace(model.network, distributions=distributions))
+    relac.write_model(model, tmp_path / "a.xdsl")
+    assert tables_of(relac.read_model(tmp_path / "a.xdsl")) == tables_of(model)
+    assert "<strengths>2 0 1 1 0" in (tmp_path / "a.xdsl").read_text()
+
+
 def test_a_table_that_the_text_does_not_spell_out_has_the_file_written_anew(tmp_path):
     model = fitted(read(tmp_path, "a.xdsl", NOISY_XDSL))
-    with warnings.catch_warnings(action="error"):
+    with pytest.warns(relac.RelacWarning, match="new table of delay, so the file is written anew"):
         relac.write_model(model, tmp_path / "a.xdsl")
     again = relac.read_model(tmp_path / "a.xdsl")
     assert (tables_of(again), again.labels) == (tables_of(model), model.labels)

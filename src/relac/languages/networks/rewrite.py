@@ -8,24 +8,29 @@ from collections.abc import Iterator
 import numpy as np
 
 from relac.languages.model import NetworkModel, Place, Written
-from relac.models.distributions import Distribution, Noisy, Rules, Table
+from relac.models.distributions import Distribution, Noisy, Rules
+from relac.support.arrays import Floats
+from relac.support.errors import warn
 from relac.support.monitor import polled
 
 _WORD = re.compile(r"[^\s(),]++")
 
 
 def rewritten(model: NetworkModel) -> str | None:
-    """None if some table has changed that the text does not spell out, such as a noisy-max."""
+    """None, with a warning, if a table has changed that the text does not spell out, such as a deterministic one."""
     written, network = model.written, model.network
     assert written is not None
     numbered = written.unnumbered - model.unnumbered
     edits: list[tuple[int, int, str]] = []
     for factor in polled(range(network.factor_count)):
-        new, is_new = network.distribution(factor), factor in numbered
-        if is_new or not _same(new, written.network.distribution(factor)):
-            if not isinstance(new, Table) or factor not in written.places:
+        old, new = written.network.distribution(factor), network.distribution(factor)
+        if (is_new := factor in numbered) or not _same(new, old):
+            if type(new) is not type(old) or factor not in written.places:
+                name = network.variables.names[network.scope_lists[factor][-1]]
+                cause = f"the text has no place for the new table of {name}, so the file is written anew"
+                warn(f"{cause}, with full tables and without its comments, positions and saved evidence", model.file)
                 return None
-            values = new.values.ravel()
+            values = _flat(new)
             for place in polled(written.places[factor]):
                 edits += _edits(written, place, values[place.entries].tolist(), is_new)
     pieces, at = [], 0
@@ -45,12 +50,12 @@ def _edits(written: Written, place: Place, numbers: list[float], is_new: bool) -
             yield word.start(), word.end(), repr(number)
 
 
+def _flat(distribution: Distribution) -> Floats:
+    if isinstance(distribution, Noisy):
+        return np.concatenate([rows.ravel() for rows in (*distribution.effects, distribution.leak)])
+    return distribution.values.ravel()
+
+
 def _same(first: Distribution, second: Distribution) -> bool:
-    if isinstance(first, Noisy) or isinstance(second, Noisy):
-        return (
-            isinstance(first, Noisy)
-            and isinstance(second, Noisy)
-            and all(map(np.array_equal, (first.leak, *first.effects), (second.leak, *second.effects)))
-        )
     alike = first.rows == second.rows if isinstance(first, Rules) and isinstance(second, Rules) else True
-    return type(first) is type(second) and alike and np.array_equal(first.values, second.values)
+    return type(first) is type(second) and alike and np.array_equal(_flat(first), _flat(second))

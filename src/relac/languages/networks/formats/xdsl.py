@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +15,7 @@ from relac.languages.networks.formats.names import Names
 from relac.languages.networks.formats.numbers import parse_numbers
 from relac.languages.networks.formats.xml_text import Document
 from relac.models.distributions import Noisy
-from relac.support.arrays import Floats, starts_of
+from relac.support.arrays import Floats, Ints, starts_of
 from relac.support.monitor import polled
 from relac.support.spelling import EXACT_NAME, EXACT_STATES, unescaped
 from relac.support.text import Source
@@ -35,7 +36,7 @@ _UNKNOWN = "relac does not know {}, and passes over it"
 
 
 def read_xdsl(source: Source) -> NetworkModel:
-    document, assembly = Document(source, "probabilities"), Assembly(source.file)
+    document, assembly = Document(source, "probabilities", "parameters"), Assembly(source.file)
     root = document.root
     assembly.line = root.line
     if root.tag != "smile":
@@ -67,8 +68,16 @@ def read_xdsl(source: Source) -> NetworkModel:
             assembly.utility(family[-1], assembly.scope(family[:-1]), values, weights[family[-1]])
         elif node.tag == "cpt":
             _cpt(assembly, node, assembly.scope(family), document, by_agrum)
-        elif node.tag != "mau":
-            _FAMILIES[node.tag](assembly, node, assembly.scope(family))
+        elif node.tag == "noisymax":
+            _noisymax(assembly, node, assembly.scope(family), document)
+        elif node.tag == "deterministic":
+            scope = assembly.scope(family)
+            assembly.one_hot(
+                scope, [assembly.state(scope[-1], name) for name in _text(node, "resultingstates").split()]
+            )
+        elif node.tag == "decision":
+            *known, decision = assembly.scope(family)
+            assembly.decision(decision, known)
     _labels(assembly, tools, names)
     _cases(assembly, [case for cases in root.find_all("cases") for case in cases.children], names)
     return assembly.model(text=("xdsl", source, document.bare))
@@ -165,20 +174,16 @@ def _cpt(assembly: Assembly, node: Element, scope: list[int], document: Document
     else:
         assembly.check_count(values, shape, assembly.title(scope))
         assembly.table(scope, values[np.argsort(entries)] if by_agrum else values)
-    spans = [document.spans.get(element) for element in node.find_all("probabilities")]
+    _place(assembly, document, node.find_all("probabilities"), entries if by_agrum else range(math.prod(shape)))
+
+
+def _place(assembly: Assembly, document: Document, elements: Iterable[Element], entries: range | Ints) -> None:
+    spans = list(map(document.spans.get, elements))
     if len(spans) == 1 and spans[0]:
-        assembly.written_at(Place(*spans[0], entries if by_agrum else range(math.prod(shape))))
+        assembly.written_at(Place(*spans[0], entries))
 
 
-def _deterministic(assembly: Assembly, node: Element, scope: list[int]) -> None:
-    assembly.one_hot(scope, [assembly.state(scope[-1], name) for name in _text(node, "resultingstates").split()])
-
-
-def _decision(assembly: Assembly, node: Element, scope: list[int]) -> None:
-    assembly.decision(scope[-1], scope[:-1])
-
-
-def _noisymax(assembly: Assembly, node: Element, scope: list[int]) -> None:
+def _noisymax(assembly: Assembly, node: Element, scope: list[int], document: Document) -> None:
     *sizes, size = assembly.shape(scope)
     starts = starts_of(sizes).astype(int).tolist()
     rows = assembly.numbers(_numbers(assembly, node, "parameters"), (starts[-1] + 1, size), assembly.title(scope))
@@ -189,6 +194,7 @@ def _noisymax(assembly: Assembly, node: Element, scope: list[int]) -> None:
     effects = tuple(rows[start + np.argsort(order)] for start, order in zip(starts, orders, strict=False))
     # GeNIe lists states from the strongest down, so the strongest draw is the one with the least position.
     assembly.factor(scope, Noisy("min", effects, rows[-1]))
-
-
-_FAMILIES = {"deterministic": _deterministic, "noisymax": _noisymax, "decision": _decision}
+    listed = [start + int(state) for start, order in zip(starts, orders, strict=False) for state in order]
+    _place(
+        assembly, document, node.find_all("parameters"), np.arange(rows.size).reshape(rows.shape)[[*listed, -1]].ravel()
+    )

@@ -18,9 +18,9 @@ _ESCAPES = {"<": "&lt;", "&": "&amp;"}
 
 
 class Document:
-    """`bare` is the source with spaces for its comments. `tag` is that of the elements that hold numbers."""
+    """`bare` is the source with spaces for its comments. `tags` are those of the elements that hold numbers."""
 
-    def __init__(self, source: Source, tag: str) -> None:
+    def __init__(self, source: Source, *tags: str) -> None:
         self.bare = source.blanked(f"{_CDATA}|{_COMMENT}", ("<!-",)) if "<!-" in source.text else source
         mended = _UNESCAPED.sub(lambda match: match[1] or _ESCAPES[match[0]], self.bare.text)
         self.root = parse_xml(replace(source, text=mended))
@@ -28,9 +28,10 @@ class Document:
         while pending:
             element = pending.pop()
             pending += reversed(element.children)
-            if element.tag.lower() == tag:
+            if element.tag.lower() in tags:
                 elements.append(element)
-        found = list(polled(re.finditer(rf"<{tag}\s*+(?:/>|>([^<&]*+)(<(?=/))?)", self.bare.text, re.IGNORECASE)))
+        pattern = rf"<(?:{'|'.join(tags)})\s*+(?:/>|>([^<&]*+)(<(?=/))?)"
+        found = list(polled(re.finditer(pattern, self.bare.text, re.IGNORECASE)))
         # The offsets of the text of each such element, where it is plain.
         self.spans: dict[Element, tuple[int, int]] = {}
         if len(found) == len(elements):
