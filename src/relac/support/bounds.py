@@ -47,8 +47,8 @@ MAX_OPEN_TERM_SIZE = 1000
 # Bits of an integer in a logic program.
 MAX_INTEGER_BITS = 4096
 # Goals or answers that each follow from the one before, and steps of resolution in all, in grounding a logic program.
-MAX_PROOF_DEPTH = 200_000
-MAX_PROOF_STEPS = 3 * 10**6
+MAX_PROOF_DEPTH = 500_000
+MAX_PROOF_STEPS = 10**7
 # Gates made for the cycles of a logic program.
 MAX_CYCLE_GATES = 2 * 10**6
 # Nodes times variables of a circuit in Ace's format that is not smooth. One that is smooth has no limit.
