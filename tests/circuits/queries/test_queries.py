@@ -132,7 +132,8 @@ def test_the_mpe_says_when_it_maximised_over_random_auxiliary_nodes():
     builder = GroundNetworkBuilder()
     builder.family(builder.variable(), [], Table(np.array([0.3, 0.7])))
     builder.family(builder.variable("a"), [0], Table(np.array([[0.5, 0.5], [0.2, 0.8]])))
-    mpe = circuit_for(builder.build()).evaluate(mpe=True).mpe
+    with pytest.warns(relac.RelacWarning, match="compile with --mpe"):
+        mpe = circuit_for(builder.build()).evaluate(mpe=True).mpe
     assert mpe["over_auxiliaries"] is True
     assert mpe["probability"] == pytest.approx(0.7 * 0.8)
 
