@@ -5,6 +5,7 @@ import math
 import pytest
 
 import relac
+from relac.languages.problog.proving import collecting
 
 LIBRARIES = "".join(f":- use_module(library({name})). " for name in ("lists", "apply", "cut", "aggregate"))
 
@@ -180,6 +181,12 @@ def test_a_pick_from_a_long_list_grows_with_its_length(read):
     circuit = relac.compile_model(read(f"{LIBRARIES} q(X) :- numlist(1,80,L), select_uniform(i,L,X,_). query(q(_))."))
     assert [states["true"] for states in circuit.evaluate().marginals.values()] == pytest.approx([1 / 80] * 80)
     assert circuit.info()["edges"] < 30 * 80
+
+
+def test_too_many_lists_stop_at_a_limit(ask, monkeypatch):
+    monkeypatch.setattr(collecting, "_MAX_LISTS", 100)
+    with pytest.raises(relac.LimitError, match=r"program\.pl:1: findall/3 or all/3 has more than 100 possible lists"):
+        ask("0.5::p(X) :- between(1,40,X). q(L) :- findall(X,p(X),L). query(q(_)).")
 
 
 def test_a_group_with_no_solution_has_no_sum(ask):

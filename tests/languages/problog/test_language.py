@@ -103,9 +103,29 @@ def test_arithmetic(ask, expression, printed):
     assert ask(f"v(X) :- X is {expression}. query(v(_)).") == {f"v({printed})": 1}
 
 
-@pytest.mark.parametrize("term", ["'A b'", '"s, t"', "[a,[1,2.5]|c]", "f(-1,g(x))", "(a+b)*c", "a-(b-c)", "été", "[]"])
+@pytest.mark.parametrize(
+    "term",
+    [
+        "'A b'",
+        '"s, t"',
+        "[a,[1,2.5]|c]",
+        "f(-1,g(x))",
+        "(a+b)*c",
+        "a-(b-c)",
+        "(a,b);c;d",
+        "(a;b);c",
+        "((a;b),c)",
+        "été",
+        "[]",
+    ],
+)
 def test_atoms_print_as_written_without_spaces(ask, term):
     assert ask(f"0.5::p( {term} , x ).\nquery(p(_, _)).") == {f"p({term},x)": 0.5}
+
+
+@pytest.mark.parametrize("term", ["(a,b);c;d", "(a;b);c", "((a;b),c)"])
+def test_a_disjunction_prints_as_in_problog(ask, term):
+    assert ask(f"0.5::p({term}).\nquery(p(_)).") == {f"p({term})": 0.5}
 
 
 def test_plain_facts_read_as_other_clauses_do(ask):

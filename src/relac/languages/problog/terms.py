@@ -261,6 +261,12 @@ def _layout(term: Compound, limit: int) -> list[tuple[Term, int]]:
     operator = f" {term.functor} " if term.functor.isalpha() else term.functor
     left, right = term.arguments
     inner = [(left, priority - (kind[0] == "x")), (operator, 0), (right, priority - (kind[2] == "x"))]
+    # As in ProbLog, a disjunction needs no brackets as an argument, and a conjunction has them inside one.
+    if term.functor == ";":
+        priority = ARGUMENT_PRIORITY
+        inner = [(left, priority - 1), (";", 0), (right, priority)]
+    else:
+        inner = [(each, 0 if operands(each, ";") else own) for each, own in inner]
     return inner if priority <= limit else [("(", 0), *inner, (")", 0)]
 
 

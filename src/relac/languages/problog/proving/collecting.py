@@ -24,11 +24,12 @@ from relac.languages.problog.proving.atoms import Atom, Body, Chain, Kind, Link
 from relac.languages.problog.proving.ground import GroundProgram
 from relac.languages.problog.terms import CONS, NIL, Compound, Term, Terms, Var, items_of, list_of
 from relac.languages.problog.unify import unify
-from relac.support.errors import InputError
+from relac.support.errors import InputError, LimitError
 
 # A sum is kept as remainders if it has more totals than the first, and they span less than the second.
 _MAX_LISTED_TOTALS = 128
 _MAX_SPAN = 250**3
+_MAX_LISTS = 2**18
 
 # A pattern's value, and the atom that says where it is a solution, or None for everywhere.
 Solution = tuple[Term, Atom | None]
@@ -97,6 +98,11 @@ def collected(
     links = []
     for item, atom in solutions:
         spend(len(states))
+        if len(states) > _MAX_LISTS and "list" in collect.folds:
+            raise LimitError(
+                f"findall/3 or all/3 has more than {_MAX_LISTS:,} possible lists, which is the limit; none is made if"
+                " the clause only counts the list or takes its sum, maximum or minimum"
+            )
         added = [
             None
             if state is None or (fits and not fits(state[0], item))

@@ -249,11 +249,6 @@ class Prover(GroundProgram):
 
         def spend(steps: int) -> None:
             check_limits()
-            if (self.steps + steps) > self._max_steps and "list" in collect.folds:
-                raise LimitError(
-                    "the uncertain solutions of findall/3 or all/3 make too many lists; none is made if the clause"
-                    " only counts the list or takes its sum, maximum or minimum"
-                )
             self._spend(steps, table.procedure)
 
         for group, solutions in groups.items():
