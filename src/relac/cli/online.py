@@ -77,7 +77,9 @@ def output_of(options: Namespace, console: Console) -> Output:
     if named is None and re.fullmatch(_NOT_WRITTEN, extension):
         raise UsageError(f"results are not written as {extension}; the formats are {', '.join(ANSWER_FORMATS)}")
     if named not in (None, "table", format) and {named, format} not in _ALIKE:
-        raise UsageError(f"--format {format} is not what {extension} means; change one of them")
+        if named == "xlsx":
+            raise UsageError(f"--format {format} is not what {extension} means; change one of them")
+        warn(f"--format {format} is written, which is not what {extension} means", path)
     if format is None:
         warn(f"{extension} is no format of results, so a readable table is written; pass --format for another", path)
     to_terminal = path is None and sys.stdout is not None and sys.stdout.isatty()

@@ -251,3 +251,9 @@ def test_spans_find_each_number_in_the_text():
     model = read("% é 0.9\nrandom a. random b. a ~ 0.25. % 1\nb ~ { else: [0.3, .7], a: 1e-3 }.")
     found = [[[model.source.text[slice(*at)] for at in row] for row in clause.spans] for clause in model.clauses]
     assert found == [[["0.25"]], [["1e-3"], ["0.3", ".7"]]]
+
+
+def test_a_subnormal_number_is_read_with_a_warning():
+    with pytest.warns(relac.RelacWarning, match="only some of its digits"):
+        model = relac.parse_model("random a. a ~ 1e-310.", "pbn")
+    assert relac.compile_model(model).evaluate({"a": True}).log_probability == pytest.approx(-310 * math.log(10))

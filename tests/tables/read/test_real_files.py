@@ -57,12 +57,16 @@ def test_compressed_answers_are_what_their_name_says(kind):
         "-o x.csv.zip",
         "-o x.parquet.gz",
         "-o x.xlsx --format csv",
-        "-o x.json --format table",
     ],
 )
 def test_an_extension_that_would_lie_is_refused(words):
     relac("eval", "garden.ac", *words.split()).refused(status=2)
     assert not list(Path().glob("x.*"))
+
+
+def test_a_format_that_is_asked_for_still_overrules_the_extension():
+    assert "not what .csv means" in relac("eval", "garden.ac", "-o", "x.csv", "--format", "jsonl").ok().err
+    assert Path("x.csv").read_text().startswith('{"probability"')
 
 
 def test_only_tables_are_compressed():

@@ -171,8 +171,10 @@ class ClauseReader:
             return Decimal(0)
         if text[0] == "-":
             raise self.statement.error(f"{text[:40]} is negative")
-        if not SMALLEST <= float(text) < math.inf:
+        if not 0 < float(text) < math.inf:
             raise self.statement.error(f"{text[:40]} is beyond the range of a double")
+        if float(text) < SMALLEST:
+            self.statement.warn(f"{text[:40]} is so small that a double holds only some of its digits")
         return Decimal(text)
 
     def _where(self) -> Condition:
