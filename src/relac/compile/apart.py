@@ -15,14 +15,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from relac import _core
+from relac.compile.eliminate.order import min_fill_edges
 from relac.compile.route import polynomial_for
 from relac.encoders.noisy import decompose_noisy
 from relac.models.network import GroundNetwork
 from relac.models.request import Grounding
 from relac.models.roles import Roles
 from relac.models.subnetwork import ancestors_of
-from relac.support.arrays import starts_of
 from relac.support.monitor import Monitor
 
 # Costs are in edges. The first takes about a second, and the second is not worth splitting further.
@@ -63,7 +62,8 @@ def groups_apart(grounding: Grounding, monitor: Monitor, search_first: bool = Tr
         return network.part(sorted(variables), np.sort(families[families >= 0]).tolist())
 
     def cost(within: GroundNetwork) -> float:
-        return _cost(within, grounding, monitor)
+        hidden = np.array([name not in roles.given for name in within.variables.names], dtype=bool)
+        return min_fill_edges(within, hidden, _HOPELESS, monitor) if within.factor_count else 0.0
 
     monitor.stage("grouping the queries")
     if (whole := cost(network)) <= _WIDE:
@@ -93,21 +93,6 @@ def groups_apart(grounding: Grounding, monitor: Monitor, search_first: bool = Tr
 def _roles_within(grounding: Grounding, part: GroundNetwork) -> Roles:
     roles, names = grounding.roles, part.variables.names
     return replace(roles, queried=frozenset(filter(None, names)), utilities={}, labels={})
-
-
-def _cost(network: GroundNetwork, grounding: Grounding, monitor: Monitor) -> float:
-    if not network.factor_count:
-        return 0.0
-    unknown = np.array([name not in grounding.roles.given for name in network.variables.names])[network.scopes]
-    problem = _core.order_problem(
-        network.variables.cardinalities.astype(np.int64),
-        starts_of(unknown)[network.scope_starts],
-        network.scopes[unknown].astype(np.int64),
-        np.ones(network.factor_count),
-        np.full(len(network.variables), -1),
-        np.zeros(0),
-    )
-    return _core.order_greedy(problem, False, 0, _HOPELESS, 0, monitor.poll)[1]
 
 
 def _search_is_quick(grounding: Grounding, monitor: Monitor) -> bool:

@@ -19,7 +19,8 @@ from relac import _core
 from relac.compile.eliminate.factors import Factor
 from relac.encoders.leaves import Polynomial
 from relac.models.compiled import ONE
-from relac.support.arrays import Floats, Ints, starts_of
+from relac.models.network import GroundNetwork
+from relac.support.arrays import Bools, Floats, Ints, starts_of
 from relac.support.monitor import Monitor, polled
 
 # The cost model keeps a density for each subset of a family's parents.
@@ -49,8 +50,12 @@ class Order(NamedTuple):
 
 def fits_dense_tables(polynomial: Polynomial, limit: float, monitor: Monitor) -> bool:
     """Whether min-fill keeps every table within `limit` entries. It reads only the scopes, so it takes little time."""
-    network = polynomial.network
-    unknown = polynomial.given[network.scopes] < 0
+    return math.isfinite(min_fill_edges(polynomial.network, polynomial.given < 0, limit, monitor))
+
+
+def min_fill_edges(network: GroundNetwork, hidden: Bools, limit: float, monitor: Monitor) -> float:
+    """Those of eliminating the `hidden` variables if no table had a zero. Infinite if one passes `limit` entries."""
+    unknown = hidden[network.scopes]
     problem = _core.order_problem(
         network.variables.cardinalities.astype(np.int64),
         starts_of(unknown)[network.scope_starts],
@@ -59,7 +64,7 @@ def fits_dense_tables(polynomial: Polynomial, limit: float, monitor: Monitor) ->
         np.full(len(network.variables), -1),
         np.zeros(0),
     )
-    return math.isfinite(_core.order_greedy(problem, False, 0, limit, 0, monitor.poll)[1])
+    return _core.order_greedy(problem, False, 0, limit, 0, monitor.poll)[1]
 
 
 class Orders:
