@@ -61,6 +61,8 @@ _MAX_TERMS = 6e7
 # Past this many edges a circuit is out of the cache, and an edge takes as long to evaluate as this price of blocks.
 _MIN_DENSE_EDGES = 8e6
 _EDGE_PRICE = 2
+# The same for tens of millions of edges, measured on pedigrees.
+_FAR_EDGE_PRICE = 8
 # The search is slow on functions of many states, such as sums, so there elimination first gets about a second.
 _MAX_ARITHMETIC_TERMS = 3e6
 # An edge takes about as long to make as this many multiplications of blocks.
@@ -158,9 +160,10 @@ class _Chooser:
         blocks_are_faster = estimate > max(_MIN_DENSE_EDGES, self._contraction.estimate / _EDGE_PRICE)
         most = _LARGE if self._is_sparse else 0 if blocks_are_faster else _MAX_DENSE_EDGES
         if not self._once and estimate <= most:
+            terms = min(_MAX_TERMS, max(_MAX_DENSE_EDGES, self._contraction.estimate / _FAR_EDGE_PRICE))
             with suppress(OverBudget):
                 why = _UNFINISHED if logical else f"only {gates}"
-                return self._eliminated(f"{_estimated(estimate)}, and {why}", _MAX_TERMS)
+                return self._eliminated(f"{_estimated(estimate)}, and {why}", terms)
         return self._with_blocks()
 
     def _with_blocks(self) -> Choice:
