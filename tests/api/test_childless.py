@@ -37,7 +37,7 @@ def compile_one(grounding):
 @pytest.mark.parametrize("query", [(), ("s4", "s5", "s6")])
 def test_the_answer_is_that_of_the_whole(query, monkeypatch):
     monkeypatch.setattr(childless, "_NARROW", 0)
-    monkeypatch.setattr(childless, "_SEARCH_WORK", 0)
+    monkeypatch.setattr("relac.compile.apart._SEARCH_WORK", 0)
     used = 0
     for seed in range(20):
         model, rng = two_layers(seed, 4, 7), random.Random(seed)

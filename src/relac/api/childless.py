@@ -20,6 +20,7 @@ import numpy as np
 from relac.api.apart import posterior_of
 from relac.api.circuit import Circuit
 from relac.circuits.queries.answers import Batch
+from relac.compile.apart import search_is_quick
 from relac.compile.eliminate.order import fits_dense_tables
 from relac.compile.route import polynomial_for
 from relac.languages.tabulate import full_table
@@ -30,9 +31,8 @@ from relac.models.subnetwork import ancestors_of
 from relac.support.arrays import Floats, starts_of
 from relac.support.monitor import Monitor, polled
 
-# The whole is within reach if elimination needs no larger table, or the search no more work: about half a second.
+# The whole is within reach if elimination needs no larger table, or a short search finishes.
 _NARROW = 2**22
-_SEARCH_WORK = 5e7
 _MAX_TABLE_ENTRIES = 2**10
 # Sets times edges. Past this the evaluations take about a minute, and the whole network gets its chance.
 _MAX_WORK = 5e10
@@ -94,11 +94,7 @@ def _childless(grounding: Grounding) -> list[int]:
 
 def _is_out_of_reach(grounding: Grounding, monitor: Monitor) -> bool:
     polynomial = polynomial_for(grounding, False)
-    if fits_dense_tables(polynomial, _NARROW, monitor):
-        return False
-    from relac.compile.search.backend import try_ddnnf
-
-    return try_ddnnf(polynomial, "auto", monitor, _SEARCH_WORK) is None
+    return not (fits_dense_tables(polynomial, _NARROW, monitor) or search_is_quick(polynomial, monitor))
 
 
 def _marginals(grounding: Grounding, childless: list[int], circuit: Circuit, whole: Batch) -> dict[int, Floats] | None:

@@ -17,6 +17,7 @@ import numpy as np
 
 from relac.compile.eliminate.order import min_fill_edges
 from relac.compile.route import polynomial_for
+from relac.encoders.leaves import Polynomial
 from relac.encoders.noisy import decompose_noisy
 from relac.models.network import GroundNetwork
 from relac.models.request import Grounding
@@ -87,7 +88,7 @@ def groups_apart(grounding: Grounding, monitor: Monitor, search_first: bool = Tr
         groups.append(replace(grounding, network=within, roles=_roles_within(grounding, within), needed=None))
         if math.isinf(total := total + own) or total * _GAIN > whole:
             return None
-    return None if search_first and _search_is_quick(grounding, monitor) else groups
+    return None if search_first and search_is_quick(polynomial_for(grounding, False), monitor) else groups
 
 
 def _roles_within(grounding: Grounding, part: GroundNetwork) -> Roles:
@@ -95,7 +96,7 @@ def _roles_within(grounding: Grounding, part: GroundNetwork) -> Roles:
     return replace(roles, queried=frozenset(filter(None, names)), utilities={}, labels={})
 
 
-def _search_is_quick(grounding: Grounding, monitor: Monitor) -> bool:
+def search_is_quick(polynomial: Polynomial, monitor: Monitor) -> bool:
     from relac.compile.search.backend import try_ddnnf
 
-    return try_ddnnf(polynomial_for(grounding, False), "auto", monitor, _SEARCH_WORK) is not None
+    return try_ddnnf(polynomial, "auto", monitor, _SEARCH_WORK) is not None
